@@ -1,0 +1,55 @@
+# Every setting, with its default. docs/configuration.md says how to override them.
+format: 1
+seed: 0
+
+data: # null: guessed from the file
+  field: null # key of the field, or several with commas
+  t: null # keys of the coordinates
+  x: null
+  y: null
+  z: null
+  axes: null # order of the field's axes, such as xt or ntx (n: trajectory)
+
+surrogate:
+  kind: auto # auto, neural or sparse
+  # The rest concerns the network.
+  inputs: null # such as [u, u_x, u_xx]; null: chosen from the data
+  time_order: null # 1 or 2; null: chosen from the data
+  hidden: [16, 16] # widths of the hidden layers
+  activation: silu # silu, sigmoid or tanh
+  products: 4 # product units for each field; 0 also removes the linear skip path
+  points: 4000 # jets drawn from the data, of which a quarter is held out
+  optimizer: lm # lm (Levenberg–Marquardt) or adam
+  steps: 80 # most optimiser steps
+  learning_rate: 0.003 # adam only
+
+criterion:
+  form: whitened # whitened, or paper for the plain singular values of C
+  gamma_min: null # bounds on the threshold; null: from the surrogate's error
+  gamma_max: null
+  kappa_max: 1.0e+5 # a library with a larger condition number is rejected
+
+search:
+  library: linear # where an episode starts: linear, or quadratic for LieNLSD's library
+  iterations: 30 # 0 keeps the starting library
+  episodes: 64 # in each iteration
+  horizon: null # terms proposed in an episode; null: 8 for each space dimension
+  operators: [add, sub, mul, div, square, cube, pow, sqrt, exp, log, sin, cos]
+  constants: true # offer 1 and the fitted constant c
+  max_tokens: 6 # in one tree
+  points: 256 # jets at which a library is judged
+  policy: learned # learned, or uniform for sampling under the same masks
+  width: 64 # of the LSTMs
+  alpha: 0.05 # simplicity bonus: alpha × exp(−complexity_decay × tokens)
+  complexity_decay: 0.2
+  eta: null # discount for each step without progress; null: halfway between its bound and 1
+  elite_share: 0.1
+  replay: 4 # best episodes so far that join every batch; 0 is the paper's loss
+  learning_rate: 0.01
+  critic_weight: 1.0
+  entropy_weight: 0.01
+  gradient_clip: 1.0
+
+algebra:
+  completion: true # extend the searched library by products, rates and brackets
+  degree: 3 # of the monomials that completion multiplies by

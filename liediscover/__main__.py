@@ -1,0 +1,5 @@
+import sys
+
+from liediscover.cli import main
+
+sys.exit(main())

@@ -1,0 +1,92 @@
+"""From a searched library to the algebra that is reported."""
+
+from dataclasses import dataclass, replace
+
+from liediscover.algebra import exact, families
+from liediscover.algebra.commutators import Commutator, commutators
+from liediscover.algebra.complete import clear_degree, complete
+from liediscover.algebra.echelon import echelon_basis, imitates
+from liediscover.algebra.families import Family
+from liediscover.algebra.names import name_of
+from liediscover.algebra.prune import sparse_basis
+from liediscover.arrays import Array
+from liediscover.criterion.columns import Criterion
+from liediscover.criterion.library import INITIAL, Library
+from liediscover.criterion.rates import Rates
+from liediscover.criterion.spectrum import CLEAR_GAP, Spectrum, System, spectrum
+from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.generator import Field, Generator
+
+
+@dataclass(frozen=True)
+class Algebra:
+    """`generators` are confirmed, and `uncertain` ones are not. `doubts` say why the count cannot be relied on.
+
+    `unrounded` spans the null space of the library as it was before any rounding.
+    """
+
+    generators: list[Generator]
+    uncertain: list[Generator]
+    families: list[Family]
+    commutators: list[Commutator]
+    library: Library
+    spectrum: Spectrum
+    unrounded: list[Field]
+    doubts: list[str]
+
+
+def assemble(
+    searched: Library,
+    criterion: Criterion,
+    held_out: Criterion,
+    rates: Rates,
+    equation: Equation | None,
+    completion: bool,
+) -> Algebra:
+    """Complete the library, then round, confirm and name its generators."""
+    space = criterion.space
+    arbitrary = families.has_arbitrary_functions(criterion)
+    library = complete(searched, criterion, rates, equation, arbitrary) if completion else searched
+    unrounded = [library.field(space, w) for w in sparse_basis(criterion.system(library.terms)).T]
+    library = exact.round_rates(library, criterion)
+    system = criterion.system(library.terms).compressed()
+    found = spectrum(system)
+
+    basis = echelon_basis(system)
+    fields = [library.field(space, w) for w in basis]
+    shapes = families.superposition_shapes(fields, criterion, equation)
+    if completion:
+        basis = [basis[i] for i in families.listed(fields, space, shapes, arbitrary, rates.degree)]
+
+    generators: list[Generator] = []
+    uncertain: list[Generator] = []
+    for w in basis:
+        generator = _generator(w, library, system, held_out, equation)
+        measured = generator.residual <= held_out.bounds.high and CLEAR_GAP * system.ratio(w) <= found.next_value
+        confirmed = generator.proved or (measured and (equation is not None or not imitates(w, library, criterion)))
+        (generators if confirmed else uncertain).append(generator)
+
+    fields = [generator.components for generator in generators]
+    described = families.describe(fields, space, shapes, arbitrary, equation)
+    for i in (i for family in described for i in family.members):
+        generators[i] = replace(generators[i], name=families.SUPERPOSITION)
+
+    doubts = []
+    if not found.clear:
+        doubts.append(f"the gap in the spectrum is only a factor {found.gap:.1f}, too weak to count generators by")
+    if completion and (degree := clear_degree(criterion, rates.degree)) < rates.degree:
+        doubts.append(f"the law is not known precisely enough to judge generators above degree {degree}")
+    if uncertain:
+        doubts.append("the candidates below are near the threshold or fail on held-out points, and are not claimed")
+
+    used = {j // len(space.variables) for w in basis for j in w.nonzero()[0]}
+    terms = [term for j, term in enumerate(library.terms) if j in used or library.found_by[term] == INITIAL]
+    table = commutators(fields, held_out.samples.points, held_out.bounds.high)
+    return Algebra(generators, uncertain, described, table, library.keeping(terms), found, unrounded, doubts)
+
+
+def _generator(w: Array, library: Library, system: System, held_out: Criterion, equation: Equation | None) -> Generator:
+    coefficients = (exact.solved(equation, library, w) if equation else None) or exact.rounded(system, w)
+    field = exact.tidied(library.field(held_out.space, exact.rescaled(coefficients)))
+    proved = equation is not None and exact.proves(equation, field)
+    return Generator(field, name_of(field, held_out.space), held_out.residual(field), proved)

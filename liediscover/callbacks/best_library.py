@@ -1,0 +1,31 @@
+"""Best-library tracking."""
+
+from math import log10
+from typing import Any
+
+import lightning as L
+
+from liediscover.search.dataset import Rollout
+from liediscover.search.environment import Environment, Episode
+
+
+class BestLibrary(L.Callback):
+    """Keeps the episode with the most generators; among equals, the lowest residual, then the highest return.
+
+    Return alone would let a Taylor series that imitates e^(-t) beat the exponential.
+    """
+
+    def __init__(self, environment: Environment) -> None:
+        self.environment = environment
+        self.best = environment.reset()
+
+    def _merit(self, episode: Episode) -> tuple[int, int, float]:
+        above_noise = max(episode.spectrum.residual / self.environment.criterion.bounds.floor, 1)
+        return episode.spectrum.dimension, -int(2 * log10(above_noise)), episode.total
+
+    def on_train_batch_end(
+        self, trainer: L.Trainer, module: L.LightningModule, outputs: Any, batch: Rollout, batch_idx: int
+    ) -> None:
+        self.best = max([self.best, *batch.episodes], key=self._merit)
+        module.log("reward/best", self.best.total, batch_size=1)
+        module.log("dimension", float(self.best.spectrum.dimension), prog_bar=True, batch_size=1)

@@ -1,0 +1,181 @@
+"""Settings: their types here, their defaults and meanings in `conf/default.yaml`."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from difflib import get_close_matches
+from functools import reduce
+from math import inf
+from pathlib import Path
+from typing import Any, cast
+
+import yaml
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from liediscover.errors import InputError
+
+FORMAT = 1
+
+
+@dataclass
+class DataConfig:
+    field: str | None
+    t: str | None
+    x: str | None
+    y: str | None
+    z: str | None
+    axes: str | None
+
+
+@dataclass
+class SurrogateConfig:
+    kind: str
+    inputs: list[str] | None
+    time_order: int | None
+    hidden: list[int]
+    activation: str
+    products: int
+    points: int
+    optimizer: str
+    steps: int
+    learning_rate: float
+
+
+@dataclass
+class CriterionConfig:
+    form: str
+    gamma_min: float | None
+    gamma_max: float | None
+    kappa_max: float
+
+
+@dataclass
+class SearchConfig:
+    library: str
+    iterations: int
+    episodes: int
+    horizon: int | None
+    operators: list[str]
+    constants: bool
+    max_tokens: int
+    points: int
+    policy: str
+    width: int
+    alpha: float
+    complexity_decay: float
+    eta: float | None
+    elite_share: float
+    replay: int
+    learning_rate: float
+    critic_weight: float
+    entropy_weight: float
+    gradient_clip: float
+
+
+@dataclass
+class AlgebraConfig:
+    completion: bool
+    degree: int
+
+
+@dataclass
+class Config:
+    format: int
+    seed: int
+    data: DataConfig
+    surrogate: SurrogateConfig
+    criterion: CriterionConfig
+    search: SearchConfig
+    algebra: AlgebraConfig
+
+
+CHOICES: dict[str, tuple[Any, ...]] = {
+    "format": (FORMAT,),
+    "surrogate.kind": ("auto", "neural", "sparse"),
+    "surrogate.time_order": (1, 2),
+    "surrogate.activation": ("silu", "sigmoid", "tanh"),
+    "surrogate.optimizer": ("lm", "adam"),
+    "criterion.form": ("whitened", "paper"),
+    "search.library": ("linear", "quadratic"),
+    "search.policy": ("learned", "uniform"),
+    "search.operators": ("add", "sub", "mul", "div", "square", "cube", "pow", "sqrt", "exp", "log", "sin", "cos"),
+}
+# Any number that is not listed here may be zero or more.
+RANGES = {
+    "seed": (0, 2**32 - 1),
+    "surrogate.hidden": (1, inf),
+    "surrogate.points": (1000, inf),
+    "surrogate.steps": (1, inf),
+    "criterion.kappa_max": (1, inf),
+    "search.episodes": (1, inf),
+    "search.horizon": (1, inf),
+    "search.max_tokens": (1, inf),
+    "search.points": (100, inf),
+    "search.width": (2, inf),
+    "search.eta": (0, 1),
+    "search.elite_share": (0, 1),
+    "algebra.degree": (1, 5),
+}
+
+
+def load_config(*layers: str | Path | Mapping[str, Any]) -> Config:
+    """The defaults under each layer in turn: a YAML file, a named config, or a mapping with nested or dotted keys."""
+    defaults = _read("default")
+    merged = OmegaConf.merge(OmegaConf.structured(Config), defaults)
+    known = dict(_flatten(defaults))
+    key = ""
+    try:
+        for layer in layers:
+            for key, value in _flatten(layer if isinstance(layer, Mapping) else _read(layer)):
+                if key not in known:
+                    hint = "".join(f"did you mean '{near}'? " for near in get_close_matches(key, known, n=1))
+                    raise InputError(f"unknown config key '{key}'; {hint}docs/configuration.md lists the keys")
+                OmegaConf.update(merged, key, value, merge=False)
+        config = cast(Config, OmegaConf.to_object(merged))
+    except OmegaConfBaseException as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"config key '{error.full_key or key}' has an unusable value: {cause}") from error
+    _check(config)
+    return config
+
+
+def _check(config: Config) -> None:
+    for key, _ in _flatten(asdict(config)):
+        value = reduce(getattr, key.split("."), cast(Any, config))
+        for item in value if isinstance(value, list) else [] if value is None else [value]:
+            if key in CHOICES and item not in CHOICES[key]:
+                raise InputError(f"config key '{key}' cannot be {item!r}; use {', '.join(map(str, CHOICES[key]))}")
+            low, high = RANGES.get(key, (0, inf))
+            if isinstance(item, int | float) and not low <= item <= high:
+                allowed = f"{low} or more" if high == inf else f"a value from {low} to {high}"
+                raise InputError(f"config key '{key}' cannot be {item}; use {allowed}")
+    if (config.criterion.gamma_min or 0) > (config.criterion.gamma_max or inf):
+        raise InputError("config key 'criterion.gamma_min' is above 'criterion.gamma_max'; swap them")
+
+
+def _flatten(layer: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in layer.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _conf_folder() -> Path:
+    """A wheel carries `conf` inside the package; a checkout has it beside the package."""
+    inside = Path(__file__).parent / "conf"
+    return inside if inside.is_dir() else Path(__file__).parents[1] / "conf"
+
+
+def _read(source: str | Path) -> dict[str, Any]:
+    named = {str(path.relative_to(_conf_folder()).with_suffix("")): path for path in _conf_folder().rglob("*.yaml")}
+    path = named.get(source, Path(source)) if isinstance(source, str) else source
+    if not path.is_file():
+        raise InputError(f"no config file '{source}'; pass a YAML file or one of {', '.join(sorted(named))}")
+    try:
+        contents = yaml.safe_load(path.read_text(encoding="utf-8")) or {}
+    except (yaml.YAMLError, OSError, UnicodeDecodeError) as error:
+        raise InputError(f"config file '{source}' is not readable YAML: {' '.join(str(error).split())}") from error
+    if not isinstance(contents, dict):
+        raise InputError(f"config file '{source}' must hold 'key: value' lines, as conf/default.yaml does")
+    return contents

@@ -1,0 +1,1 @@
+"""The linear symmetry criterion: columns, spectrum and rates."""

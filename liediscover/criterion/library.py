@@ -1,0 +1,71 @@
+"""A library Θ: the functions from which the components of generators are built."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from math import ceil
+
+import sympy as sp
+
+from liediscover.arrays import Array
+from liediscover.symbolic.generator import Field
+from liediscover.symbolic.jets import JetSpace, monomials
+
+INITIAL = "initial"
+
+
+@dataclass(frozen=True)
+class Library:
+    """`found_by` maps each term to the step that first proposed it."""
+
+    found_by: dict[sp.Expr, str]
+
+    @property
+    def terms(self) -> list[sp.Expr]:
+        """Simplest first."""
+        return sorted(self.found_by, key=complexity)
+
+    def extended(self, terms: Iterable[sp.Expr], step: str) -> "Library":
+        return Library(dict.fromkeys(terms, step) | self.found_by)
+
+    def keeping(self, terms: Iterable[sp.Expr]) -> "Library":
+        return Library({term: self.found_by[term] for term in terms})
+
+    def field(self, space: JetSpace, coefficients: Iterable[sp.Expr | float] | Array) -> Field:
+        """v = WΘ·∇, from one coefficient for each term and, within it, each variable."""
+        columns = [(term, name) for term in self.terms for name in space.variables]
+        field = dict.fromkeys(space.variables, sp.S.Zero)
+        for (term, name), coefficient in zip(columns, coefficients, strict=True):
+            if coefficient:
+                field[name] += coefficient * term
+        return {name: value for name, value in field.items() if value != 0}
+
+
+def initial_library(space: JetSpace, kind: str) -> Library:
+    """Θ₀: the linear terms, or the quadratic library of LieNLSD."""
+    return Library(dict.fromkeys(monomials(space.symbols, 2 if kind == "quadratic" else 1), INITIAL))
+
+
+def degree(term: sp.Expr) -> int:
+    """The polynomial degree, in which any other factor counts once for each of its variables."""
+    if term.is_Add:
+        return max(map(degree, term.args))
+    if term.is_Mul:
+        return sum(map(degree, term.args))
+    if term.is_Pow and term.exp.is_number:
+        return ceil(abs(float(term.exp)) - 1e-3) * degree(term.base)
+    return len(term.free_symbols)
+
+
+@lru_cache(4096)
+def complexity(term: sp.Expr) -> tuple[int, bool, int, str]:
+    """A sorting key: by degree, polynomials first."""
+    return degree(term), not term.is_polynomial(), len(term.free_symbols), str(term)
+
+
+def atoms(expr: sp.Expr) -> list[sp.Expr]:
+    """The products that `expr` is a sum of, without their numbers."""
+    summands = sp.Add.make_args(sp.expand(expr))
+    return [
+        term.as_independent(*term.free_symbols, as_Add=False)[1] if term.free_symbols else sp.S.One for term in summands
+    ]

@@ -1,0 +1,1 @@
+"""Trajectories, their readers and their derivatives."""

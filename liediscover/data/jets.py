@@ -1,0 +1,66 @@
+"""Derivatives of the data at random points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from liediscover.arrays import Array
+from liediscover.data.derivatives import END_REACH, Stencils, stencils
+from liediscover.data.trajectories import Trajectories
+from liediscover.symbolic.jets import JetSpace
+
+# Values gathered at once; bounds the memory whatever the size of the grid.
+CHUNK = 4_000_000
+HELD_OUT_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Jets:
+    """`values` holds every coordinate by name, and `errors` each derivative's estimated error; shape (point,)."""
+
+    space: JetSpace
+    values: dict[str, Array]
+    errors: dict[str, Array]
+    held_out: Array
+
+    def take(self, chosen: Array) -> "Jets":
+        values, errors = ({name: a[chosen] for name, a in table.items()} for table in (self.values, self.errors))
+        return Jets(self.space, values, errors, self.held_out[chosen])
+
+    def stack(self, names: list[str]) -> Array:
+        """Shape (point, name)."""
+        return np.stack([self.values[name] for name in names], axis=1)
+
+
+def sample_jets(data: Trajectories, count: int, order: int, rng: np.random.Generator) -> Jets:
+    """All derivatives up to `order` at up to `count` distinct points, away from bounded ends."""
+    space = data.space
+    margins = np.array([0] + [0 if axis.periodic else END_REACH for axis in data.axes])
+    box = np.array([len(data.values), *map(len, data.axes)]) - 2 * margins
+    flat = rng.choice(box.prod(), min(count, box.prod()), replace=False)
+    where = np.stack(np.unravel_index(flat, box), axis=1) + margins
+
+    fine, coarse = (_derivatives(data, where, [stencils(axis, order, s) for axis in data.axes]) for s in (0, 1))
+    values = {axis.name: axis.points[where[:, i + 1]] for i, axis in enumerate(data.axes)}
+    errors = {}
+    for name in space.jets(order):
+        field, letters = space.split(name)
+        entry = (..., space.dependent.index(field), *map(letters.count, space.independent))
+        values[name], errors[name] = fine[entry], np.abs(fine[entry] - coarse[entry])
+    return Jets(space, values, errors, rng.random(len(where)) < HELD_OUT_SHARE)
+
+
+def _derivatives(data: Trajectories, where: Array, tables: list[Stencils]) -> Array:
+    """Shape (point, field, order in t, order in x, ...)."""
+    fields = data.values.shape[1]
+    window = fields * int(np.prod([table.index.shape[1] for table in tables]))
+    parts = []
+    for chunk in np.array_split(where, 1 + len(where) * window // CHUNK):
+        index = [chunk[:, :1], np.arange(fields)[None]]
+        index += [table.index[chunk[:, i + 1]] for i, table in enumerate(tables)]
+        spread = [np.expand_dims(a, tuple(1 + j for j in range(len(index)) if j != i)) for i, a in enumerate(index)]
+        block = data.values[tuple(spread)][:, 0]
+        for i, table in enumerate(tables):
+            block = np.einsum("pfj...,pjk->pf...k", block, table.weights[chunk[:, i + 1]], optimize=True)
+        parts.append(block)
+    return np.concatenate(parts)

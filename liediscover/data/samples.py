@@ -1,0 +1,39 @@
+"""What a surrogate hands to the criterion: jets on the equation, with its Jacobian there."""
+
+from dataclasses import dataclass, replace
+
+from liediscover.arrays import Array
+from liediscover.symbolic.jets import JetSpace
+
+
+@dataclass(frozen=True)
+class Samples:
+    """`values[name]` has shape (point,). `gradient[name]` is ∂F/∂name, shape (point, equation).
+
+    `gradient` lists only the coordinates on which F depends. `error` is its relative error.
+    """
+
+    space: JetSpace
+    values: dict[str, Array]
+    gradient: dict[str, Array]
+    error: float
+
+    def __len__(self) -> int:
+        return len(self.values[self.space.variables[0]])
+
+    @property
+    def order(self) -> int:
+        return max(map(self.space.order, self.gradient))
+
+    @property
+    def points(self) -> dict[str, Array]:
+        """The variables and fields alone."""
+        return {name: self.values[name] for name in self.space.variables}
+
+    def stretched(self, factors: dict[str, float]) -> "Samples":
+        """With some variables multiplied. Valid for those on which F does not depend."""
+        return replace(self, values=self.values | {name: k * self.values[name] for name, k in factors.items()})
+
+    def first(self, count: int) -> "Samples":
+        values, gradient = ({name: a[:count] for name, a in table.items()} for table in (self.values, self.gradient))
+        return Samples(self.space, values, gradient, self.error)

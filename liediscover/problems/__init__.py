@@ -1,0 +1,1 @@
+"""Built-in equations and their simulator. Discovery never imports this package."""

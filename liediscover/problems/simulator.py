@@ -1,0 +1,93 @@
+"""One pseudo-spectral solver for every built-in problem."""
+
+from math import prod
+
+import numpy as np
+import sympy as sp
+from scipy import fft
+from scipy.integrate import solve_ivp
+
+from liediscover.arrays import Array
+from liediscover.errors import InputError
+from liediscover.problems.catalog import Problem
+
+TOLERANCE = 1e-11
+# Step × fastest rate. At the edge of stability, near 6, the interpolation between steps rings.
+STABLE_STEP = 4.0
+
+
+def simulate(problem: Problem, seed: int = 0, noise: float = 0.0) -> dict[str, Array]:
+    """Coordinates t, x[, y] and fields u[, v] of shape (trajectory, t, x[, y]), from random Fourier starts.
+
+    `noise` is the standard deviation of added Gaussian noise, as a share of each field's own.
+    """
+    if not 0 <= noise < np.inf or seed < 0:
+        raise InputError(f"the seed ({seed}) and the noise ({noise}) must be zero or more")
+    rng = np.random.default_rng(seed)
+    start = np.array([[_random_field(problem, rng) for _ in range(problem.trajectories)] for _ in _state(problem)])
+    arrays = solve(problem, start)
+    for name in problem.equation.space.dependent if noise else ():
+        arrays[name] = arrays[name] + noise * arrays[name].std() * rng.normal(size=arrays[name].shape)
+    return arrays
+
+
+def solve(problem: Problem, start: Array) -> dict[str, Array]:
+    """Integrate from `start` (state, trajectory, x[, y]). The state is each field, then its rate if it needs one."""
+    equation, state = problem.equation, _state(problem)
+    space = equation.space
+    line = _line(problem)
+    axes = tuple(range(-problem.dimensions, 0))
+    grid = dict(zip(space.independent[1:], np.ix_(*[line] * problem.dimensions), strict=True))
+    waves = [fft.fftfreq(problem.points)] * (problem.dimensions - 1) + [fft.rfftfreq(problem.points)]
+    ik = {name: 2j * np.pi * k * problem.points / problem.length for name, k in zip(grid, np.ix_(*waves), strict=True)}
+
+    rates = [equation.solved.get(rate, sp.Symbol(rate)) for rate in (space.derivative(name, "t") for name in state)]
+    names = sorted({symbol.name for rate in rates for symbol in rate.free_symbols})
+    compiled = sp.lambdify([sp.Symbol(name) for name in names], rates, "numpy")
+    # For each spatial derivative: the state that it differentiates, and its Fourier multiplier.
+    recipes = {}
+    for name in set(names) - {*state, *space.independent}:
+        field, letters = space.split(name)
+        source = state.index(space.derivative(field, "t" * letters.count("t")))
+        recipes[name] = source, prod(ik[letter] for letter in letters.replace("t", ""))
+
+    def right_side(t: float, flat: Array) -> Array:
+        values = flat.reshape(start.shape)
+        spectra = fft.rfftn(values, axes=axes)
+        known = {"t": t, **grid, **dict(zip(state, values, strict=True))}
+        for name, (source, multiplier) in recipes.items():
+            known[name] = fft.irfftn(spectra[source] * multiplier, s=start.shape[2:], axes=axes)
+        return np.ravel(compiled(*(known[name] for name in names)))
+
+    times = np.linspace(*problem.times, problem.steps)
+    step = STABLE_STEP / max((np.abs(multiplier).max() for _, multiplier in recipes.values()), default=1.0)
+    run = solve_ivp(
+        right_side, problem.times, start.ravel(), "DOP853", times, rtol=TOLERANCE, atol=TOLERANCE, max_step=step
+    )
+    if not run.success:
+        raise RuntimeError(f"the simulation failed: {run.message}")
+    history = np.moveaxis(run.y.reshape(*start.shape, -1), -1, 2)
+    fields = {name: np.ascontiguousarray(history[state.index(name)]) for name in space.dependent}
+    return {"t": times, **dict.fromkeys(grid, line), **fields}
+
+
+def _state(problem: Problem) -> list[str]:
+    space = problem.equation.space
+    return [space.derivative(space.split(lhs)[0], "t" * k) for lhs in problem.law for k in range(space.order(lhs))]
+
+
+def _line(problem: Problem) -> Array:
+    return np.linspace(-problem.length / 2, problem.length / 2, problem.points, endpoint=False)
+
+
+def _random_field(problem: Problem, rng: np.random.Generator) -> Array:
+    """A Fourier series that does not depend on the number of grid points."""
+    modes = np.arange(-problem.modes, problem.modes + 1)
+    shape = (len(modes),) * problem.dimensions
+    values = rng.normal(size=shape) + 1j * rng.normal(size=shape)
+    values /= np.sqrt(1 + sum(m**2 for m in np.ix_(*[modes] * problem.dimensions)))
+    values *= problem.amplitude * np.sqrt(2) / np.linalg.norm(values)
+    waves = np.exp(2j * np.pi * np.outer(modes, _line(problem)) / problem.length)
+    for _ in range(problem.dimensions):
+        values = np.tensordot(values, waves, axes=(0, 0))
+    return values.real

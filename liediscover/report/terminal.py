@@ -1,0 +1,72 @@
+"""A result as terminal text."""
+
+from collections.abc import Iterator
+
+from liediscover.result import Result
+from liediscover.symbolic.generator import Generator
+from liediscover.symbolic.pretty import combination
+
+# Longer formulas push their own remarks to the right, not everyone's.
+FORMULA_WIDTH = 56
+MOST_COMMUTATORS = 24
+
+
+def summary(result: Result) -> str:
+    sections = (_setting(result), _generators(result), _commutators(result), _doubts(result))
+    return "\n\n".join(text for lines in sections if (text := "\n".join(lines)))
+
+
+def _setting(result: Result) -> Iterator[str]:
+    data, surrogate = result.details["data"], result.details["surrogate"]
+    fields = ", ".join(f"{name} = '{data['keys'][name]}'" for name in result.space.dependent)
+    grid = " × ".join(f"{a['points']} {name}{' (periodic)' * a['periodic']}" for name, a in data["axes"].items())
+    yield f"Data       {fields}; {_count(data['trajectories'], 'trajectory', 'trajectories')} of {grid}"
+    law = str(result.equation) if result.equation else f"a network relating {', '.join(surrogate['depends_on'])}"
+    yield f"Law        {law}   (held-out error {surrogate['fit_error']:.1e})"
+    yield f"Surrogate  {surrogate['kind']}: {surrogate['reason']}"
+
+
+def _count(number: int, one: str, many: str) -> str:
+    return f"{number} {one if number == 1 else many}"
+
+
+def _generators(result: Result) -> Iterator[str]:
+    count = _count(len(result.generators), "generator", "generators")
+    if result.status == "uncertain":
+        yield f"{count} confirmed; the full number is uncertain"
+    elif result.families:
+        yield f"{count} of an infinite algebra"
+    else:
+        yield count if result.generators else "No symmetry found."
+    labelled = [(f"v{i + 1}", generator) for i, generator in enumerate(result.generators)]
+    members = {i for family in result.families for i in family.members}
+    yield from _rows([row for i, row in enumerate(labelled) if i not in members])
+    for family in result.families:
+        yield f"Family ({family.name}): {family.description}"
+        yield from _rows([labelled[i] for i in family.members])
+    if any(generator.proved for generator in result.generators):
+        yield "'proved': shown with sympy for the fitted equation above, which the data support but cannot prove."
+
+
+def _rows(labelled: list[tuple[str, Generator]]) -> Iterator[str]:
+    width = min(max((len(str(generator)) for _, generator in labelled), default=0), FORMULA_WIDTH)
+    for label, generator in labelled:
+        evidence = "proved" if generator.proved else f"residual {generator.residual:.0e}"
+        yield f"  {label:<4}{generator!s:<{width}}   {generator.name}, {evidence}"
+
+
+def _commutators(result: Result) -> Iterator[str]:
+    if len(result.commutators) > MOST_COMMUTATORS:
+        yield f"{len(result.commutators)} commutators do not vanish; result.json lists them."
+    elif result.commutators:
+        yield "Commutators (the others vanish)"
+        for entry in result.commutators:
+            value = (
+                combination((c, f"v{k + 1}") for k, c in entry.equals.items()) if entry.equals else "not listed above"
+            )
+            yield f"  [v{entry.left + 1}, v{entry.right + 1}] = {value}"
+
+
+def _doubts(result: Result) -> Iterator[str]:
+    yield from (f"Uncertain: {note}" for note in result.details["notes"])
+    yield from _rows([("?", generator) for generator in result.uncertain])

@@ -1,0 +1,1 @@
+"""The reinforcement-learning search for a library of terms."""

@@ -1,0 +1,56 @@
+"""The environment as a dataset: each item is the elite of a fresh batch of episodes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import ceil
+
+import torch
+from torch.utils.data import IterableDataset
+
+from liediscover.search.environment import Environment, Episode
+from liediscover.search.policy import Policy
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """All episodes of one iteration, and the elite to train on."""
+
+    episodes: list[Episode]
+    elite: list[Episode]
+
+
+class EliteTrajectories(IterableDataset):
+    """Rolls out the current policy. It has a length because Lightning otherwise fetches one policy update ahead."""
+
+    def __init__(self, environment: Environment, policy: Policy, seed: int) -> None:
+        self.environment, self.policy, self.config = environment, policy, environment.config
+        self.generator = torch.Generator().manual_seed(seed)
+        self.replayed: list[Episode] = []
+
+    def __len__(self) -> int:
+        return self.config.iterations
+
+    def __iter__(self) -> Iterator[Rollout]:
+        for _ in range(len(self)):
+            episodes = self.roll_out()
+            ranked = sorted(episodes, key=lambda episode: -episode.total)
+            elite = ranked[: max(1, ceil(self.config.elite_share * len(ranked)))] + self.replayed
+            distinct = {frozenset(episode.terms): episode for episode in sorted(elite, key=lambda e: e.total)}
+            self.replayed = sorted(distinct.values(), key=lambda episode: -episode.total)[: self.config.replay]
+            yield Rollout(episodes, elite)
+
+    @torch.no_grad()
+    def roll_out(self) -> list[Episode]:
+        """Step all episodes together to the horizon."""
+        policy = self.policy
+        episodes = [self.environment.reset() for _ in range(self.config.episodes)]
+        start = policy.embed(policy.initial)
+        proposed = start.new_zeros(len(episodes), 0, start.shape[1])
+        for _ in range(self.environment.horizon):
+            accepted = torch.tensor([episode.accepted for episode in episodes], dtype=torch.bool, device=policy.device)
+            context = policy.contexts(start, proposed, accepted)[:, -1]
+            trees = policy.sample(context, self.generator, self.config.policy == "uniform")
+            for episode, tree in zip(episodes, trees, strict=True):
+                self.environment.step(episode, tree)
+            proposed = torch.cat([proposed, policy.embed(trees)[:, None]], dim=1)
+        return episodes

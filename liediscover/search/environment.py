@@ -1,0 +1,114 @@
+"""The symbolic environment: the MDP whose states are libraries."""
+
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from math import exp
+
+import numpy as np
+import sympy as sp
+
+from liediscover.config import SearchConfig
+from liediscover.criterion.columns import Criterion
+from liediscover.criterion.library import Library, initial_library
+from liediscover.criterion.rates import Rates
+from liediscover.criterion.spectrum import Spectrum, quick_spectrum, spectrum
+from liediscover.errors import InputError
+from liediscover.search.vocabulary import Tree, Vocabulary
+
+# The least singular value that Gram matrices resolve.
+GRAM_FLOOR = 1e-7
+# A term must spread over this share of the samples. A spike, such as 1/x, is judged on too few to mean anything.
+LEAST_SPREAD = 0.04
+STEPS_PER_DIMENSION = 8
+REMEMBERED_LIBRARIES = 100_000
+
+
+@dataclass
+class Episode:
+    """A trajectory so far. `trees[i]` went to the accepted library if `accepted[i]`, and else to the rejected one."""
+
+    spectrum: Spectrum
+    terms: list[sp.Expr] = field(default_factory=list)
+    trees: list[Tree] = field(default_factory=list)
+    accepted: list[bool] = field(default_factory=list)
+    rewards: list[float] = field(default_factory=list)
+    last_gain: int = -1
+
+    @property
+    def total(self) -> float:
+        return sum(self.rewards)
+
+
+def eta_bound(variables: int, horizon: int) -> float:
+    """Theorem 2: above ((d̄ − 1)/d̄)^(1/(T − 1)), with d̄ = p + q, a larger gain in dimension always earns more."""
+    return ((variables - 1) / variables) ** (1 / (horizon - 1)) if horizon > 1 else 0.0
+
+
+class Environment:
+    """Judges trees against the cached Jacobians of one surrogate."""
+
+    def __init__(self, criterion: Criterion, rates: Rates, config: SearchConfig) -> None:
+        space = criterion.space
+        self.config, self.rates = config, rates
+        self.criterion = Criterion(criterion.samples.first(config.points), criterion.config, GRAM_FLOOR)
+        self.vocabulary = Vocabulary(space.variables, config.operators, config.constants, config.max_tokens)
+        self.initial = initial_library(space, config.library)
+        self.horizon = config.horizon or STEPS_PER_DIMENSION * (len(space.independent) - 1)
+        bound = eta_bound(len(space.variables), self.horizon)
+        self.eta = (1 + bound) / 2 if config.eta is None else config.eta
+        if self.eta <= bound:
+            raise InputError(f"search.eta must be above {bound:.3f} for a horizon of {self.horizon}, or left null")
+        self._start = self.initial.terms
+        self._first = spectrum(self.criterion.system(self._start))
+        self.candidates = cache(self._candidates)
+        self._order: dict[sp.Expr, str] = {}
+        self.judge = lru_cache(REMEMBERED_LIBRARIES)(self._judge)
+
+    def reset(self) -> Episode:
+        return Episode(self._first)
+
+    def step(self, episode: Episode, tree: Tree) -> None:
+        """Accept or reject `tree`. The reward is Δd·η^(steps since the last gain) + α·exp(−λ·tokens) if accepted."""
+        term = next((t for t in self.candidates(tree) if t not in episode.terms), None)
+        judged = None if term is None else self.judge(frozenset([*episode.terms, term]))
+        reward = 0.0
+        accepted = judged is not None and judged.dimension >= episode.spectrum.dimension
+        if judged is not None and accepted:
+            reward = self.config.alpha * exp(-self.config.complexity_decay * len(tree))
+            if gain := judged.dimension - episode.spectrum.dimension:
+                reward += gain * self.eta ** (len(episode.trees) - episode.last_gain - 1)
+                episode.last_gain = len(episode.trees)
+            episode.terms.append(term)
+            episode.spectrum = judged
+        episode.trees.append(tree)
+        episode.accepted.append(accepted)
+        episode.rewards.append(reward)
+
+    def library(self, episode: Episode) -> Library:
+        return self.initial.extended(episode.terms, "search")
+
+    def _judge(self, terms: frozenset[sp.Expr]) -> Spectrum | None:
+        """The spectrum of Θ₀ ∪ terms, or None if it fails the condition test or has no clear gap."""
+        found = quick_spectrum(self.criterion.system(self._start + sorted(terms, key=self._order.__getitem__)))
+        if found is None or found.condition > self.criterion.config.kappa_max:
+            return None
+        # A term that blurs the gap could only earn its reward by passing for a symmetry.
+        return found if found.clear or not self.criterion.whitened else None
+
+    def _candidates(self, tree: Tree) -> list[sp.Expr]:
+        terms = [t for t in self.vocabulary.terms(tree, self._constants) if t not in self._start and self._spread(t)]
+        self._order.update({term: str(term) for term in terms if term not in self._order})
+        return terms
+
+    def _spread(self, term: sp.Expr) -> bool:
+        if not self.criterion.admits(term):
+            return False
+        values = np.abs(self.criterion.taylor.series(term)[0])
+        squares = (values / (values.max() or 1)) ** 2
+        return bool(squares.sum() ** 2 > LEAST_SPREAD * len(squares) * (squares**2).sum())
+
+    def _constants(self, function: str, z: sp.Symbol) -> list[float]:
+        if function == "pow":
+            return [power.real + whole for power in self.rates.powers(z) for whole in (0, 1, 2, -1)]
+        parts = [rate.real if function == "exp" else rate.imag for rate in self.rates.exponents(z)]
+        return [part for part in dict.fromkeys(parts) if part]

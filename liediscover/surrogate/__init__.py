@@ -1,0 +1,1 @@
+"""Models of the law behind the data, and their Jacobians."""

@@ -1,0 +1,57 @@
+"""The choice between the sparse equation and the network."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from liediscover.config import SurrogateConfig
+from liediscover.data.trajectories import Trajectories
+from liediscover.errors import InconclusiveError
+from liediscover.surrogate.base import Surrogate
+from liediscover.surrogate.doubt import objection
+from liediscover.surrogate.from_equation import equation_surrogate
+from liediscover.surrogate.from_network import neural_surrogate
+from liediscover.surrogate.sparse import fit_sparse
+
+# The network replaces a reliable equation only if its held-out error is this many times lower.
+CLEARLY_BETTER = 10.0
+REMEDY = "more trajectories, from more varied starts and on a finer grid with less noise, would help"
+
+
+def fit_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, progress: bool) -> Surrogate:
+    """The surrogate that `config.kind` names. Raises `InconclusiveError` if it cannot be relied on."""
+    for i, name in enumerate(data.space.dependent):
+        for position, axis in enumerate(data.axes, start=1):
+            if not np.ptp(data.values[:, i], axis=position).any():
+                raise InconclusiveError(f"{name} is constant along {axis.name}, which fits any law; {REMEDY}")
+    try:
+        if config.kind == "neural":
+            return replace(neural_surrogate(data, config, seed, progress), reason="asked for")
+        return _equation_first(data, config, seed, progress)
+    except InconclusiveError as error:
+        raise InconclusiveError(f"{error}; {REMEDY}") from error
+
+
+def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, progress: bool) -> Surrogate:
+    """Keep an equation that leaves nothing to explain. Otherwise the network competes on held-out error."""
+    sparse = fit_sparse(data)
+    doubt = objection(sparse)
+
+    def from_equation(reason: str) -> Surrogate:
+        if doubt is not None:
+            raise InconclusiveError(doubt)
+        return replace(equation_surrogate(data, sparse.equation, sparse.residual, seed), reason=reason)
+
+    if config.kind == "sparse":
+        return from_equation("asked for")
+    if sparse.settled:
+        return from_equation("a short equation explains the data down to their noise")
+    try:
+        network = neural_surrogate(data, config, seed, progress)
+    except InconclusiveError as error:
+        if doubt is not None:
+            raise InconclusiveError(f"{doubt}, and {error}") from error
+        return from_equation(f"a short equation fits, while {error}")
+    if doubt is None and sparse.residual <= CLEARLY_BETTER * network.fit_error:
+        return from_equation(f"the network fits little or no better (held-out error {network.fit_error:.1e})")
+    return replace(network, reason=doubt or f"the best short equation fits worse (residual {sparse.residual:.1e})")

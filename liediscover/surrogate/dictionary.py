@@ -1,0 +1,52 @@
+"""The fixed terms that a sparse equation may hold."""
+
+from itertools import combinations_with_replacement, permutations
+
+import sympy as sp
+
+from liediscover.data.trajectories import Trajectories
+from liediscover.surrogate.base import SPACE_ORDER
+from liediscover.surrogate.weak import Term
+from liediscover.symbolic.jets import JetSpace, monomials, words
+
+# Highest degree in the fields under 0, 1, 2, ... space derivatives: for one field, and for several.
+DEGREES = {True: (5, 5, 4, 2, 2), False: (3, 3, 3, 1, 1)}
+
+
+def dictionary(data: Trajectories, time_order: int) -> list[Term]:
+    """Divergence terms ∂^J(monomial), products of slopes, and terms with powers of t or x; simplest first."""
+    space = data.space
+    fields, directions = space.symbols[len(space.independent) :], space.independent[1:]
+    degrees = DEGREES[len(fields) == 1]
+    terms = [Term(sp.S.One)]
+    for along in words(directions, SPACE_ORDER):
+        terms += [Term(inner, along) for inner in monomials(fields, degrees[len(along)])[1:]]
+    if time_order == 2:
+        terms += [Term(inner, "t") for inner in monomials(fields, 3 if len(fields) == 1 else 1)[1:]]
+        terms += [Term(field, "t" + 2 * direction) for field in fields for direction in directions]
+
+    slopes = [sp.Symbol(space.derivative(field, direction)) for direction in directions for field in space.dependent]
+    terms += [Term(a * b) for a, b in combinations_with_replacement(slopes, 2)]
+    for direction in directions:
+        terms += [Term(a * sp.Symbol(space.derivative(b.name, direction))) for a, b in permutations(fields, 2)]
+    if len(slopes) == 1:
+        (u,), (slope,), curvature = fields, slopes, sp.Symbol("u_xx")
+        terms += [Term(u * slope**2), Term(slope**2, "x"), Term(slope**3), Term(slope**3, "x")]
+        terms += [Term(u * curvature), Term(u**2 * curvature)]
+
+    for axis in data.axes:
+        one_signed = axis.points[0] * axis.points[-1] > 0
+        factors = [sp.Symbol(axis.name) ** power for power in ((1, 2, -1, -2) if one_signed else (1, 2))]
+        terms += [Term(term.inner, term.along, factor) for factor in factors for term in carriers(space, time_order)]
+    return terms
+
+
+def carriers(space: JetSpace, time_order: int) -> list[Term]:
+    """The terms that may carry a coefficient that varies in time or space."""
+    directions = space.independent[1:]
+    derivatives = ["", *directions, *(2 * d for d in directions), *(["t"] if time_order == 2 else [])]
+    terms = [Term(sp.S.One)] + [Term(sp.Symbol(name), along) for along in derivatives for name in space.dependent]
+    if len(space.variables) == 3:
+        u = sp.Symbol(space.dependent[0])
+        terms += [Term(u**2), Term(u**2, "x"), Term(u, "xxx")]
+    return terms

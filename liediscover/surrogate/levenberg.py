@@ -1,0 +1,85 @@
+"""Levenberg–Marquardt steps: second-order training, which reaches errors that Adam cannot."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.utils import parameters_to_vector
+
+FIRST_DAMPING = 1e-2
+DAMPING_RANGE = (1e-16, 1e4)
+# Length of the probe for the second directional derivative, as a share of the step.
+PROBE = 0.1
+BLOCK = 128
+
+
+class LevenbergMarquardt(torch.optim.Optimizer):
+    """Minimises the squared error of a network whose parameters all sit in linear layers.
+
+    Each step carries a geodesic correction, which lets it follow the curved valleys of a network's loss.
+    """
+
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__(network.parameters(), {"damping": FIRST_DAMPING})
+        self.network = network
+
+    @torch.no_grad()
+    def step(self, closure: Any = None, *, z: Tensor, target: Tensor) -> None:  # type: ignore[override]
+        """Lower ‖network(z) − target‖, or leave the parameters alone if no damping achieves that."""
+        if closure is not None:
+            closure()
+        group = self.param_groups[0]
+        parameters = group["params"]
+
+        def move_to(flat: Tensor) -> Tensor:
+            for parameter, part in zip(parameters, flat.split([p.numel() for p in parameters]), strict=True):
+                parameter.copy_(part.view_as(parameter))
+            return (self.network(z) - target).T.flatten()
+
+        start = parameters_to_vector(parameters)
+        jacobian, residual = parameter_jacobian(self.network, z), move_to(start)
+        curvature = _gram(jacobian) / len(residual)
+        identity = torch.eye(len(start), dtype=start.dtype, device=start.device)
+        while group["damping"] < DAMPING_RANGE[1]:
+            factor, failed = torch.linalg.cholesky_ex(curvature + group["damping"] * identity)
+            if not failed:
+                velocity = _newton(factor, jacobian, residual)
+                bend = 2 / PROBE * ((move_to(start + PROBE * velocity) - residual) / PROBE - jacobian @ velocity)
+                if move_to(start + velocity + _newton(factor, jacobian, bend) / 2).norm() < residual.norm():
+                    group["damping"] = max(group["damping"] / 4, DAMPING_RANGE[0])
+                    return
+            group["damping"] *= 3
+        move_to(start)
+
+
+def _gram(jacobian: Tensor) -> Tensor:
+    """The lower triangle of JᵀJ, which is all that Cholesky reads, at little over half the cost of the whole."""
+    gram = jacobian.new_zeros(jacobian.shape[1], jacobian.shape[1])
+    for start in range(0, len(gram), BLOCK):
+        gram[start:, start : start + BLOCK] = jacobian[:, start:].T @ jacobian[:, start : start + BLOCK]
+    return gram
+
+
+def _newton(factor: Tensor, jacobian: Tensor, residual: Tensor) -> Tensor:
+    return -torch.cholesky_solve((residual @ jacobian / len(residual))[:, None], factor)[:, 0]
+
+
+def parameter_jacobian(network: nn.Module, z: Tensor) -> Tensor:
+    """Shape (output × point, parameter). For a linear layer it is the outer product of its input and its gradient."""
+    layers = [module for module in network.modules() if isinstance(module, nn.Linear)]
+    seen: dict[nn.Module, tuple[Tensor, Tensor]] = {}
+    hooks = [layer.register_forward_hook(lambda m, args, out: seen.update({m: (args[0], out)})) for layer in layers]
+    with torch.enable_grad():
+        outputs = network(z)
+        for hook in hooks:
+            hook.remove()
+        results = [seen[layer][1] for layer in layers]
+        gradients = [torch.autograd.grad(f.sum(), results, retain_graph=True) for f in outputs.unbind(dim=1)]
+    jacobian = z.new_empty(len(gradients), len(z), sum(p.numel() for p in network.parameters()))
+    blocks = iter(jacobian.split([p.numel() for p in network.parameters()], dim=2))
+    for i, layer in enumerate(layers):
+        gradient = torch.stack([per_output[i] for per_output in gradients])
+        weight = next(blocks).unflatten(2, layer.weight.shape)
+        torch.mul(gradient[..., None], seen[layer][0].detach()[:, None], out=weight)
+        next(blocks).copy_(gradient)
+    return jacobian.flatten(0, 1)

@@ -1,0 +1,80 @@
+"""Best-subset least squares: the fewest columns that explain a target."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from liediscover.arrays import Array
+
+MOST_TERMS = 12
+# A column with less than this share outside the span of the chosen ones is a copy of them.
+INDEPENDENT = 1e-9
+# Among columns that help equally, to this relative difference, the first is taken.
+TIE = 1e-6
+
+
+@dataclass(frozen=True)
+class Subset:
+    """Column indices, and the relative residual that they leave."""
+
+    chosen: tuple[int, ...]
+    residual: float
+
+
+def least_squares(columns: Array, target: Array) -> Array:
+    """Coefficients, computed with the columns scaled alike."""
+    sizes = np.linalg.norm(columns, axis=0)
+    return np.linalg.lstsq(columns / sizes, target)[0] / sizes
+
+
+def best_subsets(columns: Array, target: Array, forbidden: Sequence[int] = (), most: int = MOST_TERMS) -> list[Subset]:
+    """The best subset found of each size up to `most`, by forward and backward passes with exchanges.
+
+    The forward pass overshoots, so that the backward pass can undo its early mistakes.
+    """
+    both = np.column_stack([columns, target])
+    sizes = np.linalg.norm(both, axis=0)
+    both = np.linalg.qr(both / np.where(sizes > 0, sizes, 1), mode="r")
+    both[:, list(forbidden)] = 0
+    best: dict[int, Subset] = {}
+
+    def settle(chosen: list[int]) -> list[int]:
+        residual = _residual(both, chosen)
+        improved = len(chosen) <= most
+        while improved:
+            improved = False
+            for leaving in list(chosen):
+                trial = _extended(both, [j for j in chosen if j != leaving])
+                if len(trial) == len(chosen) and (lower := _residual(both, trial)) < 0.99 * residual:
+                    chosen, residual, improved = trial, lower, True
+        if len(chosen) not in best or residual < 0.99 * best[len(chosen)].residual:
+            best[len(chosen)] = Subset(tuple(sorted(chosen)), residual)
+        return chosen
+
+    chosen: list[int] = []
+    while len(chosen) < min(2 * most, len(columns) // 2):
+        longer = _extended(both, chosen)
+        if len(longer) == len(chosen):
+            break
+        chosen = settle(longer)
+    while len(chosen) > 1:
+        chosen = settle(min(([j for j in chosen if j != gone] for gone in chosen), key=lambda c: _residual(both, c)))
+    return [best[size] for size in sorted(best) if size <= most]
+
+
+def _remainder(both: Array, chosen: list[int], of: Array) -> Array:
+    basis = np.linalg.qr(both[:, chosen])[0]
+    return of - basis @ (basis.T @ of)
+
+
+def _residual(both: Array, chosen: list[int]) -> float:
+    return float(np.linalg.norm(_remainder(both, chosen, both[:, -1])))
+
+
+def _extended(both: Array, chosen: list[int]) -> list[int]:
+    """`chosen` with the column that lowers the residual most, if an independent one is left."""
+    rest = _remainder(both, chosen, both)
+    sizes = np.linalg.norm(rest[:, :-1], axis=0)
+    gains = np.where(sizes > INDEPENDENT, np.abs(rest[:, -1] @ rest[:, :-1]) / np.maximum(sizes, INDEPENDENT), 0)
+    return [*chosen, int(np.argmax(gains >= (1 - TIE) * gains.max()))] if gains.any() else chosen

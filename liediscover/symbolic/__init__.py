@@ -1,0 +1,1 @@
+"""Jet space, prolongation, generators and equations, in sympy."""

@@ -1,0 +1,55 @@
+"""Vector fields on the space of variables and fields."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from liediscover.arrays import Array
+from liediscover.symbolic.pretty import combination
+from liediscover.symbolic.taylor import Taylor
+
+# A vector field: variable name to component, in the order of the variables, without zeros.
+Field = dict[str, sp.Expr]
+
+
+@dataclass(frozen=True, repr=False)
+class Generator:
+    """An infinitesimal symmetry Σ components[z] ∂z.
+
+    `residual` is its relative defect on held-out points. `proved` says that sympy reduced its defect
+    to zero for the *fitted* equation.
+    """
+
+    components: Field
+    name: str = ""
+    residual: float = 0.0
+    proved: bool = False
+
+    def __repr__(self) -> str:
+        return field_text(self.components)
+
+    def _repr_latex_(self) -> str:
+        partials = {name: sp.Symbol(rf"\partial_{{{name}}}", commutative=False) for name in self.components}
+        parts = [sp.latex(value * partials[name]) for name, value in self.components.items()]
+        return "$" + " + ".join(parts).replace("+ -", "-") + "$"
+
+
+def field_text(field: Mapping[str, sp.Expr]) -> str:
+    return combination((value, f"∂{name}") for name, value in field.items())
+
+
+def bracket(v: Field, w: Field) -> Field:
+    """The Lie bracket [v, w] = v(w) − w(v)."""
+
+    def apply(field: Field, expr: sp.Expr) -> sp.Expr:
+        return sp.Add(*(value * expr.diff(sp.Symbol(name)) for name, value in field.items()))
+
+    parts = {name: sp.expand(apply(v, w.get(name, sp.S.Zero)) - apply(w, v.get(name, sp.S.Zero))) for name in v | w}
+    return {name: value for name, value in parts.items() if value != 0}
+
+
+def field_series(field: Field, taylor: Taylor) -> Array:
+    """Shape (component, partial, point), with one component for each variable of `taylor`."""
+    return np.stack([taylor.series(field.get(name, sp.S.Zero)) for name in taylor.points])

@@ -1,0 +1,61 @@
+"""Jet space: the variables, the fields and all derivatives of the fields."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import sympy as sp
+
+
+@dataclass(frozen=True)
+class JetSpace:
+    """Names the coordinates. A derivative is spelled `u_txx`, its letters in the order of `independent`."""
+
+    independent: tuple[str, ...]
+    dependent: tuple[str, ...]
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The coordinates that a point symmetry moves: independent first, then dependent."""
+        return self.independent + self.dependent
+
+    @property
+    def symbols(self) -> tuple[sp.Symbol, ...]:
+        return tuple(sp.Symbol(name) for name in self.variables)
+
+    def split(self, name: str) -> tuple[str, str]:
+        """`u_xx` gives `("u", "xx")`; a variable has no letters."""
+        if name in self.variables:
+            return name, ""
+        field, _, letters = name.rpartition("_")
+        return field, letters
+
+    def derivative(self, name: str, along: str) -> str:
+        """The name of the field or derivative `name`, differentiated along each letter of `along`."""
+        field, letters = self.split(name)
+        letters = "".join(sorted(letters + along, key=self.independent.index))
+        return f"{field}_{letters}" if letters else field
+
+    def order(self, name: str) -> int:
+        return len(self.split(name)[1])
+
+    def jets(self, order: int) -> list[str]:
+        """The fields and their derivatives up to `order`, lowest first."""
+        return [self.derivative(field, along) for along in words(self.independent, order) for field in self.dependent]
+
+    def total_derivative(self, expr: sp.Expr, along: str) -> sp.Expr:
+        """D_k = ∂_k + Σ u_{Jk} ∂/∂u_J, applied once for each letter k of `along`."""
+        for letter in along:
+            jets = [s for s in expr.free_symbols if self.split(s.name)[0] in self.dependent]
+            chain = (expr.diff(s) * sp.Symbol(self.derivative(s.name, letter)) for s in jets)
+            expr = expr.diff(sp.Symbol(letter)) + sp.Add(*chain)
+        return expr
+
+
+def words(letters: tuple[str, ...], longest: int) -> list[str]:
+    """All multi-indices over `letters` up to a length: "", "x", "y", "xx", "xy", ..."""
+    return ["".join(word) for n in range(longest + 1) for word in combinations_with_replacement(letters, n)]
+
+
+def monomials(symbols: tuple[sp.Symbol, ...], degree: int) -> list[sp.Expr]:
+    """All monomials up to a total degree, lowest first."""
+    return [sp.Mul(*chosen) for n in range(degree + 1) for chosen in combinations_with_replacement(symbols, n)]

@@ -1,0 +1,37 @@
+"""Simple numbers near measured ones."""
+
+from collections.abc import Iterator
+from math import floor, log10
+
+import sympy as sp
+
+# Fractions up to this denominator are read as fractions; others as decimals.
+SMALL_DENOMINATOR = 12
+# A fraction is taken only if a random number would come as close to one this rarely.
+COINCIDENCE = 0.1
+
+
+def decimals(value: float) -> Iterator[sp.Rational]:
+    """`value` to one significant digit, then to two, and so on."""
+    for digits in range(16):
+        yield sp.Rational(f"{value:.{digits}e}")
+
+
+def small_fraction(value: float, tolerance: float) -> sp.Rational | None:
+    """The fraction of least denominator within `tolerance`, if meeting one there is no coincidence."""
+    for denominator in range(1, SMALL_DENOMINATOR + 1):
+        numerator = round(value * denominator)
+        if numerator and abs(value - numerator / denominator) <= tolerance <= COINCIDENCE / denominator**2:
+            return sp.Rational(numerator, denominator)
+    return None
+
+
+def simplest(value: float, tolerance: float) -> sp.Rational:
+    """The simplest rational within `tolerance` of `value`: zero, a small fraction or a short decimal."""
+    if abs(value) <= tolerance:
+        return sp.S.Zero
+    fraction = small_fraction(value, tolerance)
+    # A large value has a fraction nearby only in digits that were never measured.
+    if fraction is not None and floor(log10(abs(value))) < 3:
+        return fraction
+    return next((short for short in decimals(value) if abs(float(short) - value) <= tolerance), sp.Rational(value))

@@ -1,0 +1,57 @@
+"""Read a formula against an allow-list. Unlike `sympify`, this never runs the text."""
+
+import ast
+import operator
+from collections.abc import Callable, Collection
+from typing import Any
+
+import sympy as sp
+
+from liediscover.errors import InputError
+
+FUNCTIONS = {"sqrt": sp.sqrt, "exp": sp.exp, "log": sp.log, "sin": sp.sin, "cos": sp.cos}
+OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+# sympy works out integer powers at once, so 9**9**9 would never return.
+LARGEST_EXPONENT = 64
+
+
+def parse(text: str, names: Collection[str]) -> sp.Expr:
+    """The expression in `text`, which may use numbers, `names`, pi, arithmetic and `FUNCTIONS`."""
+
+    def refuse(what: str) -> InputError:
+        allowed = ", ".join([*names, "pi", *FUNCTIONS])
+        return InputError(f"cannot read the formula {text!r}: {what}; use numbers, + - * / ** and {allowed}")
+
+    def build(node: ast.expr) -> sp.Expr:
+        match node:
+            case ast.Constant(value=int(value)) if not isinstance(value, bool):
+                return sp.Integer(value)
+            case ast.Constant(value=float(value)):
+                return sp.Float(value)
+            case ast.Name(id=name) if name in names:
+                return sp.Symbol(name)
+            case ast.Name(id="pi"):
+                return sp.pi
+            case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:
+                return OPERATORS[type(op)](build(operand))
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
+                a, b = build(left), build(right)
+                if isinstance(op, ast.Pow) and b.is_number and not (b.is_real and abs(b) <= LARGEST_EXPONENT):
+                    raise refuse(f"an exponent is above {LARGEST_EXPONENT}")
+                return OPERATORS[type(op)](a, b)
+            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in FUNCTIONS:
+                return FUNCTIONS[name](build(argument))
+        raise refuse(f"{ast.unparse(node)!r} is not allowed")
+
+    try:
+        return build(ast.parse(text.strip(), mode="eval").body)
+    except (SyntaxError, RecursionError) as error:
+        raise refuse("it is not well formed") from error

@@ -1,0 +1,98 @@
+"""All partial derivatives of an expression tree at many points, by truncated Taylor arithmetic.
+
+This replaces sympy's `diff` and `lambdify` where thousands of trees must be differentiated.
+"""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from itertools import combinations_with_replacement
+from math import factorial, prod
+
+import numpy as np
+import sympy as sp
+from scipy import sparse
+
+from liediscover.arrays import Array
+
+# Subtrees recur between the terms of a search; this many are remembered.
+REMEMBERED = 512
+
+
+class Taylor:
+    """Series around fixed points. A series has shape (partial, point); row A holds ∂^A f / A!."""
+
+    def __init__(self, points: Mapping[str, Array], order: int) -> None:
+        self.points = points
+        self.order = order
+        self.count = len(next(iter(points.values())))
+        self.partials = [p for n in range(order + 1) for p in combinations_with_replacement(sorted(points), n)]
+        self.row = {partial: i for i, partial in enumerate(self.partials)}
+        self.factorials = np.array([prod(factorial(p.count(name)) for name in set(p)) for p in self.partials])
+        pairs = [(a, b) for a in self.partials for b in self.partials if len(a) + len(b) <= order]
+        self._left, self._right = np.array([(self.row[a], self.row[b]) for a, b in pairs]).T
+        targets = [self.row[tuple(sorted(a + b))] for a, b in pairs]
+        self._collect = sparse.csr_array((np.ones(len(pairs)), (targets, np.arange(len(pairs)))))
+        self._series = lru_cache(REMEMBERED)(self._expand)
+
+    def series(self, expr: sp.Expr) -> Array:
+        """The series of `expr`; not finite at points outside its domain."""
+        with np.errstate(all="ignore"):
+            return self._series(expr)
+
+    def multiply(self, a: Array, b: Array) -> Array:
+        return self._collect @ (a[self._left] * b[self._right])
+
+    def _expand(self, expr: sp.Expr) -> Array:
+        if expr.is_Symbol or expr.is_number:
+            series = np.zeros((len(self.partials), self.count))
+            if expr.is_Symbol:
+                series[0] = self.points[expr.name]
+                if self.order:
+                    series[self.row[(expr.name,)]] = 1
+            else:
+                series[0] = float(expr) if expr.is_real else np.nan
+            return series
+        if expr.is_Add:
+            return np.sum([self._series(arg) for arg in expr.args], axis=0)
+        if expr.is_Mul:
+            first, rest = expr.as_two_terms()
+            return self.multiply(self._series(first), self._series(rest))
+        if expr.is_Pow and not expr.exp.is_number:
+            return self._series(sp.exp(expr.exp * sp.log(expr.base), evaluate=False))
+        inner = self._series(expr.args[0])
+        step = inner.copy()
+        step[0] = 0
+        series = np.zeros_like(inner)
+        for k in range(self.order, -1, -1):
+            if k < self.order:
+                series = self.multiply(series, step)
+            series[0] += _derivative(expr, inner[0], k) / factorial(k)
+        return series
+
+
+def _derivative(outer: sp.Expr, at: Array, k: int) -> Array:
+    """The k-th derivative of the outermost function of `outer`."""
+    if outer.is_Pow:
+        power = float(outer.exp)
+        falling = prod(power - i for i in range(k))
+        return falling * at ** (power - k) if falling else np.zeros_like(at)
+    if outer.func is sp.exp:
+        return np.exp(at)
+    if outer.func is sp.log:
+        return -factorial(k - 1) * (-1 / at) ** k if k else np.log(at)
+    if outer.func in (sp.sin, sp.cos):
+        quarter = k + (outer.func is sp.cos)
+        return (-1) ** (quarter // 2) * (np.cos(at) if quarter % 2 else np.sin(at))
+    raise ValueError(f"cannot differentiate {outer.func}")
+
+
+def evaluate(expr: sp.Expr, points: Mapping[str, Array]) -> Array:
+    """Values of `expr`, with the common shape of the arrays in `points`."""
+    symbols = sorted(expr.free_symbols, key=str)
+    shape = np.broadcast_shapes(*(np.shape(values) for values in points.values()))
+    with np.errstate(all="ignore"):
+        values = _compiled(tuple(symbols), expr)(*(points[s.name] for s in symbols))
+    return np.broadcast_to(np.asarray(values, dtype=float), shape)
+
+
+_compiled = lru_cache(REMEMBERED)(lambda symbols, expr: sp.lambdify(symbols, expr, "numpy", docstring_limit=0))
