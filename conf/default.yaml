@@ -32,19 +32,21 @@ criterion:
 search:
   library: linear # where an episode starts: linear, or quadratic for LieNLSD's library
   iterations: 30 # 0 keeps the starting library
-  episodes: 64 # in each iteration
-  horizon: null # terms proposed in an episode; null: 8 for each space dimension
+  episodes: 128 # in each iteration
+  horizon: null # terms proposed in an episode; null: 10 for each space dimension
   operators: [add, sub, mul, div, square, cube, pow, sqrt, exp, log, sin, cos]
   constants: true # offer 1 and the fitted constant c
   max_tokens: 6 # in one tree
-  points: 256 # jets at which a library is judged
+  points: null # jets at which a library is judged; null: three rows for each column of the largest library
   policy: learned # learned, or uniform for sampling under the same masks
   width: 64 # of the LSTMs
-  alpha: 0.05 # simplicity bonus: alpha × exp(−complexity_decay × tokens)
+  alpha: 0.01 # simplicity bonus: alpha × exp(−complexity_decay × tokens)
   complexity_decay: 0.2
   eta: null # discount for each step without progress; null: halfway between its bound and 1
-  elite_share: 0.1
+  elite_share: 0.05
   replay: 4 # best episodes so far that join every batch; 0 is the paper's loss
+  exploration: 0.2 # share of each token's probability that stays with the prior; 0 is the paper's policy
+  redraws: 3 # times that a tree with no new term is drawn again; 0 is the paper's policy
   learning_rate: 0.01
   critic_weight: 1.0
   entropy_weight: 0.01

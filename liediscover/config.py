@@ -58,7 +58,7 @@ class SearchConfig:
     operators: list[str]
     constants: bool
     max_tokens: int
-    points: int
+    points: int | None
     policy: str
     width: int
     alpha: float
@@ -66,6 +66,8 @@ class SearchConfig:
     eta: float | None
     elite_share: float
     replay: int
+    exploration: float
+    redraws: int
     learning_rate: float
     critic_weight: float
     entropy_weight: float
@@ -113,6 +115,7 @@ RANGES = {
     "search.points": (100, inf),
     "search.width": (2, inf),
     "search.eta": (0, 1),
+    "search.exploration": (0, 1),
     "search.elite_share": (0, 1),
     "algebra.degree": (1, 5),
 }

@@ -85,7 +85,7 @@ def _encode(result: Result) -> dict[str, Any]:
         "uncertain": generators(result.uncertain),
         "families": [asdict(family) for family in result.families],
         "commutators": [
-            vars(c) | {"equals": c.equals and {str(k): str(value) for k, value in c.equals.items()}}
+            vars(c) | {"equals": None if c.equals is None else {str(k): str(v) for k, v in c.equals.items()}}
             for c in result.commutators
         ],
         "equation": result.equation and as_text(result.equation.solved),

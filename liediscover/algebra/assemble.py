@@ -17,6 +17,9 @@ from liediscover.criterion.spectrum import CLEAR_GAP, Spectrum, System, spectrum
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator
 
+# Beyond this error of the Jacobian, polynomials imitate a function such as log t too well to tell the two apart.
+COARSE = 3e-4
+
 
 @dataclass(frozen=True)
 class Algebra:
@@ -76,6 +79,8 @@ def assemble(
         doubts.append(f"the gap in the spectrum is only a factor {found.gap:.1f}, too weak to count generators by")
     if completion and (degree := clear_degree(criterion, rates.degree)) < rates.degree:
         doubts.append(f"the law is not known precisely enough to judge generators above degree {degree}")
+    if (error := criterion.samples.error) > COARSE:
+        doubts.append(f"the law is known only to {error:.0e}, at which generators that are no polynomials can be missed")
     if uncertain:
         doubts.append("the candidates below are near the threshold or fail on held-out points, and are not claimed")
 

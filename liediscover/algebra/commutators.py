@@ -15,7 +15,7 @@ from liediscover.symbolic.taylor import Taylor
 
 @dataclass(frozen=True)
 class Commutator:
-    """[v_left, v_right] = Σ equals[k] v_k, counting from 0. `equals` is None if the listed generators cannot spell it."""
+    """[v_left, v_right] = Σ equals[k] v_k, counting from 0. `equals` is None if no listed ones spell it."""
 
     left: int
     right: int

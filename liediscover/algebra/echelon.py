@@ -22,7 +22,7 @@ def echelon_basis(system: System) -> list[Array]:
     system = system.compressed()
     threshold = spectrum(system).threshold
     independent: list[int] = []
-    basis = []
+    basis: list[Array] = []
     for j in range(len(system.metric)):
         found = spectrum(system.take([*independent, j]))
         if len(found.values) <= len(independent):

@@ -39,9 +39,9 @@ def _roundings(value: float) -> list[sp.Expr]:
     """Ever closer numbers. A frequency is often the root of a ratio of coefficients, so roots are among them."""
     numbers = []
     for digits in range(2, 16):
-        numbers.append(simplest(value, value * 10.0**-digits))
-        if digits >= 8 and len(str(square := simplest(value**2, value**2 * 10.0**-digits))) < digits:
+        if digits >= 6 and len(str(square := simplest(value**2, value**2 * 10.0**-digits))) <= digits - 3:
             numbers.append(sp.sqrt(square))
+        numbers.append(simplest(value, value * 10.0**-digits))
     return list(dict.fromkeys(numbers))
 
 

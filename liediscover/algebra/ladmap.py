@@ -6,6 +6,7 @@ from liediscover.arrays import Array
 
 # Step sizes, just above ‖Q‖² = 1 as the method requires.
 ETA = 1.02
+# The first penalty is per √rows, so that the first shrinkage is small beside a typical entry.
 FIRST_PENALTY, LARGEST_PENALTY, PENALTY_GROWTH = 5.0, 1e8, 1.9
 FEASIBLE, STATIONARY = 1e-6, 1e-3
 MOST_ITERATIONS = 1000
@@ -14,7 +15,7 @@ MOST_ITERATIONS = 1000
 def sparsify(basis: Array) -> Array:
     """QP for the orthogonal P that minimises ‖QP‖₁, given Q with orthonormal columns."""
     rotation, sparse = np.eye(basis.shape[1]), basis.copy()
-    multiplier, penalty = np.zeros_like(basis), FIRST_PENALTY
+    multiplier, penalty = np.zeros_like(basis), FIRST_PENALTY * np.sqrt(len(basis))
     for _ in range(MOST_ITERATIONS if basis.size else 0):
         gradient = basis.T @ (multiplier + penalty * (basis @ rotation - sparse))
         left, _, right = np.linalg.svd(rotation - gradient / (penalty * ETA))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from liediscover.arrays import Array
+from liediscover.arrays import Array, triangular
 
 # A column with less than this share of its size outside the span of earlier columns is a copy of them.
 DEPENDENT = 1e-5
@@ -33,11 +33,11 @@ class System:
     bounds: Bounds
 
     def take(self, columns: Sequence[int] | Array) -> "System":
-        return System(self.residual[columns], self.metric[np.ix_(columns, columns)], self.bounds)
+        return System(self.residual[columns], self.metric[columns][:, columns], self.bounds)
 
     def compressed(self) -> "System":
         """The same problem with no more rows than columns."""
-        return System(np.linalg.qr(self.residual.T, mode="r").T, self.metric, self.bounds)
+        return System(triangular(self.residual.T).T, self.metric, self.bounds)
 
     def size(self, w: Array) -> float:
         return float(np.sqrt(abs(w.conj() @ self.metric @ w)))
@@ -125,7 +125,7 @@ def _whitened(system: System) -> tuple[list[int], Array, Array]:
     """The independent columns, the factor L of their metric, and C L⁻ᴴ with no more rows than columns."""
     kept, factor = _independent(system.metric)
     whitened = linalg.solve_triangular(factor.conj(), system.residual[kept], lower=True, check_finite=False).T
-    return kept, factor, np.linalg.qr(whitened, mode="r") if len(whitened) > len(kept) else whitened
+    return kept, factor, triangular(whitened) if len(whitened) > len(kept) else whitened
 
 
 def _independent(gram: Array) -> tuple[list[int], Array]:

@@ -45,7 +45,7 @@ def sample_jets(data: Trajectories, count: int, order: int, rng: np.random.Gener
     errors = {}
     for name in space.jets(order):
         field, letters = space.split(name)
-        entry = (..., space.dependent.index(field), *map(letters.count, space.independent))
+        entry: tuple = (..., space.dependent.index(field), *map(letters.count, space.independent))
         values[name], errors[name] = fine[entry], np.abs(fine[entry] - coarse[entry])
     return Jets(space, values, errors, rng.random(len(where)) < HELD_OUT_SHARE)
 

@@ -1,14 +1,18 @@
 """The environment as a dataset: each item is the elite of a fresh batch of episodes."""
 
+import gc
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from math import ceil
 
 import torch
+from torch import Tensor
 from torch.utils.data import IterableDataset
 
 from liediscover.search.environment import Environment, Episode
 from liediscover.search.policy import Policy
+from liediscover.search.vocabulary import Tree
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,18 @@ class Rollout:
 
     episodes: list[Episode]
     elite: list[Episode]
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A roll-out makes many small objects and no cycles; scanning them for cycles would take a fifth of its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 class EliteTrajectories(IterableDataset):
@@ -39,7 +55,8 @@ class EliteTrajectories(IterableDataset):
             self.replayed = sorted(distinct.values(), key=lambda episode: -episode.total)[: self.config.replay]
             yield Rollout(episodes, elite)
 
-    @torch.no_grad()
+    @torch.inference_mode()
+    @_without_collection()
     def roll_out(self) -> list[Episode]:
         """Step all episodes together to the horizon."""
         policy = self.policy
@@ -49,8 +66,18 @@ class EliteTrajectories(IterableDataset):
         for _ in range(self.environment.horizon):
             accepted = torch.tensor([episode.accepted for episode in episodes], dtype=torch.bool, device=policy.device)
             context = policy.contexts(start, proposed, accepted)[:, -1]
-            trees = policy.sample(context, self.generator, self.config.policy == "uniform")
+            trees = self._propose(episodes, context)
             for episode, tree in zip(episodes, trees, strict=True):
                 self.environment.step(episode, tree)
             proposed = torch.cat([proposed, policy.embed(trees)[:, None]], dim=1)
         return episodes
+
+    def _propose(self, episodes: list[Episode], context: Tensor) -> list[Tree]:
+        """A tree for each episode, drawn again if it offers nothing new: a policy learns slowly not to repeat itself."""
+        trees = self.policy.sample(context, self.generator)
+        stale = list(range(len(trees)))
+        for _ in range(self.config.redraws):
+            stale = [i for i in stale if self.environment.new_term(episodes[i], trees[i]) is None]
+            for i, tree in zip(stale, self.policy.sample(context[stale], self.generator), strict=True):
+                trees[i] = tree
+        return trees

@@ -19,7 +19,8 @@ from liediscover.search.vocabulary import Tree, Vocabulary
 GRAM_FLOOR = 1e-7
 # A term must spread over this share of the samples. A spike, such as 1/x, is judged on too few to mean anything.
 LEAST_SPREAD = 0.04
-STEPS_PER_DIMENSION = 8
+STEPS_PER_DIMENSION = 10
+ROWS_PER_COLUMN = 3
 REMEMBERED_LIBRARIES = 100_000
 
 
@@ -29,6 +30,7 @@ class Episode:
 
     spectrum: Spectrum
     terms: list[sp.Expr] = field(default_factory=list)
+    tried: set[sp.Expr] = field(default_factory=set)
     trees: list[Tree] = field(default_factory=list)
     accepted: list[bool] = field(default_factory=list)
     rewards: list[float] = field(default_factory=list)
@@ -44,32 +46,44 @@ def eta_bound(variables: int, horizon: int) -> float:
     return ((variables - 1) / variables) ** (1 / (horizon - 1)) if horizon > 1 else 0.0
 
 
+def _spelling(expr: sp.Expr) -> str:
+    """A sorting key that costs a tenth of `str`."""
+    return f"{type(expr).__name__}({','.join(map(_spelling, expr.args))})" if expr.args else getattr(expr, "name", None) or repr(float(expr))
+
+
 class Environment:
     """Judges trees against the cached Jacobians of one surrogate."""
 
     def __init__(self, criterion: Criterion, rates: Rates, config: SearchConfig) -> None:
         space = criterion.space
         self.config, self.rates = config, rates
-        self.criterion = Criterion(criterion.samples.first(config.points), criterion.config, GRAM_FLOOR)
         self.vocabulary = Vocabulary(space.variables, config.operators, config.constants, config.max_tokens)
         self.initial = initial_library(space, config.library)
         self.horizon = config.horizon or STEPS_PER_DIMENSION * (len(space.independent) - 1)
+        columns = (len(self.initial.terms) + self.horizon) * len(space.variables)
+        points = config.points or ROWS_PER_COLUMN * columns // len(space.dependent)
+        self.criterion = Criterion(criterion.samples.first(points), criterion.config, GRAM_FLOOR)
         bound = eta_bound(len(space.variables), self.horizon)
         self.eta = (1 + bound) / 2 if config.eta is None else config.eta
         if self.eta <= bound:
             raise InputError(f"search.eta must be above {bound:.3f} for a horizon of {self.horizon}, or left null")
         self._start = self.initial.terms
         self._first = spectrum(self.criterion.system(self._start))
-        self.candidates = cache(self._candidates)
-        self._order: dict[sp.Expr, str] = {}
+        self.candidates, self.spreads = cache(self._candidates), cache(self._spreads)
+        # A fixed order of terms keeps a verdict independent of the path to it, down to rounding.
+        self.spelling = cache(_spelling)
         self.judge = lru_cache(REMEMBERED_LIBRARIES)(self._judge)
 
     def reset(self) -> Episode:
         return Episode(self._first)
 
+    def new_term(self, episode: Episode, tree: Tree) -> sp.Expr | None:
+        """The first term that `tree` spells and that the episode has not yet tried."""
+        return next((term for term in self.candidates(tree) if term not in episode.tried), None)
+
     def step(self, episode: Episode, tree: Tree) -> None:
         """Accept or reject `tree`. The reward is Δd·η^(steps since the last gain) + α·exp(−λ·tokens) if accepted."""
-        term = next((t for t in self.candidates(tree) if t not in episode.terms), None)
+        term = self.new_term(episode, tree)
         judged = None if term is None else self.judge(frozenset([*episode.terms, term]))
         reward = 0.0
         accepted = judged is not None and judged.dimension >= episode.spectrum.dimension
@@ -80,27 +94,26 @@ class Environment:
                 episode.last_gain = len(episode.trees)
             episode.terms.append(term)
             episode.spectrum = judged
+        episode.tried.add(term)
         episode.trees.append(tree)
         episode.accepted.append(accepted)
         episode.rewards.append(reward)
 
     def library(self, episode: Episode) -> Library:
-        return self.initial.extended(episode.terms, "search")
+        return self.initial.extended((term.doit().as_coeff_Mul()[1] for term in episode.terms), "search")
 
     def _judge(self, terms: frozenset[sp.Expr]) -> Spectrum | None:
         """The spectrum of Θ₀ ∪ terms, or None if it fails the condition test or has no clear gap."""
-        found = quick_spectrum(self.criterion.system(self._start + sorted(terms, key=self._order.__getitem__)))
+        found = quick_spectrum(self.criterion.system(self._start + sorted(terms, key=self.spelling)))
         if found is None or found.condition > self.criterion.config.kappa_max:
             return None
         # A term that blurs the gap could only earn its reward by passing for a symmetry.
         return found if found.clear or not self.criterion.whitened else None
 
     def _candidates(self, tree: Tree) -> list[sp.Expr]:
-        terms = [t for t in self.vocabulary.terms(tree, self._constants) if t not in self._start and self._spread(t)]
-        self._order.update({term: str(term) for term in terms if term not in self._order})
-        return terms
+        return [t for t in self.vocabulary.terms(tree, self._constants) if t not in self._start and self.spreads(t)]
 
-    def _spread(self, term: sp.Expr) -> bool:
+    def _spreads(self, term: sp.Expr) -> bool:
         if not self.criterion.admits(term):
             return False
         values = np.abs(self.criterion.taylor.series(term)[0])

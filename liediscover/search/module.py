@@ -22,7 +22,7 @@ class LibrarySearch(L.LightningModule):
         self.environment, self.config = environment, environment.config
         vocabulary = environment.vocabulary
         with seeded(seed):
-            self.policy = Policy(vocabulary, list(map(vocabulary.spell, environment.initial.terms)), self.config.width)
+            self.policy = Policy(vocabulary, list(map(vocabulary.spell, environment.initial.terms)), self.config)
         self.dataset = EliteTrajectories(environment, self.policy, seed)
 
     def train_dataloader(self) -> DataLoader:

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from liediscover.config import SearchConfig
 from liediscover.search.vocabulary import TRANSCENDENTAL, Tree, Vocabulary
-
 
 # Added to the logits. Most generators are mostly polynomial, so the policy starts with a taste for products.
 PRIOR = {"mul": 1.0, "cube": -1.0, "1": -1.0} | dict.fromkeys(("add", "sub", "div", *TRANSCENDENTAL), -1.5)
@@ -20,15 +20,15 @@ def _mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:
 class Policy(nn.Module):
     """A BiLSTM embeds each tree, Deep Sets pool the two libraries, and an LSTM writes the next tree in preorder."""
 
-    def __init__(self, vocabulary: Vocabulary, initial: Sequence[Tree], width: int) -> None:
+    def __init__(self, vocabulary: Vocabulary, initial: Sequence[Tree], config: SearchConfig) -> None:
         super().__init__()
-        self.vocabulary, self.initial = vocabulary, list(initial)
-        self.pad = len(vocabulary)
+        self.vocabulary, self.initial, self.config = vocabulary, list(initial), config
+        self.pad, width = len(vocabulary), config.width
         self.embedding = nn.Embedding(self.pad + 1, width)
         self.reader = nn.LSTM(width, width // 2, batch_first=True, bidirectional=True)
         self.member = _mlp(2 * (width // 2), width, width)
         self.join = nn.Linear(2 * width, width)
-        self.writer = nn.LSTM(width, width, batch_first=True)
+        self.writer = nn.LSTMCell(width, width)
         self.head = nn.Linear(width, self.pad)
         self.prior: Tensor
         self.register_buffer("prior", torch.tensor([PRIOR.get(name, 0.0) for name in vocabulary.names]))
@@ -64,28 +64,31 @@ class Policy(nn.Module):
 
         return self.join(torch.cat([mean(accepted, start), mean(~accepted, start[:0])], dim=-1))
 
-    def _masks(self, prefixes: Sequence[Tree]) -> Tensor:
-        return torch.from_numpy(np.array([self.vocabulary.mask(prefix) for prefix in prefixes])).to(self.device)
+    def _next_token(self, output: Tensor, prefixes: Sequence[Tree]) -> Tensor:
+        """Probabilities under the masks. A share of them stays with the prior, so that the search never settles."""
+        masks = torch.from_numpy(np.array([self.vocabulary.mask(prefix) for prefix in prefixes])).to(self.device)
+        if self.config.policy == "uniform":
+            return masks / masks.sum(dim=-1, keepdim=True)
+        prior = self.prior.masked_fill(~masks, -torch.inf)
+        return torch.lerp((self.head(output) + prior).softmax(dim=-1), prior.softmax(dim=-1), self.config.exploration)
 
-    def sample(self, context: Tensor, generator: torch.Generator, uniform: bool) -> list[Tree]:
-        """One tree for each context. `uniform` ignores the network and the prior, and keeps only the masks."""
+    def sample(self, context: Tensor, generator: torch.Generator) -> list[Tree]:
+        """One tree for each context."""
         trees: list[Tree] = [()] * len(context)
         writing = list(range(len(context)))
-        state = (context[None], torch.zeros_like(context)[None])
+        state = (context, torch.zeros_like(context))
         tokens = torch.full((len(context),), self.pad, device=self.device)
         while writing:
-            output, state = self.writer((self.embedding(tokens) + context[writing])[:, None], state)
-            logits = (self.head(output[:, 0]) + self.prior) * (not uniform)
-            probabilities = logits.masked_fill(~self._masks([trees[i] for i in writing]), -torch.inf).softmax(dim=-1)
-            tokens = torch.multinomial(probabilities.cpu(), 1, generator=generator)[:, 0].to(self.device)
+            state = self.writer(self.embedding(tokens) + context, state)
+            cumulative = self._next_token(state[0], [trees[i] for i in writing]).cumsum(dim=1)
+            # Drawn on the CPU, so that a seed means the same on any device.
+            level = torch.rand(len(writing), 1, generator=generator).to(self.device)
+            tokens = (cumulative < (1 - level) * cumulative[:, -1:]).sum(dim=1)
             for i, token in zip(writing, tokens.tolist(), strict=True):
                 trees[i] += (token,)
-            going = [k for k, i in enumerate(writing) if self.vocabulary.open_slots(trees[i])]
-            writing, tokens, state = (
-                [writing[k] for k in going],
-                tokens[going],
-                (state[0][:, going], state[1][:, going]),
-            )
+            going = np.flatnonzero([self.vocabulary.open_slots(trees[i]) for i in writing])
+            writing, rows = [writing[k] for k in going], torch.from_numpy(going).to(self.device)
+            tokens, context, state = tokens[rows], context[rows], (state[0][rows], state[1][rows])
         return trees
 
     def score(self, context: Tensor, trees: Sequence[Tree]) -> tuple[Tensor, Tensor]:
@@ -93,10 +96,13 @@ class Policy(nn.Module):
         tokens = self.padded(trees)
         real = tokens != self.pad
         previous = nn.functional.pad(tokens[:, :-1], (1, 0), value=self.pad)
-        state = (context[None], torch.zeros_like(context)[None])
-        logits = self.head(self.writer(self.embedding(previous) + context[:, None], state)[0])[real] + self.prior
-        masks = self._masks([tree[:i] for tree in trees for i in range(len(tree))])
-        choice = torch.distributions.Categorical(logits=logits.masked_fill(~masks, -torch.inf))
+        states = [(context, torch.zeros_like(context))]
+        for inputs in self.embedding(previous).unbind(dim=1):
+            states.append(self.writer(inputs + context, states[-1]))
+        output = torch.stack([hidden for hidden, _ in states[1:]], dim=1)[real]
+        choice = torch.distributions.Categorical(
+            self._next_token(output, [t[:i] for t in trees for i in range(len(t))])
+        )
         per_token = context.new_zeros(2, *tokens.shape)
         per_token[:, real] = torch.stack([choice.log_prob(tokens[real]), choice.entropy()])
         log_probability, entropy = per_token.sum(dim=-1)

@@ -1,7 +1,7 @@
 """Tokens, the preorder trees that they spell, and the mask that keeps a tree valid."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -23,15 +23,14 @@ UNARY: dict[str, Callable[[sp.Expr], sp.Expr]] = {
     "square": lambda a: a**2,
     "cube": lambda a: a**3,
     "sqrt": sp.sqrt,
-    "exp": sp.exp,
-    "log": sp.log,
-    "sin": sp.sin,
-    "cos": sp.cos,
+    # Most of these are judged once and dropped, so sympy is spared its search for simplifications.
+    **{function.__name__: partial(function, evaluate=False) for function in (sp.exp, sp.log, sp.sin, sp.cos)},
 }
 # `pow z` is z^c and `c z` is c·z, each with a fitted constant c.
 FITTED = ("pow", "c")
 RATED = ("exp", "sin", "cos")
 TRANSCENDENTAL = ("sqrt", "log", "pow", *RATED)
+HIGHEST_POWER = 6
 
 
 class Vocabulary:
@@ -43,7 +42,7 @@ class Vocabulary:
         self.names = (*variables, "1", "c", *dict.fromkeys(["mul", *operators]))
         self._offered = {*variables, *operators, *(("1", "c") if constants else ())} - (set() if constants else {"pow"})
         self.arity = [2 if name in BINARY else int(name in UNARY or name in FITTED) for name in self.names]
-        self.mask = cache(self._mask)
+        self.mask, self.open_slots = cache(self._mask), cache(self._open_slots)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -52,7 +51,7 @@ class Vocabulary:
         factors = [str(base) for base, power in monomial.as_powers_dict().items() for _ in range(power)]
         return tuple(map(self.names.index, ["mul"] * (len(factors) - 1) + factors))
 
-    def open_slots(self, prefix: Tree) -> int:
+    def _open_slots(self, prefix: Tree) -> int:
         """The arity counter K = 1 + Σ (arity − 1). A tree is complete at zero."""
         return 1 + sum(self.arity[token] - 1 for token in prefix)
 
@@ -109,5 +108,11 @@ class Vocabulary:
 
 def _smooth(term: sp.Expr) -> bool:
     """√(x²) and log(x²) are finite at almost every sample, yet have a kink that makes x/|x| a false constant."""
-    roots = [p.base for p in term.atoms(sp.Pow) if not p.exp.is_Integer] + [f.args[0] for f in term.atoms(sp.log)]
-    return not term.has(sp.zoo, sp.nan, sp.I) and not any(base.is_Mul or base.is_Pow for base in roots)
+    if not term.args:
+        return bool(term.is_Symbol or term.is_real)
+    if (term.is_Pow and not term.exp.is_Integer) or term.func is sp.log:
+        if term.args[0].is_Mul or term.args[0].is_Pow:
+            return False
+    elif term.is_Pow and abs(term.exp.p) > HIGHEST_POWER:
+        return False
+    return all(map(_smooth, term.args))

@@ -72,7 +72,7 @@ def _disagreement(a: NeuralSurrogate, b: NeuralSurrogate, jets: Jets) -> Array:
     """‖∇F_a − ∇F_b‖ / ‖∇F_a‖ at each point."""
     one, other = a.jacobian(jets), b.jacobian(jets)
 
-    def squares(columns: Iterable[Array]) -> Array:
+    def squares(columns: Iterable[Array | int]) -> Array:
         return np.sum([column**2 for column in columns], axis=(0, 2))
 
     difference = squares(one.get(name, 0) - other.get(name, 0) for name in one | other)

@@ -78,7 +78,7 @@ class NeuralSurrogate(L.LightningModule):
     def training_step(self, batch: tuple[Tensor, Tensor], batch_idx: int) -> Tensor:
         z, target = batch
         if not self.automatic_optimization:
-            self.optimizers().step(z=z, target=target)  # type: ignore[union-attr, call-overload]
+            self.optimizers().step(z=z, target=target)  # type: ignore[union-attr]
         loss = (self.network(z) - target).square().mean()
         self.losses.append(float(loss.detach().sqrt()))
         self.log("error", self.losses[-1], prog_bar=True)

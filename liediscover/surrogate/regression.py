@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from liediscover.arrays import Array
+from liediscover.arrays import Array, triangular
 
 MOST_TERMS = 12
 # A column with less than this share outside the span of the chosen ones is a copy of them.
@@ -35,7 +35,7 @@ def best_subsets(columns: Array, target: Array, forbidden: Sequence[int] = (), m
     """
     both = np.column_stack([columns, target])
     sizes = np.linalg.norm(both, axis=0)
-    both = np.linalg.qr(both / np.where(sizes > 0, sizes, 1), mode="r")
+    both = triangular(both / np.where(sizes > 0, sizes, 1))
     both[:, list(forbidden)] = 0
     best: dict[int, Subset] = {}
 

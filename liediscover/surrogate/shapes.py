@@ -1,6 +1,6 @@
 """Terms with a fitted constant inside, such as sin(kx) cos(ωt) or sin(au), for what the dictionary leaves over."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import product
 
 import numpy as np
@@ -31,7 +31,7 @@ def fitted_terms(weak: WeakForm, kept: list[Term], target: Array, carriers: list
         columns = weak.columns(kept + terms)
         return (target - columns @ least_squares(columns, target)) / np.linalg.norm(target)
 
-    def cost(shape: Shape, constants: Sequence[float | sp.Expr]) -> float:
+    def cost(shape: Shape, constants: Iterable[float | sp.Expr]) -> float:
         return float(np.linalg.norm(misfit(shape([sp.S(c) for c in constants]))))
 
     guesses = [*_waves(weak, misfit([]), carriers), *_exponentials(weak, carriers), *_of_fields(weak)]
@@ -97,9 +97,12 @@ def _exponentials(weak: WeakForm, carriers: list[Term]) -> Iterator[tuple[Shape,
 
 
 def _of_fields(weak: WeakForm) -> Iterator[tuple[Shape, list[Array]]]:
+    def shape(u: sp.Symbol, along: str, *functions: sp.FunctionClass) -> Shape:
+        return lambda constants: [Term(function(constants[0] * u), along) for function in functions]
+
     for i, name in enumerate(weak.space.dependent):
         u, span = sp.Symbol(name), float(np.ptp(weak.data.values[:, i]))
-        yield (lambda c, u=u: [Term(sp.sin(c[0] * u)), Term(sp.cos(c[0] * u))]), _trials(span, (1,))
+        yield shape(u, "", sp.sin, sp.cos), _trials(span, (1,))
         if rms(weak.data.values[:, i]) <= 5 * span:
-            yield (lambda c, u=u: [Term(sp.exp(c[0] * u))]), _trials(span, (-1, 1))
-            yield (lambda c, u=u: [Term(sp.exp(c[0] * u), "xx")]), _trials(span, (-1, 1))
+            yield shape(u, "", sp.exp), _trials(span, (-1, 1))
+            yield shape(u, "xx", sp.exp), _trials(span, (-1, 1))

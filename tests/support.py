@@ -1,0 +1,56 @@
+"""Small data and planted answers that several test files share."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import sympy as sp
+
+from liediscover.config import load_config
+from liediscover.criterion.rates import fitted_criterion
+from liediscover.data.layout import arrange
+from liediscover.metrics import GrassmannDistance, field_values
+from liediscover.problems.catalog import PROBLEMS, Problem
+from liediscover.problems.simulator import simulate
+from liediscover.surrogate.from_equation import equation_surrogate
+from liediscover.symbolic.jets import JetSpace
+
+t, x, y, u, v = sp.symbols("t x y u v")
+LINE = JetSpace(("t", "x"), ("u",))
+PLANE = JetSpace(("t", "x", "y"), ("u", "v"))
+SHORT_SEARCH = {"search.iterations": 2, "search.episodes": 8}
+
+
+@cache
+def arrays(name, **changes):
+    small = {"trajectories": 4} | ({"points": 96, "steps": 101, "times": (0.0, 0.5)} if name == "kdv" else {})
+    return simulate(replace(PROBLEMS[name], **small | changes))
+
+
+def trajectories(named, **options):
+    return arrange(named, load_config({"data": options}).data)
+
+
+def law(text, *algebra, **options):
+    """A problem outside the catalog, from "u_t = ...; v_t = ..."."""
+    solved = dict(part.strip().split(" = ") for part in text.split(";"))
+    return Problem(law=solved, algebra=algebra, **{"trajectories": 4} | options)
+
+
+def exact_criterion(problem, **overrides):
+    """The criterion, its held-out twin and the rates for a problem's true equation. Only the data's scales matter."""
+    space = problem.equation.space
+    axes = {"t": np.linspace(*problem.times, 20)} | {name: np.linspace(-9, 9, 24) for name in space.independent[1:]}
+    phase = sum(np.meshgrid(*axes.values(), indexing="ij"))
+    data = trajectories(axes | {name: np.sin(phase + i)[None] for i, name in enumerate(space.dependent)})
+    surrogate = equation_surrogate(data, problem.equation, 0.0, 0)
+    return fitted_criterion(surrogate.samples, surrogate.held_out, load_config(overrides))
+
+
+def distance(found, known, problem):
+    box = dict.fromkeys(problem.equation.space.variables, (-2.0, 2.0)) | {"t": problem.times}
+    return float(GrassmannDistance()(field_values(found, box), field_values(known, box)))
+
+
+def components(generators):
+    return [generator.components for generator in generators]

@@ -1,0 +1,146 @@
+from math import exp
+
+import lightning as L
+import pytest
+import sympy as sp
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from support import exact_criterion, t, u, x
+
+from liediscover import InputError
+from liediscover.callbacks.best_library import BestLibrary
+from liediscover.callbacks.sparsify import SparsifyAndPrune
+from liediscover.config import load_config
+from liediscover.problems.catalog import PROBLEMS
+from liediscover.search.environment import Environment, eta_bound
+from liediscover.search.module import LibrarySearch, risk_seeking_losses
+from liediscover.training import fit
+
+
+def environment(name, **options):
+    criterion, _, rates = exact_criterion(PROBLEMS[name])
+    return Environment(criterion, rates, load_config({"search": options}).search)
+
+
+HEAT = environment("heat", alpha=0.1, complexity_decay=0.2, eta=0.97)
+
+
+def tree(text, env=HEAT):
+    return tuple(map(env.vocabulary.names.index, text.split()))
+
+
+@given(st.data())
+def test_every_path_through_the_mask_ends_in_a_whole_tree(data):
+    vocabulary, prefix = HEAT.vocabulary, ()
+    while vocabulary.open_slots(prefix):
+        prefix += (data.draw(st.sampled_from(vocabulary.mask(prefix).nonzero()[0].tolist())),)
+    assert len(prefix) <= vocabulary.max_tokens
+    assert all(term.free_symbols <= {t, x, u} for term in vocabulary.terms(prefix, lambda *_: [0.5]))
+
+
+@pytest.mark.parametrize(
+    ("prefix", "token", "allowed"),
+    [
+        ("", "add", False),
+        ("", "1", False),
+        ("sin", "sub", True),
+        ("sin", "cos", False),
+        ("sin mul t", "exp", False),
+        ("mul sin t", "exp", True),
+        ("exp", "c", True),
+        ("square", "c", False),
+        ("exp c", "mul", False),
+        ("div", "1", True),
+        ("mul t mul t", "mul", False),
+    ],
+)
+def test_priors(prefix, token, allowed):
+    assert HEAT.vocabulary.mask(tree(prefix))[tree(token)[0]] == allowed
+
+
+@pytest.mark.parametrize(
+    ("text", "terms"),
+    [("sin sub t x", [sp.sin(t - x)]), ("div u cube t", [u / t**3]), ("div t t", []), ("sqrt square x", [])],
+)
+def test_trees_spell_terms(text, terms):
+    assert HEAT.vocabulary.terms(tree(text), lambda *_: []) == terms
+
+
+def test_transitions_and_rewards():
+    episode = HEAT.reset()
+    for text in ["square u", "mul u u", "square x", "div 1 x", "square add t x", "mul t x", "mul x u"]:
+        HEAT.step(episode, tree(text))
+    assert episode.accepted == [True, False, True, False, True, True, True]
+    assert episode.spectrum.dimension == 8
+    bonus = [0.1 * exp(-0.2 * tokens) for tokens in range(5)]
+    expected = [bonus[2], 0, 0.97**2 + bonus[2], 0, bonus[4], bonus[3], 0.97**3 + bonus[3]]
+    assert episode.rewards == pytest.approx(expected)
+    HEAT.step(episode, tree("square t"))
+    assert not episode.accepted[-1], "t² is a combination of accepted terms, so it fails the condition test"
+
+
+@given(st.integers(2, 6), st.integers(2, 25))
+def test_above_the_bound_a_larger_gain_always_earns_more(variables, horizon):
+    eta = eta_bound(variables, horizon) + 1e-9
+    assert all(gain * eta ** (horizon - 1) > gain - 1 for gain in range(2, variables + 1))
+    assert variables * (eta - 1e-6) ** (horizon - 1) < variables - 1
+
+
+def test_eta_under_its_bound_is_refused():
+    with pytest.raises(InputError, match=r"search\.eta must be above"):
+        environment("heat", eta=0.5)
+
+
+def test_losses():
+    log_probability, values = torch.tensor([[-1.0, -2.0]]), torch.tensor([[1.0, 0.5]])
+    actor, critic = risk_seeking_losses(log_probability, values, torch.tensor([[1.0, 2.0]]))
+    assert (actor, critic) == (1 * 2 + 2 * 1.5, (2**2 + 1.5**2) / 2)
+
+
+def test_sampling_follows_the_scores():
+    policy = LibrarySearch(HEAT, 0).policy
+    context = torch.linspace(-1, 1, HEAT.config.width).expand(4000, -1)
+    with torch.no_grad():
+        drawn = policy.sample(context, torch.Generator().manual_seed(0))
+        trees = [tree("t"), tree("square x"), tree("mul t u")]
+        expected = policy.score(context[:3], trees)[0].exp()
+    assert [drawn.count(each) / 4000 for each in trees] == pytest.approx(expected.tolist(), abs=0.012)
+
+
+def test_state_ignores_order_but_not_acceptance():
+    policy = LibrarySearch(HEAT, 0).policy
+    start, proposed = policy.embed(policy.initial), policy.embed([tree("square x"), tree("sin t"), tree("cube u")])
+
+    def context(order, accepted):
+        return policy.contexts(start, proposed[order][None], torch.tensor([accepted]))[0, -1]
+
+    torch.testing.assert_close(context([0, 1, 2], [True, True, False]), context([2, 1, 0], [False, True, True]))
+    assert not torch.allclose(context([0, 1, 2], [True, True, False]), context([0, 1, 2], [True, False, True]))
+
+
+def test_each_batch_comes_from_the_current_policy():
+    search = LibrarySearch(environment("heat", iterations=4, episodes=4), 0)
+    roll_out, steps = search.dataset.roll_out, []
+    search.dataset.roll_out = lambda: steps.append(search.global_step) or roll_out()
+    fit(search, None)
+    assert steps == [0, 1, 2, 3]
+
+
+def test_policy_learns_and_proposes_the_exponential():
+    class Rewards(L.Callback):
+        def __init__(self):
+            self.means = []
+
+        def on_train_batch_end(self, trainer, *_):
+            self.means.append(float(trainer.callback_metrics["reward/mean"]))
+
+    env = environment("slow_damped_burgers", iterations=20, episodes=64)
+    pruning, rewards = (
+        SparsifyAndPrune(BestLibrary(env), exact_criterion(PROBLEMS["slow_damped_burgers"])[0]),
+        Rewards(),
+    )
+    fit(LibrarySearch(env, 0), None, [pruning.tracker, pruning, rewards])
+    (term,) = (term for term, step in pruning.library.found_by.items() if step == "search")
+    assert float(term.diff(t) / term) == pytest.approx(-0.62)
+    assert rewards.means[-1] > 3 * rewards.means[0]

@@ -1,0 +1,57 @@
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import pytest
+
+import liediscover
+from liediscover.config import load_config
+from liediscover.files import replacing
+
+ROOT = Path(__file__).parents[1]
+# Results written by released versions. They are never regenerated.
+STORED = sorted((ROOT / "tests" / "stored").glob("*.json"))
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_stored_results_open_whole(path, tmp_path):
+    stored = json.loads(path.read_text(encoding="utf-8"))
+    result = liediscover.load(path)
+    assert json.loads(result.save(tmp_path).read_text(encoding="utf-8")) == stored
+    assert load_config(stored["config"]).seed == stored["seed"]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": 99}, "upgrade liediscover"),
+        ({"generators": [{"components": {"x": "print(1)"}}]}, "cannot read the formula"),
+        ({"generators": [{"components": {"q": "1"}}]}, "not a whole result"),
+        ({"variables": None}, "not a whole result"),
+    ],
+)
+def test_unusable_results_are_refused(tmp_path, change, message):
+    (tmp_path / "result.json").write_text(json.dumps(json.loads(STORED[0].read_text(encoding="utf-8")) | change))
+    with pytest.raises(liediscover.InputError, match=message):
+        liediscover.load(tmp_path)
+
+
+def test_a_failed_write_leaves_the_earlier_file(tmp_path):
+    path = tmp_path / "result.json"
+    path.write_text("earlier")
+    with pytest.raises(KeyboardInterrupt), replacing(path) as file:
+        file.write(b"half")
+        raise KeyboardInterrupt
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "conf").rglob("*.yaml")), ids=lambda path: path.stem)
+def test_every_shipped_config_loads_by_name(path):
+    name = path.relative_to(ROOT / "conf").with_suffix("").as_posix()
+    assert (asdict(load_config(name)) == asdict(load_config())) == (name == "default")
+
+
+def test_later_layers_win(tmp_path):
+    (tmp_path / "a.yaml").write_text("search:\n  iterations: 3\n  learning_rate: 1e-4\n")
+    search = load_config(tmp_path / "a.yaml", {"search.iterations": 5}).search
+    assert (search.iterations, search.learning_rate) == (5, 1e-4)
