@@ -31,15 +31,15 @@ criterion:
 
 search:
   library: linear # where an episode starts: linear, or quadratic for LieNLSD's library
-  iterations: 30 # 0 keeps the starting library
-  episodes: 128 # in each iteration
+  iterations: 20 # 0 keeps the starting library
+  episodes: 192 # in each iteration
   horizon: null # terms proposed in an episode; null: 10 for each space dimension
   operators: [add, sub, mul, div, square, cube, pow, sqrt, exp, log, sin, cos]
   constants: true # offer 1 and the fitted constant c
   max_tokens: 6 # in one tree
   points: null # jets at which a library is judged; null: three rows for each column of the largest library
   policy: learned # learned, or uniform for sampling under the same masks
-  width: 64 # of the LSTMs
+  width: 32 # of the LSTMs
   alpha: 0.01 # simplicity bonus: alpha × exp(−complexity_decay × tokens)
   complexity_decay: 0.2
   eta: null # discount for each step without progress; null: halfway between its bound and 1

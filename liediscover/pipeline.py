@@ -12,7 +12,7 @@ from liediscover.callbacks.sparsify import SparsifyAndPrune
 from liediscover.config import Config, load_config
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import Library
-from liediscover.criterion.rates import Rates, fitted_criterion
+from liediscover.criterion.rates import fitted_criterion
 from liediscover.data.trajectories import Trajectories
 from liediscover.files import check_writable
 from liediscover.record import Stopwatch, record
@@ -62,16 +62,16 @@ def run(source: Any, data: Trajectories, config: Config, progress: bool) -> Resu
     with small_matrices():
         criterion, held_out, rates = fitted_criterion(surrogate.samples, surrogate.held_out, config)
         watch.lap("rates")
-        searched = search(criterion, rates, config, progress)
+        environment = Environment(criterion, rates, config.search)
+        searched = search(environment, criterion, config, progress)
         watch.lap("search")
         algebra = assemble(searched, criterion, held_out, rates, surrogate.equation, config.algebra.completion)
         watch.lap("algebra")
-    return record(source, data, surrogate, searched, algebra, config, watch)
+    return record(source, data, surrogate, searched, environment.judge.cache_info().misses, algebra, config, watch)
 
 
-def search(criterion: Criterion, rates: Rates, config: Config, progress: bool) -> Library:
+def search(environment: Environment, criterion: Criterion, config: Config, progress: bool) -> Library:
     """The best library that the policy finds, pruned."""
-    environment = Environment(criterion, rates, config.search)
     pruning = SparsifyAndPrune(BestLibrary(environment), criterion)
     if config.search.iterations:
         fit(LibrarySearch(environment, config.seed), "search" if progress else None, [pruning.tracker, pruning])

@@ -61,10 +61,16 @@ def test_priors(prefix, token, allowed):
 
 @pytest.mark.parametrize(
     ("text", "terms"),
-    [("sin sub t x", [sp.sin(t - x)]), ("div u cube t", [u / t**3]), ("div t t", []), ("sqrt square x", [])],
+    [
+        ("sin sub t x", [sp.sin(t - x)]),
+        ("div u cube t", [u / t**3]),
+        ("div t t", []),
+        ("sqrt square x", []),
+        ("div x log sub t t", []),
+    ],
 )
 def test_trees_spell_terms(text, terms):
-    assert HEAT.vocabulary.terms(tree(text), lambda *_: []) == terms
+    assert [term.doit() for term in HEAT.vocabulary.terms(tree(text), lambda *_: [])] == terms
 
 
 def test_transitions_and_rewards():

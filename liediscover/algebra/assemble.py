@@ -80,7 +80,7 @@ def assemble(
     if completion and (degree := clear_degree(criterion, rates.degree)) < rates.degree:
         doubts.append(f"the law is not known precisely enough to judge generators above degree {degree}")
     if (error := criterion.samples.error) > COARSE:
-        doubts.append(f"the law is known only to {error:.0e}, at which generators that are no polynomials can be missed")
+        doubts.append(f"the law is known only to {error:.0e}, so generators that are no polynomials can be missed")
     if uncertain:
         doubts.append("the candidates below are near the threshold or fail on held-out points, and are not claimed")
 

@@ -13,6 +13,8 @@ from liediscover.arrays import Array, triangular
 DEPENDENT = 1e-5
 # The first value that is not null must be this many times the last null one, and the noise.
 CLEAR_GAP = 10.0
+# Rounding in a Gram matrix lifts a null value to at most this, times the dependence of the columns.
+GRAM_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -87,14 +89,19 @@ def null_dimension(values: Array, bounds: Bounds, dependence: float = 1.0) -> Sp
 
 
 def quick_spectrum(system: System) -> Spectrum | None:
-    """The spectrum from Gram matrices: fast, good to about 1e-8. None if the columns are dependent."""
+    """The spectrum from Gram matrices: fast, with the SVD as a fallback. None if the columns are dependent."""
     factor, failed = lapack.dpotrf(system.metric, lower=1)
     if failed:
         return None
     whitened, _ = lapack.dsygst(system.residual @ system.residual.T, factor, lower=1)
     squares, _, failed = lapack.dsyev(whitened, compute_v=0, lower=1)
     dependence = np.max(np.sqrt(system.metric.diagonal()) / factor.diagonal())
-    return None if failed else null_dimension(np.sqrt(np.maximum(squares, 0)), system.bounds, dependence)
+    values = np.sqrt(np.maximum(squares, 0))
+    if failed or dependence > 1 / DEPENDENT:
+        return None
+    if np.any((values > system.bounds.high) & (values < GRAM_ROUNDING * dependence)):
+        return spectrum(system)
+    return null_dimension(values, system.bounds, dependence)
 
 
 def spectrum(system: System) -> Spectrum:

@@ -36,6 +36,16 @@ class Problem:
         return Equation.from_text(space, self.law)
 
     @property
+    def box(self) -> dict[str, tuple[float, float]]:
+        """The region on which generators are compared."""
+        space, half = self.equation.space, self.length / 2
+        return (
+            dict.fromkeys(space.independent, (-half, half))
+            | {"t": self.times}
+            | dict.fromkeys(space.dependent, (-1, 1))
+        )
+
+    @property
     def generators(self) -> list[Field]:
         names = self.equation.space.variables
         parts = [[part.split(":") for part in text.split(";")] for text in self.algebra]

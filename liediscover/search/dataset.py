@@ -25,7 +25,7 @@ class Rollout:
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """A roll-out makes many small objects and no cycles; scanning them for cycles would take a fifth of its time."""
+    """A roll-out makes many small objects and no cycles, so scanning them for cycles is wasted time."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -73,7 +73,7 @@ class EliteTrajectories(IterableDataset):
         return episodes
 
     def _propose(self, episodes: list[Episode], context: Tensor) -> list[Tree]:
-        """A tree for each episode, drawn again if it offers nothing new: a policy learns slowly not to repeat itself."""
+        """A tree for each episode, drawn again if it offers nothing new: a policy is slow to learn that."""
         trees = self.policy.sample(context, self.generator)
         stale = list(range(len(trees)))
         for _ in range(self.config.redraws):

@@ -15,8 +15,8 @@ from liediscover.criterion.spectrum import Spectrum, quick_spectrum, spectrum
 from liediscover.errors import InputError
 from liediscover.search.vocabulary import Tree, Vocabulary
 
-# The least singular value that Gram matrices resolve.
-GRAM_FLOOR = 1e-7
+# The least singular value that Gram matrices resolve, unless their columns are nearly dependent.
+GRAM_FLOOR = 1e-6
 # A term must spread over this share of the samples. A spike, such as 1/x, is judged on too few to mean anything.
 LEAST_SPREAD = 0.04
 STEPS_PER_DIMENSION = 10
@@ -48,7 +48,9 @@ def eta_bound(variables: int, horizon: int) -> float:
 
 def _spelling(expr: sp.Expr) -> str:
     """A sorting key that costs a tenth of `str`."""
-    return f"{type(expr).__name__}({','.join(map(_spelling, expr.args))})" if expr.args else getattr(expr, "name", None) or repr(float(expr))
+    if not expr.args:
+        return expr.name if expr.is_Symbol else repr(float(expr))
+    return f"{type(expr).__name__}({','.join(map(_spelling, expr.args))})"
 
 
 class Environment:

@@ -102,7 +102,7 @@ class Vocabulary:
             left, right = self._read(tokens, name, constants), self._read(tokens, name, constants)
             return [BINARY[name](a, b) for a, b in product(left, right)]
         if name in UNARY:
-            return [UNARY[name](a) for a in self._read(tokens, name, constants)]
+            return [UNARY[name](a) for a in self._read(tokens, name, constants) if a.free_symbols]
         return [sp.S.One if name == "1" else sp.Symbol(name)]
 
 

@@ -1,0 +1,53 @@
+"""Run the benchmarks that have no result yet, then write docs/benchmarks.json and the tables of docs/benchmarks.md."""
+
+import argparse
+import json
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from tools.benchmarks import discovery
+from tools.benchmarks.jobs import Job, run
+from tools.benchmarks.tables import with_table
+
+DOCS = Path(__file__).parents[2] / "docs"
+SECTIONS = {
+    "defaults": (discovery.default_jobs, discovery.default_table),
+    "neural": (discovery.neural_jobs, discovery.neural_table),
+    "search": (discovery.search_jobs, discovery.search_table),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m tools.benchmarks", description=__doc__)
+    parser.add_argument("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    parser.add_argument("--seeds", nargs="+", type=int, help="run only these seeds for now")
+    parser.add_argument("--workers", type=int, default=1, help="runs at a time; above 1, no times are recorded")
+    parser.add_argument("--work", type=Path, default=Path("runs/benchmarks"), help="delete it to measure afresh")
+    options = parser.parse_args()
+    for name in options.sections:
+        section, jobs = options.work / name, list(SECTIONS[name][0]())
+        wanted = [job for job in jobs if options.seeds is None or job.labels["seed"] in options.seeds]
+        _run_missing(wanted, section, options.workers)
+        if all(job.row_file(section).exists() for job in jobs):
+            _publish(name, [json.loads(job.row_file(section).read_text()) for job in jobs])
+
+
+def _run_missing(jobs: list[Job], section: Path, workers: int) -> None:
+    def one(job: Job) -> None:
+        run(job, section, timed=workers == 1)
+        print(section.name, job.row_file(section).read_text(), flush=True)
+
+    with ThreadPoolExecutor(workers) as pool:
+        list(pool.map(one, [job for job in jobs if not job.row_file(section).exists()]))
+
+
+def _publish(name: str, rows: list[dict]) -> None:
+    data, page = DOCS / "benchmarks.json", DOCS / "benchmarks.md"
+    sections = (json.loads(data.read_text()) if data.exists() else {}) | {name: rows}
+    blocks = (f'"{key}": [\n' + ",\n".join(map(json.dumps, each)) + "\n]" for key, each in sections.items())
+    data.write_text("{\n" + ",\n".join(blocks) + "\n}\n")
+    page.write_text(with_table(page.read_text(encoding="utf-8"), name, SECTIONS[name][1](rows)), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

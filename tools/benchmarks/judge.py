@@ -1,0 +1,41 @@
+"""A result against the algebra that its problem is known to have."""
+
+from collections.abc import Sequence
+from math import pi
+from typing import Any
+
+from liediscover import Result
+from liediscover.algebra.exact import proves
+from liediscover.metrics import GrassmannDistance, field_values
+from liediscover.problems.catalog import Problem
+from liediscover.symbolic.generator import Field
+from liediscover.symbolic.parse import parse
+
+# Directions within this angle, in radians, count as the same.
+SAME_ANGLE = 0.02
+
+
+def distance(found: Sequence[Field], known: Sequence[Field], problem: Problem) -> float:
+    """The Grassmann distance from the `known` directions to the span of the `found` ones."""
+    if not found or not known:
+        return pi / 2 * len(known) ** 0.5
+    return float(GrassmannDistance()(field_values(found, problem.box), field_values(known, problem.box)))
+
+
+def judged(result: Result, problem: Problem, angle: float = SAME_ANGLE) -> dict[str, Any]:
+    """A claimed generator is exact if sympy proves it for the true equation.
+
+    It is false if it is neither exact nor within `angle` of the known algebra.
+    """
+    claimed, known = [generator.components for generator in result.generators], problem.generators
+    inexact = [field for field in claimed if not proves(problem.equation, field)]
+    names = result.space.variables
+    unrounded = [{name: parse(text, names) for name, text in field.items()} for field in result.details["unrounded"]]
+    return {
+        "claimed": len(claimed),
+        "found": sum(distance(claimed, [field], problem) <= angle for field in known),
+        "exact": len(claimed) - len(inexact),
+        "false": sum(distance(known, [field], problem) > angle for field in inexact),
+        "unrounded_grassmann": distance(unrounded, known[: problem.in_paper], problem),
+        "status": result.status,
+    }
