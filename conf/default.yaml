@@ -3,12 +3,17 @@ format: 1
 seed: 0
 
 data: # null: guessed from the file
-  field: null # key of the field, or several with commas
-  t: null # keys of the coordinates
+  field: null # key of the field, or several with commas; KEY[0] is one component
+  t: null # key or file of each coordinate
   x: null
   y: null
   z: null
-  axes: null # order of the field's axes, such as xt or ntx (n: trajectory)
+  dt: null # or its step, from zero; dx also serves y and z where they have nothing else
+  dx: null
+  dy: null
+  dz: null
+  axes: null # order of the field's axes, such as xt or ntxyc (n: trajectory, c: component)
+  names: null # what to call the fields, such as [h, q]; null: u, v, w
 
 surrogate:
   kind: auto # auto, neural or sparse
@@ -33,7 +38,7 @@ search:
   library: linear # where an episode starts: linear, or quadratic for LieNLSD's library
   iterations: 20 # 0 keeps the starting library
   episodes: 192 # in each iteration
-  horizon: null # terms proposed in an episode; null: 10 for each space dimension
+  horizon: null # terms proposed in an episode; null: 10 in one space dimension, else 20
   operators: [add, sub, mul, div, square, cube, pow, sqrt, exp, log, sin, cos]
   constants: true # offer 1 and the fitted constant c
   max_tokens: 6 # in one tree

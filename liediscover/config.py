@@ -24,7 +24,12 @@ class DataConfig:
     x: str | None
     y: str | None
     z: str | None
+    dt: float | None
+    dx: float | None
+    dy: float | None
+    dz: float | None
     axes: str | None
+    names: list[str] | None
 
 
 @dataclass
@@ -105,6 +110,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
 # Any number that is not listed here may be zero or more.
 RANGES = {
     "seed": (0, 2**32 - 1),
+    **{f"data.d{name}": (1e-300, 1e300) for name in "txyz"},
     "surrogate.hidden": (1, inf),
     "surrogate.points": (1000, inf),
     "surrogate.steps": (1, inf),

@@ -27,28 +27,36 @@ from liediscover.training import fit, small_matrices
 def discover(
     data: Any,
     *,
-    t: ArrayLike | None = None,
-    x: ArrayLike | None = None,
-    y: ArrayLike | None = None,
-    z: ArrayLike | None = None,
+    t: ArrayLike | str | None = None,
+    x: ArrayLike | str | None = None,
+    y: ArrayLike | str | None = None,
+    z: ArrayLike | str | None = None,
+    dt: float | None = None,
+    dx: float | None = None,
+    field: str | None = None,
+    axes: str | None = None,
     seed: int | None = None,
     surrogate: str | None = None,
     config: str | Path | Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     progress: bool = True,
 ) -> Result:
-    """Find the symmetries of `data`: a file, a built-in name, one field with its coordinates, or named arrays.
+    """Find the symmetries of `data`: a file, a built-in name, an array, named arrays, an xarray object, or a list.
 
-    `config` is a YAML file, a named config or a mapping such as `{"search.iterations": 10}`. `seed` and `surrogate`
+    `t`, `x`, `y` and `z` are coordinates, or their keys. They, `dt`, `dx`, `field` and `axes` are guessed if left out.
+    `config` is a YAML file, a named config or a mapping such as `{"search.iterations": 10}`. The other arguments
     override it. With `out`, the result is also written to `out/result.json`.
 
     Raises `InputError` for unusable input, and `InconclusiveError` if the data support no conclusion.
     """
-    flags = {key: value for key, value in (("seed", seed), ("surrogate.kind", surrogate)) if value is not None}
-    settings = load_config(config or {}, flags)
+    coordinates = {name: value for name, value in zip("txyz", (t, x, y, z), strict=True) if value is not None}
+    keys = {name: coordinates.pop(name) for name in list(coordinates) if isinstance(coordinates[name], str)}
+    reading = keys | {"dt": dt and float(dt), "dx": dx and float(dx), "field": field, "axes": axes}
+    flags = {"seed": seed, "surrogate.kind": surrogate} | {f"data.{key}": value for key, value in reading.items()}
+    settings = load_config(config or {}, {key: value for key, value in flags.items() if value is not None})
     if out is not None:
         check_writable(Path(out) / FILE_NAME)
-    trajectories = read_source(data, {"t": t, "x": x, "y": y, "z": z}, settings.data, settings.seed)
+    trajectories = read_source(data, settings.data, settings.seed, coordinates)
     result = run(data, trajectories, settings, progress)
     if out is not None:
         result.save(out)
@@ -65,7 +73,9 @@ def run(source: Any, data: Trajectories, config: Config, progress: bool) -> Resu
         environment = Environment(criterion, rates, config.search)
         searched = search(environment, criterion, config, progress)
         watch.lap("search")
-        algebra = assemble(searched, criterion, held_out, rates, surrogate.equation, config.algebra.completion)
+        algebra = assemble(
+            searched, criterion, held_out, rates, surrogate.equation, config.algebra.completion, surrogate.caveat
+        )
         watch.lap("algebra")
     return record(source, data, surrogate, searched, environment.judge.cache_info().misses, algebra, config, watch)
 

@@ -11,8 +11,10 @@ from typing import Any
 from liediscover.algebra.assemble import Algebra
 from liediscover.config import Config
 from liediscover.criterion.library import Library
+from liediscover.data.summary import summarise
 from liediscover.data.trajectories import Trajectories
 from liediscover.result import Result, as_text
+from liediscover.source import as_list
 from liediscover.surrogate.base import Surrogate
 
 PACKAGES = ("liediscover", "lightning", "numpy", "scipy", "sympy", "torch")
@@ -42,15 +44,7 @@ def record(
 ) -> Result:
     spectrum = algebra.spectrum
     details = {
-        "data": {
-            "source": _spelled(source),
-            "keys": dict(data.keys),
-            "trajectories": len(data.values),
-            "axes": {
-                axis.name: {"points": len(axis), "range": axis.points[[0, -1]].tolist(), "periodic": axis.periodic}
-                for axis in data.axes
-            },
-        },
+        "data": {"sources": list(map(_spelled, as_list(source))), **summarise(data)},
         "surrogate": {
             "kind": surrogate.kind,
             "reason": surrogate.reason,

@@ -1,6 +1,9 @@
 """Whatever a user passes as data, turned into `Trajectories`."""
 
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
@@ -10,39 +13,130 @@ import numpy as np
 
 from liediscover.arrays import Array
 from liediscover.config import DataConfig
-from liediscover.data.layout import arrange
-from liediscover.data.readers import read_arrays
+from liediscover.data import long
+from liediscover.data.contents import Contents, Stored, is_numeric, lengths, part, seconds
+from liediscover.data.layout import Layout, layouts
+from liediscover.data.loading import joined, load
+from liediscover.data.readers import opened, reading
+from liediscover.data.sampling import MOST_TRAJECTORIES
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
-from liediscover.problems.catalog import PROBLEMS
-from liediscover.problems.simulator import simulate
+
+# Each open layout costs a fit; among more than this many, the user must choose.
+MOST_LAYOUTS = 4
 
 
-def read_source(source: Any, coordinates: Mapping[str, Any], options: DataConfig, seed: int) -> Trajectories:
-    """`source` is a path, the name of a built-in problem, one field, or a mapping of named arrays."""
+def read_source(
+    source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None
+) -> Trajectories:
+    """`source` is a path, a built-in name, one field, named arrays, an xarray object, or a list of any of these.
+
+    `given` holds coordinates that come beside the source.
+    """
+    sources = as_list(source)
+    beside = {name: _array(name, values) for name, values in (given or {}).items()}
+    parts: list[Trajectories] = []
+    flags = None
+    for each in sources:
+        with _contents(each, seed) as contents, reading(each if isinstance(each, str | PathLike) else "the data"):
+            contents, chosen = _with_coordinates(contents, beside, options)
+            grids = long.gridded(contents, chosen)[:MOST_TRAJECTORIES] if long.is_long(contents) else [contents]
+            for grid in grids:
+                flags, loaded = _loaded(grid, layouts(grid, chosen), flags, 1 / (len(sources) * len(grids)))
+                parts.append(loaded)
+    return joined(parts, options.names)
+
+
+def as_list(source: Any) -> list[Any]:
+    """A list of several sources is told from a field written as nested lists."""
+    several = isinstance(source, list | tuple) and all(
+        isinstance(each, str | PathLike | Mapping) or getattr(each, "ndim", 0) > 1 for each in source
+    )
+    if several and not 0 < len(source) <= MOST_TRAJECTORIES:
+        raise InputError(f"{len(source)} inputs were given; pass from 1 to {MOST_TRAJECTORIES}")
+    return list(source) if several else [source]
+
+
+def _loaded(contents: Contents, possible: list[Layout], earlier: str | None, share: float) -> tuple[str, Trajectories]:
+    """Among several layouts, the one that an earlier file had, or else the one in which the data evolve."""
+    possible = [layout for layout in possible if layout.flags == earlier] or possible
+    if len(possible) == 1:
+        return possible[0].flags, load(contents, possible[0], share)
+    from liediscover.surrogate.orientation import evolves
+
+    def fits(layout: Layout) -> bool:
+        try:
+            return evolves(joined([load(contents, layout, share)]))
+        except InputError:
+            return False
+
+    fitting = list(filter(fits, possible)) if len(possible) <= MOST_LAYOUTS else []
+    left = fitting or possible
+    if len({layout.time for layout in left}) > 1:
+        choices = " or ".join(dict.fromkeys(layout.flags for layout in left[:6]))
+        raise InputError(
+            f"neither the file nor a fit tells which axis of '{left[0].components[0].key}' is time; pass {choices}"
+        )
+    reason = "in which an equation of first order in time fits" if fitting else "the most usual"
+    data = load(contents, left[0], share)
+    note = f"the file leaves its layout open; it is read as with {left[0].flags}, {reason}"
+    return left[0].flags, replace(data, notes=(*data.notes, note))
+
+
+@contextmanager
+def _contents(source: Any, seed: int) -> Iterator[Contents]:
+    xarray = sys.modules.get("xarray")
     if isinstance(source, str | PathLike):
-        arrays = _named(source, seed)
-    elif isinstance(source, Mapping):
-        arrays = {str(key): _array(str(key), value) for key, value in source.items()}
+        if Path(source).is_file() or (simulated := _simulated(source, seed)) is None:
+            with opened(Path(source)) as contents:
+                yield contents
+        else:
+            yield simulated
+    elif xarray and isinstance(source, xarray.Dataset | xarray.DataArray):
+        from liediscover.data.readers.netcdf import from_xarray
+
+        yield from_xarray(source)
     else:
-        if missing := [name for name in "tx" if coordinates[name] is None]:
-            raise InputError(f"an array needs its coordinates; pass {' and '.join(f'{name}=' for name in missing)}")
-        arrays = {"u": _array("u", source)}
-    return arrange(arrays | {name: _array(name, v) for name, v in coordinates.items() if v is not None}, options)
+        named = source if hasattr(source, "keys") else {"u": source}
+        yield Contents("arrays", {str(key): _array(str(key), named[key]) for key in named.keys()})  # noqa: SIM118
 
 
-def _named(source: str | PathLike, seed: int) -> dict[str, Array]:
-    if source in PROBLEMS and not Path(source).is_file():
-        return simulate(PROBLEMS[str(source)], seed)
+def _simulated(source: str | PathLike, seed: int) -> Contents | None:
+    from liediscover.problems.catalog import PROBLEMS
+    from liediscover.problems.simulator import simulate
+
+    if source in PROBLEMS:
+        return Contents("simulated", simulate(PROBLEMS[str(source)], seed))
     if not Path(source).exists():
         near = get_close_matches(str(source), PROBLEMS, n=1, cutoff=0.8)
         hint = f"did you mean the built-in '{near[0]}'?" if near else f"pass a file or one of {', '.join(PROBLEMS)}"
         raise InputError(f"no such file: '{source}'; {hint}")
-    return read_arrays(Path(source))
+    return None
+
+
+def _with_coordinates(
+    contents: Contents, beside: Mapping[str, Array], options: DataConfig
+) -> tuple[Contents, DataConfig]:
+    """Add the coordinates that come as arguments, or as files named by `--t`, `--x`, ..."""
+    arrays: dict[str, Stored] = {**contents.arrays, **beside}
+    for name in "txyz":
+        key = getattr(options, name)
+        if name not in beside and key is not None and key not in arrays and Path(key).is_file():
+            with opened(Path(key)) as other:
+                found = [array for array in other.arrays.values() if is_numeric(array) and lengths(array)]
+                if len(found) != 1:
+                    raise InputError(f"--{name} names the file '{key}', which holds {len(found)} arrays; save just one")
+                arrays[key] = part(found[0], ())
+    keys: dict[str, Any] = {name: name for name in beside}
+    return replace(contents, arrays=arrays), replace(options, **keys)
 
 
 def _array(name: str, value: Any) -> Array:
+    if hasattr(value, "detach"):
+        tensor = value.detach().cpu().resolve_conj()
+        value = tensor.float() if tensor.element_size() < 4 and tensor.is_floating_point() else tensor
     try:
-        return np.asarray(np.ma.filled(value.astype(float), np.nan) if np.ma.is_masked(value) else value)
+        array = np.asarray(np.ma.filled(value * 1.0, np.nan) if np.ma.is_masked(value) else value)
     except (ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"'{name}' is no rectangular array of numbers; convert it with numpy.asarray") from error
+    return seconds(array) if array.dtype.kind in "mM" else array

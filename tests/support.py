@@ -8,10 +8,10 @@ import sympy as sp
 
 from liediscover.config import load_config
 from liediscover.criterion.rates import fitted_criterion
-from liediscover.data.layout import arrange
 from liediscover.metrics import GrassmannDistance, field_values
 from liediscover.problems.catalog import PROBLEMS, Problem
 from liediscover.problems.simulator import simulate
+from liediscover.source import read_source
 from liediscover.surrogate.from_equation import equation_surrogate
 from liediscover.symbolic.jets import JetSpace
 
@@ -27,8 +27,8 @@ def arrays(name, **changes):
     return simulate(replace(PROBLEMS[name], **small | changes))
 
 
-def trajectories(named, **options):
-    return arrange(named, load_config({"data": options}).data)
+def trajectories(source, **options):
+    return read_source(source, load_config({"data": options}).data)
 
 
 def law(text, *algebra, **options):

@@ -91,6 +91,22 @@ def test_white_noise_gets_exit_3(folder, capsys, kind):
     assert printed.out == ""
 
 
+def test_inspect_says_how_a_file_is_read_without_torch(tmp_path):
+    x = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+    field = np.sin(x - T[:, None]) + 0.02 * np.sqrt(0.5) * np.random.default_rng(0).normal(size=(50, 64))
+    np.savez(tmp_path / "a.npz", usol=field.T, tt=T, x=x, nu=0.1)
+    command = [sys.executable, "-X", "importtime", "-m", "liediscover", "inspect", tmp_path / "a.npz", "--names", "h"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert [" ".join(line.split()) for line in done.stdout.splitlines()] == [
+        "Data NumPy; 1 trajectory",
+        "t = 'tt' from 0 to 1; 50 points, even",
+        "x = 'x' from 0 to 6.18501; 64 points, even, periodic",
+        f"h = 'usol' from {field.min():.6g} to {field.max():.6g}; noise about 2.0% of its spread",
+        "Ignored 'nu'",
+    ]
+    assert "torch" not in done.stderr
+
+
 def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "liediscover", "discover", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -2,13 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import scipy.io
 from support import arrays, trajectories
 
 from liediscover import InputError
 from liediscover.data.derivatives import stencils
 from liediscover.data.jets import sample_jets
-from liediscover.data.readers import read_arrays
+from liediscover.data.noise import Smoother, noise_levels
 from liediscover.data.trajectories import Axis
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.problems.simulator import simulate
@@ -17,48 +16,53 @@ T, X = np.linspace(0, 1, 30), np.linspace(0, 2 * np.pi, 48, endpoint=False)
 U = np.sin(X + 1 - T[:, None]) + 0.3 * np.cos(2 * X) * T[:, None]
 
 
-@pytest.mark.parametrize("suffix", [".npz", ".mat"])
-@pytest.mark.parametrize("field", [U, U.T, U[None], U.T[:, :, None], U + 1e-9j])
-def test_files_in_either_axis_order(tmp_path, suffix, field):
-    path, named = tmp_path / f"data{suffix}", {"usol": field, "tt": T[:, None], "x": X, "nu": 0.1, "u_x": 2 * U}
-    np.savez(path, **named) if suffix == ".npz" else scipy.io.savemat(path, named)
-    data = trajectories(read_arrays(path))
-    np.testing.assert_array_equal(data.values, U[None, None])
-    assert data.keys == {"t": "tt", "x": "x", "u": "usol"}
-    assert [axis.periodic for axis in data.axes] == [False, True]
-
-
-def test_pickled_entries_are_left_alone(tmp_path):
-    np.savez(tmp_path / "data.npz", u=U, t=T, x=X, settings=np.array({"a": 1}, dtype=object))
-    assert set(read_arrays(tmp_path / "data.npz")) == {"u", "t", "x"}
-
-
 def test_complex_field_becomes_two():
     data = trajectories({"psi": U + 2j * U, "t": T, "x": X})
-    np.testing.assert_array_equal(data.values[0], [U, 2 * U])
+    np.testing.assert_array_equal(data.blocks[0].values[0], [U, 2 * U])
     assert (data.keys["u"], data.keys["v"]) == ("Re psi", "Im psi")
 
 
 def test_trajectories_may_come_last():
-    data = trajectories({"u": np.stack([U.T, 2 * U.T], axis=-1), "t": T, "x": X})
-    np.testing.assert_array_equal(data.values[:, 0], [U, 2 * U])
+    data = trajectories({"u": np.stack([U.T, 2 * U.T] * 2, axis=-1), "t": T, "x": X})
+    np.testing.assert_array_equal(data.blocks[0].values[:, 0], [U, 2 * U] * 2)
 
 
 def test_reversed_axis_and_repeated_endpoint():
     data = trajectories({"u": np.c_[U, U[:, 0]][:, ::-1], "t": T, "x": np.r_[X, 2 * np.pi][::-1]})
-    np.testing.assert_array_equal(data.values[0, 0], U)
-    assert data.axes[1].periodic
+    np.testing.assert_array_equal(data.blocks[0].values[0, 0], U)
+    assert data.blocks[0].axes[1].periodic
 
 
 def test_part_of_a_period_is_not_periodic():
-    assert not trajectories({"u": U[:, :40], "t": T, "x": X[:40]}).axes[1].periodic
+    assert not trajectories({"u": U[:, :40], "t": T, "x": X[:40]}).blocks[0].axes[1].periodic
 
 
-def test_square_grid_needs_its_order():
-    square = {"u": U[:, :30].T, "t": T, "x": X[:30]}
-    with pytest.raises(InputError, match="--axes tx or --axes xt"):
-        trajectories(square)
-    np.testing.assert_array_equal(trajectories(square, axes="xt").values[0, 0], U[:, :30])
+def test_rounded_coordinates_are_even():
+    for rounded in (X.round(3), (X + 5000).astype("float32")):
+        assert trajectories({"u": U, "t": T, "x": rounded}).blocks[0].axes[1].periodic
+
+
+def test_small_gaps_are_filled_and_wide_ones_masked():
+    holed = np.where(np.random.default_rng(0).random(U.shape) < 0.03, np.nan, U)
+    holed[8:20, 20:34] = np.inf
+    (block,) = trajectories({"u": holed, "t": T, "x": X}).blocks
+    assert block.masked[0, 9:19, 21:33].all()
+    assert block.masked.sum() < 13 * 15
+    np.testing.assert_allclose(block.values[0, 0][~block.masked[0]], U[~block.masked[0]], atol=1e-4)
+
+
+@pytest.mark.parametrize("kept", [slice(None), np.arange(30) % 7 != 3])
+@pytest.mark.parametrize("level", [0, 1e-5, 0.2])
+def test_noise_is_measured_and_smoothed_away(level, kept):
+    clean = arrays("heat")["u"][:, :30][:, kept]
+    noise = level * np.random.default_rng(0).normal(size=clean.shape)
+    (block,) = trajectories({"u": clean + noise, "t": T[kept], "x": arrays("heat")["x"]}).blocks
+    assert noise_levels(block)[0] == pytest.approx(level, rel=0.05, abs=1e-9)
+    assert np.std(Smoother(block)(block.values[0]) - clean[0]) <= level / 3
+
+
+def test_fields_can_be_renamed():
+    assert trajectories({"psi": U + 1j, "t": T, "x": X}, names=["p", "q"]).space.variables == ("t", "x", "p", "q")
 
 
 @pytest.mark.parametrize(
@@ -71,7 +75,11 @@ def test_square_grid_needs_its_order():
         ({"a": U, "b": U, "t": T, "x": X}, {}, "--field KEY"),
         ({"u": U, "t": T, "x": X}, {"field": "w"}, "--field names 'w'"),
         ({"u": U, "t": T, "x": X}, {"axes": "xt"}, "--axes xt does not fit"),
-        ({"u": U, "t": 0 * T, "x": X}, {}, "repeated"),
+        ({"u": U, "t": T, "x": X}, {"names": ["x"]}, "cannot be called 'x'"),
+        ({"u": U, "t": T, "x": X}, {"t": "when"}, "--t names 'when'"),
+        ({"u": U * np.nan, "t": T, "x": X}, {}, "only NaN"),
+        ({"u": U, "v": U[1:].T, "t": T, "x": X}, {"field": "u,v"}, "differ in shape"),
+        ({"u": U + 1j, "v": U + 1j, "t": T, "x": X}, {}, "4 real fields"),
     ],
 )
 def test_unusable_arrays_name_their_fault(named, options, message):

@@ -14,11 +14,13 @@ from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import INITIAL, Library
 from liediscover.criterion.rates import Rates
 from liediscover.criterion.spectrum import CLEAR_GAP, Spectrum, System, spectrum
-from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.equation import Caveat, Equation
 from liediscover.symbolic.generator import Field, Generator
 
 # Beyond this error of the Jacobian, polynomials imitate a function such as log t too well to tell the two apart.
 COARSE = 3e-4
+UNCONFIRMED = "some candidates are near the threshold or fail on held-out points, and are not claimed"
+MORE_DATA = "less noise, a finer grid or more trajectories would settle it"
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ def assemble(
     rates: Rates,
     equation: Equation | None,
     completion: bool,
+    caveat: Caveat | None = None,
 ) -> Algebra:
     """Complete the library, then round, confirm and name its generators."""
     space = criterion.space
@@ -69,20 +72,23 @@ def assemble(
         confirmed = generator.proved or (measured and (equation is not None or not imitates(w, library, criterion)))
         (generators if confirmed else uncertain).append(generator)
 
+    doubts = [UNCONFIRMED] if uncertain else []
+    if caveat and (broken := [g for g in generators if not exact.proves(caveat.variant, g.components)]):
+        generators, uncertain = [g for g in generators if g not in broken], uncertain + broken
+        doubts.append(f"{caveat.reason}, which would break the candidates that are not claimed; {MORE_DATA}")
+        shapes, arbitrary = [], False
+
     fields = [generator.components for generator in generators]
     described = families.describe(fields, space, shapes, arbitrary, equation)
     for i in (i for family in described for i in family.members):
         generators[i] = replace(generators[i], name=families.SUPERPOSITION)
 
-    doubts = []
     if not found.clear:
         doubts.append(f"the gap in the spectrum is only a factor {found.gap:.1f}, too weak to count generators by")
     if completion and (degree := clear_degree(criterion, rates.degree)) < rates.degree:
         doubts.append(f"the law is not known precisely enough to judge generators above degree {degree}")
     if (error := criterion.samples.error) > COARSE:
         doubts.append(f"the law is known only to {error:.0e}, so generators that are no polynomials can be missed")
-    if uncertain:
-        doubts.append("the candidates below are near the threshold or fail on held-out points, and are not claimed")
 
     used = {j // len(space.variables) for w in basis for j in w.nonzero()[0]}
     terms = [term for j, term in enumerate(library.terms) if j in used or library.found_by[term] == INITIAL]

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from liediscover.cli import discover, simulate
+from liediscover.cli import discover, inspect, simulate
 from liediscover.errors import InconclusiveError, InputError
 
 BAD_INPUT, INCONCLUSIVE, INTERRUPTED = 2, 3, 130
@@ -20,7 +20,7 @@ class Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = Parser(prog="liediscover", description="Find the continuous symmetries of PDE data.", allow_abbrev=False)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (discover, simulate):
+    for command in (discover, inspect, simulate):
         name = command.__name__.rpartition(".")[2]
         subparser = commands.add_parser(name, help=command.__doc__, description=command.__doc__, allow_abbrev=False)
         command.add_arguments(subparser)

@@ -10,7 +10,7 @@ from scipy import optimize
 
 from liediscover.config import Config
 from liediscover.criterion.columns import Criterion
-from liediscover.criterion.library import complexity
+from liediscover.criterion.library import complexity, degree
 from liediscover.criterion.pencil import Pencil, roots
 from liediscover.criterion.spectrum import spectrum
 from liediscover.data.samples import Samples
@@ -49,14 +49,17 @@ class Rates:
     def exponents_times(self, z: sp.Symbol, extra: Sequence[sp.Expr]) -> list[complex]:
         """The exponents, and those that need the `extra` terms, which are free of z, among their multipliers."""
         others = tuple(s for s in self.criterion.space.symbols if s != z)
-        pencil = Pencil(self.criterion, z, [*monomials(others, self.degree), *extra])
-        return self.exponents(z) + roots(pencil, [0, *self.exponents(z)])
+        simplest = [term for term in extra if degree(term) == min(map(degree, extra))]
+        found = list(self.exponents(z))
+        for multipliers in ([sp.S.One, *simplest], [*monomials(others, self.degree), *extra]):
+            found += roots(Pencil(self.criterion, z, multipliers), [0, *found])
+        return found
 
     def _roots(self, exponent: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> list[complex]:
         """Small pencils go first: a root is simple, and so accurate, in the smallest pencil that has it."""
         found: list[complex] = []
-        for degree in range(self.degree + 1):
-            pencil = Pencil(self.criterion, exponent, monomials(symbols, degree))
+        for power in range(self.degree + 1):
+            pencil = Pencil(self.criterion, exponent, monomials(symbols, power))
             found += roots(pencil, [0, *found], modulo_one=isinstance(exponent, sp.log))
         return found
 

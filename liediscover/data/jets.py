@@ -6,7 +6,8 @@ import numpy as np
 
 from liediscover.arrays import Array
 from liediscover.data.derivatives import END_REACH, Stencils, stencils
-from liediscover.data.trajectories import Trajectories
+from liediscover.data.noise import Smoother
+from liediscover.data.trajectories import Block, Trajectories
 from liediscover.symbolic.jets import JetSpace
 
 # Values gathered at once; bounds the memory whatever the size of the grid.
@@ -33,33 +34,47 @@ class Jets:
 
 
 def sample_jets(data: Trajectories, count: int, order: int, rng: np.random.Generator) -> Jets:
-    """All derivatives up to `order` at up to `count` distinct points, away from bounded ends."""
-    space = data.space
-    margins = np.array([0] + [0 if axis.periodic else END_REACH for axis in data.axes])
-    box = np.array([len(data.values), *map(len, data.axes)]) - 2 * margins
+    """All derivatives up to `order` at up to `count` distinct points, away from bounded ends and masked points."""
+    total = sum(block.values.size for block in data.blocks)
+    parts = [_of_block(block, data.space, count * block.values.size // total, order, rng) for block in data.blocks]
+    values, errors = (
+        {name: np.concatenate([part[name] for part in each]) for name in each[0]} for each in zip(*parts, strict=True)
+    )
+    jets = Jets(data.space, values, errors, rng.random(len(values["t"])) < HELD_OUT_SHARE)
+    return jets.take(rng.permutation(np.flatnonzero(np.isfinite(jets.stack(list(values))).all(axis=1))))
+
+
+def _of_block(
+    block: Block, space: JetSpace, count: int, order: int, rng: np.random.Generator
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    margins = np.array([0] + [0 if axis.periodic else min(END_REACH, (len(axis) - 1) // 2) for axis in block.axes])
+    box = np.array([len(block.values), *map(len, block.axes)]) - 2 * margins
     flat = rng.choice(box.prod(), min(count, box.prod()), replace=False)
     where = np.stack(np.unravel_index(flat, box), axis=1) + margins
 
-    fine, coarse = (_derivatives(data, where, [stencils(axis, order, s) for axis in data.axes]) for s in (0, 1))
-    values = {axis.name: axis.points[where[:, i + 1]] for i, axis in enumerate(data.axes)}
+    fields = np.array(list(map(Smoother(block), block.values)))
+    if block.masked is not None:
+        fields = np.where(block.masked[:, None], np.nan, fields)
+    fine, coarse = (_derivatives(fields, where, [stencils(axis, order, s) for axis in block.axes]) for s in (0, 1))
+    values = {axis.name: axis.points[where[:, i + 1]] for i, axis in enumerate(block.axes)}
     errors = {}
     for name in space.jets(order):
         field, letters = space.split(name)
         entry: tuple = (..., space.dependent.index(field), *map(letters.count, space.independent))
         values[name], errors[name] = fine[entry], np.abs(fine[entry] - coarse[entry])
-    return Jets(space, values, errors, rng.random(len(where)) < HELD_OUT_SHARE)
+    return values, errors
 
 
-def _derivatives(data: Trajectories, where: Array, tables: list[Stencils]) -> Array:
+def _derivatives(values: Array, where: Array, tables: list[Stencils]) -> Array:
     """Shape (point, field, order in t, order in x, ...)."""
-    fields = data.values.shape[1]
+    fields = values.shape[1]
     window = fields * int(np.prod([table.index.shape[1] for table in tables]))
     parts = []
     for chunk in np.array_split(where, 1 + len(where) * window // CHUNK):
         index = [chunk[:, :1], np.arange(fields)[None]]
         index += [table.index[chunk[:, i + 1]] for i, table in enumerate(tables)]
         spread = [np.expand_dims(a, tuple(1 + j for j in range(len(index)) if j != i)) for i, a in enumerate(index)]
-        block = data.values[tuple(spread)][:, 0]
+        block = values[tuple(spread)][:, 0]
         for i, table in enumerate(tables):
             block = np.einsum("pfj...,pjk->pf...k", block, table.weights[chunk[:, i + 1]], optimize=True)
         parts.append(block)

@@ -1,150 +1,153 @@
-"""From named arrays to `Trajectories`: which array is what, and which axis is which."""
+"""Which axis of a field is which. Where the file leaves that open, every plausible layout is returned."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import permutations
 
-import numpy as np
-
-from liediscover.arrays import Array, rms
 from liediscover.config import DataConfig
-from liediscover.data.trajectories import AXIS_NAMES, FIELD_NAMES, Axis, Trajectories, joins_smoothly
+from liediscover.data import roles
+from liediscover.data.contents import COMPONENT, TRAJECTORY, Contents, Stored, lengths, listing, shape_text
+from liediscover.data.roles import Coordinate
+from liediscover.data.trajectories import FIELD_NAMES
 from liediscover.errors import InputError
 
-COORDINATE_KEYS = {"t": ("t", "tt", "time", "times"), "x": ("x", "xx"), "y": ("y", "yy"), "z": ("z", "zz")}
-FIELD_KEYS = (("u", "usol", "uu"), ("v", "vsol", "vv"), ("w", "wsol", "ww"))
-# The letter of the trajectory axis in `--axes`.
-TRAJECTORY = "n"
-# One derivative stencil, and room to move it.
-FEWEST_POINTS = 16
-# An imaginary part below this share of the real part is a solver's rounding noise.
-IMAGINARY_NOISE = 1e-4
-# Steps that differ by less than this share are even steps, stored with few digits.
-EVEN_STEPS = 1e-3
+
+@dataclass(frozen=True)
+class Component:
+    """One real or complex field. `order` has a letter for each axis of `array` that is longer than one."""
+
+    label: str
+    key: str
+    array: Stored
+    order: str
+    index: int = 0
+
+    def length(self, letter: str) -> int:
+        return lengths(self.array)[self.order.index(letter)] if letter in self.order else 1
 
 
-def arrange(arrays: Mapping[str, Array], options: DataConfig) -> Trajectories:
-    """Find the fields and coordinates among `arrays`, and put the axes in the order (trajectory, field, t, x, ...)."""
-    numeric = {key: np.squeeze(a) for key, a in arrays.items() if np.issubdtype(a.dtype, np.number) and a.size > 1}
-    coordinate_keys = _coordinate_keys(numeric, options)
-    field_keys = _field_keys({k: a for k, a in numeric.items() if k not in coordinate_keys.values()}, options, arrays)
-    for name in "tx":
-        if name not in coordinate_keys:
-            raise InputError(f"no {name} coordinates among {_listing(arrays)}; name them with --{name} KEY")
-    coordinates = {name: _coordinate(key, numeric[key]) for name, key in coordinate_keys.items()}
-    lengths = {name: len(points) for name, points in coordinates.items()}
+@dataclass(frozen=True)
+class Layout:
+    """One way to read a file. `flags` are the options that would choose it."""
 
-    fields: dict[str, Array] = {}
-    for key in field_keys:
-        fields |= _real_parts(key, _transposed(key, numeric[key], lengths, coordinate_keys, options.axes))
-    if len(fields) > len(FIELD_NAMES):
-        raise InputError(f"{len(fields)} real fields, but at most {len(FIELD_NAMES)} are supported; use --field KEY")
-    if len({len(values) for values in fields.values()}) > 1:
-        raise InputError(f"the fields {', '.join(fields)} differ in their number of trajectories; use --field KEY")
+    components: tuple[Component, ...]
+    coordinates: Mapping[str, Coordinate]
+    flags: str
 
-    values, axes = np.stack(list(fields.values()), axis=1), []
-    for position, (name, points) in enumerate(coordinates.items(), start=2):
-        values, axis = _oriented(values, position, name, points)
-        axes.append(axis)
-    return Trajectories(values, tuple(axes), coordinate_keys | dict(zip(FIELD_NAMES, fields, strict=False)))
+    @property
+    def time(self) -> tuple[str, int]:
+        """Layouts that agree on this differ only in harmless ways, or in ways that no equation survives."""
+        return self.coordinates["t"].key, self.components[0].order.index("t")
 
 
-def _shape(array: Array) -> str:
-    return "×".join(map(str, array.shape)) or "a scalar"
+def layouts(contents: Contents, options: DataConfig) -> list[Layout]:
+    """The most usual comes first."""
+    named = roles.coordinates(contents, options)
+    wanted = [roles.split_component(key, contents.arrays) for key in roles.fields(contents, named, options)]
+    key = wanted[0][0]
+    array, stated = contents.arrays[key], _stated(key, contents, options)
+    found = []
+    for coordinates, flags in _completed(named, stated, contents, key, {key for key, _ in wanted}):
+        for order in _orders(lengths(array), coordinates, stated):
+            components = [c for each in wanted for c in _components(*each, contents, options, (array, order))]
+            found.append(Layout(tuple(components), coordinates, flags or f"--axes {order}"))
+    if not found:
+        raise _mismatch(key, array, named, options)
+    return found
 
 
-def _listing(arrays: Mapping[str, Array]) -> str:
-    return ", ".join(f"'{key}' ({_shape(array)})" for key, array in arrays.items()) or "no arrays at all"
+def _stated(key: str, contents: Contents, options: DataConfig) -> str | None:
+    """The order that the options or the format give, without the axes of length one."""
+    shape, stated = contents.arrays[key].shape, contents.orders.get(key)
+    renamed = any(getattr(options, name) not in (None, contents.coordinates.get(name)) for name in contents.coordinates)
+    order = options.axes.replace(",", "").lower() if options.axes else None if renamed else stated
+    if order is not None and len(order) == len(shape):
+        return "".join(letter for letter, n in zip(order, shape, strict=True) if n != 1)
+    return order
 
 
-def _find(arrays: Mapping[str, Array], spellings: tuple[str, ...]) -> str | None:
-    exact = [key for key in spellings if key in arrays]
-    return next(iter(exact + [key for key in arrays if key.lower() in spellings]), None)
+def _completed(
+    named: dict[str, Coordinate], stated: str | None, contents: Contents, key: str, fields: set[str]
+) -> Iterator[tuple[dict[str, Coordinate], str]]:
+    """The named coordinates, with the missing ones taken from unnamed arrays in each possible way."""
+    shape = lengths(contents.arrays[key])
+    if stated is not None:
+        step = [named["x"]] if "x" in named and named["x"].points is None else []
+        named = {
+            name: c
+            for name in "txyz"
+            if name in stated
+            for c in ([named[name]] if name in named else step * (name != "t"))
+        }
+    needed = [name for name in "txyz" if name in (stated or "t" + "x" * (set(named) <= {"t"})) and name not in named]
+    spare = roles.unnamed_coordinates(contents, fields | {c.key for c in named.values()}, shape) if needed else []
+    if len(spare) < len(needed):
+        keys, steps = (" ".join(f"--{d}{name} {value}" for name in needed) for d, value in (("", "KEY"), ("d", "STEP")))
+        raise InputError(
+            f"no {' and '.join(needed)} coordinates among {listing(contents.arrays)}; "
+            f"pass {steps}, or name them or their files with {keys}"
+        )
+    if stated is None and needed and len(spare) > len(needed) and len(named) + len(spare) <= min(len(shape), 4):
+        needed += [name for name in "yz" if name not in named][: len(spare) - len(needed)]
+    for chosen in permutations(spare, len(needed)):
+        taken = dict(zip(needed, chosen, strict=True))
+        in_space = [spare.index(taken[name]) for name in taken if name != "t"]
+        if in_space == sorted(in_space):
+            both = named | taken
+            yield {n: both[n] for n in "txyz" if n in both}, " ".join(f"--{n} {c.key}" for n, c in taken.items())
 
 
-def _coordinate_keys(arrays: Mapping[str, Array], options: DataConfig) -> dict[str, str]:
-    keys = {}
-    for name in AXIS_NAMES:
-        chosen = getattr(options, name)
-        if chosen is not None and chosen not in arrays:
-            raise InputError(f"--{name} names '{chosen}', which is not among {_listing(arrays)}")
-        if key := chosen or _find(arrays, COORDINATE_KEYS[name]):
-            keys[name] = key
-    return keys
+def _orders(shape: tuple[int, ...], coordinates: Mapping[str, Coordinate], stated: str | None) -> list[str]:
+    def fits(order: str) -> bool:
+        if len(order) != len(shape) or len(set(order)) < len(order) or not set(order) <= set("nctxyz"):
+            return False
+        count = shape[order.index(TRAJECTORY)] if TRAJECTORY in order else 1
+        rows = [len(c.points) for c in coordinates.values() if c.points is not None and c.points.ndim == 2]
+        placed = all(name in order and c.fits(shape, order.index(name)) for name, c in coordinates.items())
+        return placed and set(rows) <= {count} and len(coordinates) > 1 and "t" in coordinates
+
+    if stated is not None:
+        return [stated] * fits(stated)
+    extras = {0: [""], 1: [TRAJECTORY, COMPONENT], 2: [TRAJECTORY + COMPONENT]}.get(len(shape) - len(coordinates), [])
+    found = []
+    for extra in extras:
+        fitting = [order for each in permutations(extra + "".join(coordinates)) if fits(order := "".join(each))]
+        fitting = [o for o in fitting if COMPONENT not in o or shape[o.index(COMPONENT)] <= len(FIELD_NAMES)]
+        found += [order for order in fitting if order[0] == TRAJECTORY] or fitting
+    # Space axes of equal length cannot be told apart, and are taken in the order in which they are stored.
+    kinds: dict[str, str] = {}
+    for order in found:
+        kinds.setdefault(order.replace("y", "x").replace("z", "x"), order)
+    return list(kinds.values())
 
 
-def _field_keys(arrays: Mapping[str, Array], options: DataConfig, everything: Mapping[str, Array]) -> list[str]:
-    grids = {key: array for key, array in arrays.items() if array.ndim > 1}
-    if options.field is not None:
-        chosen = [key.strip() for key in options.field.split(",")]
-        if missing := [key for key in chosen if key not in grids]:
-            raise InputError(f"--field names '{missing[0]}', which is no field; there are {_listing(everything)}")
-        return chosen
-    if not grids:
-        raise InputError(f"no field among {_listing(everything)}; a field is a numeric array over time and space")
-    if named := {key for spellings in FIELD_KEYS if (key := _find(grids, spellings))}:
-        return [key for key in grids if key in named]
-    if len(grids) > 1:
-        raise InputError(f"the field could be any of {_listing(grids)}; choose with --field KEY[,KEY]")
-    return list(grids)
+def _components(
+    key: str, index: int | None, contents: Contents, options: DataConfig, first: tuple[Stored, str]
+) -> list[Component]:
+    """A field's own order is the format's, or else that of the first field, which it must then resemble."""
+    array, lead = contents.arrays[key], Component("", "", *first)
+    order = (None if options.axes or array is lead.array else _stated(key, contents, options)) or lead.order
+    whole = Component(key, key, array, order)
+    if len(order) != len(lengths(array)) or any(whole.length(c) != lead.length(c) for c in "ntxyz"):
+        raise InputError(f"the fields differ in shape ('{key}' is {shape_text(array)}); choose among them with --field")
+    count = whole.length(COMPONENT)
+    if index is not None and index >= count:
+        raise InputError(f"--field names component {index} of '{key}', which has {count}; count them from 0")
+    if count == 1:
+        return [whole]
+    return [replace(whole, label=f"{key}[{i}]", index=i) for i in (range(count) if index is None else [index])]
 
 
-def _coordinate(key: str, points: Array) -> Array:
-    if points.ndim != 1 or np.any(points.imag):
-        raise InputError(f"'{key}' ({_shape(points)}) is no list of real coordinates; save one value per grid line")
-    points = points.real.astype(float)
-    if len(points) < FEWEST_POINTS:
-        raise InputError(f"too few points: '{key}' has {len(points)}; derivatives need {FEWEST_POINTS} on every axis")
-    if not np.isfinite(points).all() or len(np.unique(points)) < len(points):
-        raise InputError(f"'{key}' has repeated or non-finite coordinates; give each grid line its own value")
-    return points
-
-
-def _transposed(key: str, array: Array, lengths: dict[str, int], keys: dict[str, str], order: str | None) -> Array:
-    """`array` with axes (trajectory, t, x, ...)."""
-    wanted = TRAJECTORY + "".join(lengths)
-    letters = wanted if array.ndim == len(wanted) else wanted[1:]
-    described = f"field '{key}' is {_shape(array)}"
-    entries = " and ".join(f"'{keys[name]}' has {n} entries" for name, n in lengths.items())
-    orders = ["".join(candidate) for candidate in permutations(letters)] if array.ndim == len(letters) else []
-    fitting = [o for o in orders if all(array.shape[o.index(name)] == n for name, n in lengths.items())]
-    if not fitting:
-        raise InputError(f"{described} but {entries}; pass --field, --t or --x KEY for arrays that belong together")
-    if order is not None:
-        order = order.replace(",", "")
-        if order not in fitting:
-            raise InputError(f"--axes {order} does not fit: {described} and {entries}; use {' or '.join(fitting)}")
-    elif wanted in fitting:
-        order = wanted
-    elif len({o.index("t") for o in fitting}) > 1:
-        choices = " or ".join(f"--axes {o}" for o in fitting)
-        raise InputError(f"{described} and {entries}, which leaves the order of the axes open; pass {choices}")
-    else:
-        order = fitting[0]
-    array = array.transpose([order.index(letter) for letter in letters])
-    return array if letters == wanted else array[None]
-
-
-def _real_parts(key: str, array: Array) -> dict[str, Array]:
-    if bad := np.count_nonzero(~np.isfinite(array)):
-        raise InputError(f"field '{key}' has {bad} NaN or infinite values; fill them in, or cut that region out")
-    if np.iscomplexobj(array) and rms(array.imag) > IMAGINARY_NOISE * rms(array.real):
-        return {f"Re {key}": array.real.astype(float), f"Im {key}": array.imag.astype(float)}
-    return {key: array.real.astype(float)}
-
-
-def _oriented(values: Array, position: int, name: str, points: Array) -> tuple[Array, Axis]:
-    """Sort one axis, see whether it is periodic, and drop a repeated endpoint."""
-    if np.any(np.diff(points) < 0):
-        values, points = np.take(values, np.argsort(points), axis=position), np.sort(points)
-    steps = np.diff(points)
-    if np.ptp(steps) > EVEN_STEPS * steps.mean():
-        return values, Axis(name, points)
-    points = np.linspace(points[0], points[-1], len(points))
-    if name == "t":
-        return values, Axis(name, points)
-    first, second, last = (np.take(values, i, axis=position) for i in (0, 1, -1))
-    if rms(last - first) < EVEN_STEPS * rms(second - first):
-        shorter = np.delete(values, -1, axis=position)
-        if joins_smoothly(shorter, position):
-            return shorter, Axis(name, points[:-1], periodic=True)
-    return values, Axis(name, points, joins_smoothly(values, position))
+def _mismatch(key: str, array: Stored, named: Mapping[str, Coordinate], options: DataConfig) -> InputError:
+    counted = [f"'{c.key}' has {c.points.shape[-1]} entries" for c in named.values() if c.points is not None]
+    described = f"field '{key}' is {shape_text(array)}" + (f" but {' and '.join(counted)}" if counted else "")
+    if options.axes:
+        return InputError(
+            f"--axes {options.axes} does not fit: {described}; "
+            "give one letter for each axis, from t, x, y, z, n (trajectory) and c (component)"
+        )
+    wrong = [name for name, c in named.items() if c.points is not None and c.points.shape[-1] not in array.shape]
+    remedy = (
+        f"pass --{wrong[0]} KEY or --d{wrong[0]} STEP" if wrong else "say which axis is which with --axes, such as ntxy"
+    )
+    return InputError(f"{described}; {remedy}")

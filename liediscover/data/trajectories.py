@@ -1,22 +1,20 @@
-"""Fields sampled on a grid in time and space."""
+"""Fields sampled on grids in time and space."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
 
-import numpy as np
+from liediscover.arrays import Array
 
-from liediscover.arrays import Array, rms
-from liediscover.symbolic.jets import JetSpace
+if TYPE_CHECKING:
+    from liediscover.symbolic.jets import JetSpace
 
 AXIS_NAMES = ("t", "x", "y", "z")
 FIELD_NAMES = ("u", "v", "w")
-# Differences of this order measure how smoothly the two ends of an axis join.
-SEAM_ORDER = 6
-# The seam of a periodic axis is at most this much rougher than the points beside it.
-SEAM_ROUGHNESS = 5.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Axis:
     """Increasing coordinates. A periodic axis is evenly spaced and does not repeat its first point."""
 
@@ -36,24 +34,46 @@ class Axis:
         return self.span / (len(self) - 1)
 
 
-@dataclass(frozen=True)
-class Trajectories:
-    """`values` has shape (trajectory, field, t, x[, y[, z]]). `keys` says where each variable came from."""
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Trajectories on one grid. `values` has shape (trajectory, field, t, x[, y[, z]]), and is finite.
+
+    `masked` (trajectory, t, x, ...) marks the points at which `values` only holds a stand-in.
+    """
 
     values: Array
     axes: tuple[Axis, ...]
+    masked: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectories:
+    """`keys` says where each variable came from, and `notes` what was chosen or mended in reading them."""
+
+    blocks: tuple[Block, ...]
+    fields: tuple[str, ...]
     keys: Mapping[str, str] = field(default_factory=dict)
+    kind: str = "arrays"
+    ignored: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return sum(len(block.values) for block in self.blocks)
 
     @property
-    def space(self) -> JetSpace:
-        return JetSpace(tuple(axis.name for axis in self.axes), FIELD_NAMES[: self.values.shape[1]])
+    def independent(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.blocks[0].axes)
 
+    @property
+    def space(self) -> "JetSpace":
+        # Reading and inspecting a file does not wait for sympy.
+        from liediscover.symbolic.jets import JetSpace
 
-def joins_smoothly(values: Array, axis: int) -> bool:
-    """Whether the last entries along `axis` run on into the first as smoothly as into their other neighbours."""
-    reach = min(2 * SEAM_ORDER, values.shape[axis] // 2)
-    ends = np.take(values, np.arange(-reach, reach), axis=axis)
-    rough = np.moveaxis(np.diff(ends, SEAM_ORDER, axis=axis), axis, 0)
-    seam = np.zeros(len(rough), dtype=bool)
-    seam[max(reach - SEAM_ORDER, 0) : reach] = True
-    return not seam.all() and rms(rough[seam]) <= SEAM_ROUGHNESS * rms(rough[~seam])
+        return JetSpace(self.independent, self.fields)
+
+    @cached_property
+    def extents(self) -> dict[str, tuple[float, float]]:
+        """The range that the data cover in each variable and field."""
+        parts = {name: [b.axes[i].points for b in self.blocks] for i, name in enumerate(self.independent)}
+        parts |= {name: [b.values[:, i] for b in self.blocks] for i, name in enumerate(self.fields)}
+        return {name: (float(min(a.min() for a in p)), float(max(a.max() for a in p))) for name, p in parts.items()}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from liediscover.report.inspection import counted, inspection
 from liediscover.result import Result
 from liediscover.symbolic.generator import Generator
 from liediscover.symbolic.pretty import combination
@@ -9,6 +10,7 @@ from liediscover.symbolic.pretty import combination
 # Longer formulas push their own remarks to the right, not everyone's.
 FORMULA_WIDTH = 56
 MOST_COMMUTATORS = 24
+MOST_UNCERTAIN = 8
 
 
 def summary(result: Result) -> str:
@@ -17,21 +19,15 @@ def summary(result: Result) -> str:
 
 
 def _setting(result: Result) -> Iterator[str]:
-    data, surrogate = result.details["data"], result.details["surrogate"]
-    fields = ", ".join(f"{name} = '{data['keys'][name]}'" for name in result.space.dependent)
-    grid = " × ".join(f"{a['points']} {name}{' (periodic)' * a['periodic']}" for name, a in data["axes"].items())
-    yield f"Data       {fields}; {_count(data['trajectories'], 'trajectory', 'trajectories')} of {grid}"
+    yield from inspection(result.details["data"])
+    surrogate = result.details["surrogate"]
     law = str(result.equation) if result.equation else f"a network relating {', '.join(surrogate['depends_on'])}"
     yield f"Law        {law}   (held-out error {surrogate['fit_error']:.1e})"
     yield f"Surrogate  {surrogate['kind']}: {surrogate['reason']}"
 
 
-def _count(number: int, one: str, many: str) -> str:
-    return f"{number} {one if number == 1 else many}"
-
-
 def _generators(result: Result) -> Iterator[str]:
-    count = _count(len(result.generators), "generator", "generators")
+    count = counted(len(result.generators), "generator", "generators")
     if result.status == "uncertain":
         yield f"{count} confirmed; the full number is uncertain"
     elif result.families:
@@ -69,4 +65,7 @@ def _commutators(result: Result) -> Iterator[str]:
 
 def _doubts(result: Result) -> Iterator[str]:
     yield from (f"Uncertain: {note}" for note in result.details["notes"])
-    yield from _rows([("?", generator) for generator in result.uncertain])
+    for generator in result.uncertain[:MOST_UNCERTAIN]:
+        yield f"  ?   {generator}"
+    if len(result.uncertain) > MOST_UNCERTAIN:
+        yield f"  and {len(result.uncertain) - MOST_UNCERTAIN} more in result.json"

@@ -20,6 +20,7 @@ GRAM_FLOOR = 1e-6
 # A term must spread over this share of the samples. A spike, such as 1/x, is judged on too few to mean anything.
 LEAST_SPREAD = 0.04
 STEPS_PER_DIMENSION = 10
+LONGEST_HORIZON = 20
 ROWS_PER_COLUMN = 3
 REMEMBERED_LIBRARIES = 100_000
 
@@ -61,7 +62,7 @@ class Environment:
         self.config, self.rates = config, rates
         self.vocabulary = Vocabulary(space.variables, config.operators, config.constants, config.max_tokens)
         self.initial = initial_library(space, config.library)
-        self.horizon = config.horizon or STEPS_PER_DIMENSION * (len(space.independent) - 1)
+        self.horizon = config.horizon or min(STEPS_PER_DIMENSION * (len(space.independent) - 1), LONGEST_HORIZON)
         columns = (len(self.initial.terms) + self.horizon) * len(space.variables)
         points = config.points or ROWS_PER_COLUMN * columns // len(space.dependent)
         self.criterion = Criterion(criterion.samples.first(points), criterion.config, GRAM_FLOOR)

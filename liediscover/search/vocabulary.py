@@ -26,8 +26,8 @@ UNARY: dict[str, Callable[[sp.Expr], sp.Expr]] = {
     # Most of these are judged once and dropped, so sympy is spared its search for simplifications.
     **{function.__name__: partial(function, evaluate=False) for function in (sp.exp, sp.log, sp.sin, sp.cos)},
 }
-# `pow z` is z^c and `c z` is c·z, each with a fitted constant c.
-FITTED = ("pow", "c")
+# `pow z` is z^c and `const z` is c·z, each with a fitted constant c.
+FITTED = ("pow", "const")
 RATED = ("exp", "sin", "cos")
 TRANSCENDENTAL = ("sqrt", "log", "pow", *RATED)
 HIGHEST_POWER = 6
@@ -39,8 +39,10 @@ class Vocabulary:
     def __init__(self, variables: Sequence[str], operators: Sequence[str], constants: bool, max_tokens: int) -> None:
         self.variables, self.constants, self.max_tokens = tuple(variables), constants, max_tokens
         # The starting library is spelled with 1 and mul even where the policy may not use them.
-        self.names = (*variables, "1", "c", *dict.fromkeys(["mul", *operators]))
-        self._offered = {*variables, *operators, *(("1", "c") if constants else ())} - (set() if constants else {"pow"})
+        self.names = (*variables, "1", "const", *dict.fromkeys(["mul", *operators]))
+        self._offered = {*variables, *operators, *(("1", "const") if constants else ())} - (
+            set() if constants else {"pow"}
+        )
         self.arity = [2 if name in BINARY else int(name in UNARY or name in FITTED) for name in self.names]
         self.mask, self.open_slots = cache(self._mask), cache(self._open_slots)
 
@@ -77,7 +79,7 @@ class Vocabulary:
         parent = path[-1] if path else None
         if parent in FITTED:
             return name in self.variables
-        if name == "c":
+        if name == "const":
             return parent in RATED
         if name == "1":
             return first_child and parent in ("add", "sub", "div")
@@ -96,8 +98,8 @@ class Vocabulary:
         name = next(tokens)
         if name in FITTED:
             z = sp.Symbol(next(tokens))
-            values = [sp.Float(value, 17) for value in constants(parent if name == "c" else name, z)]
-            return [value * z if name == "c" else z**value for value in values]
+            values = [sp.Float(value, 17) for value in constants(parent if name == "const" else name, z)]
+            return [value * z if name == "const" else z**value for value in values]
         if name in BINARY:
             left, right = self._read(tokens, name, constants), self._read(tokens, name, constants)
             return [BINARY[name](a, b) for a, b in product(left, right)]

@@ -8,7 +8,7 @@ import numpy as np
 from liediscover.arrays import Array, rms
 from liediscover.data.samples import Samples
 from liediscover.data.trajectories import Trajectories
-from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.equation import Caveat, Equation
 
 # Highest derivative in space that a law may hold.
 SPACE_ORDER = 4
@@ -28,22 +28,16 @@ class Surrogate:
     fit_error: float
     equation: Equation | None = None
     reason: str = ""
-
-
-def extents(data: Trajectories) -> dict[str, tuple[float, float]]:
-    """The range that the data cover in each variable and field."""
-    fields = {name: data.values[:, i] for i, name in enumerate(data.space.dependent)}
-    arrays = {axis.name: axis.points for axis in data.axes} | fields
-    return {name: (float(values.min()), float(values.max())) for name, values in arrays.items()}
+    caveat: Caveat | None = None
 
 
 def derivative_sizes(data: Trajectories) -> dict[str, float]:
     """The size of each field and of its first derivatives; a derivative is at least size / span."""
-    sizes = {}
-    for i, field in enumerate(data.space.dependent):
-        values = data.values[:4, i]
+    sizes, block = {}, data.blocks[0]
+    for i, field in enumerate(data.fields):
+        values = block.values[:4, i]
         sizes[field] = float(values.std()) or 1.0
-        for position, axis in enumerate(data.axes, start=1):
+        for position, axis in enumerate(block.axes, start=1):
             slope = rms(np.diff(values, axis=position)) / axis.step
             sizes[data.space.derivative(field, axis.name)] = max(slope, sizes[field] / axis.span)
     return sizes
@@ -56,7 +50,7 @@ def free_variables(data: Trajectories, used: Collection[str], count: int, rng: n
     Their reach lies between the data's span, which shows slow rates, and a few of the lengths over which
     the fields change; far beyond those, any slowly varying multiple of a symmetry is nearly one.
     """
-    reach = {name: high - low for name, (low, high) in extents(data).items()}
+    reach = {name: high - low for name, (low, high) in data.extents.items()}
     sizes, space = derivative_sizes(data), data.space
     for name in space.independent:
         length = min(sizes[field] / sizes[space.derivative(field, name)] for field in space.dependent)

@@ -8,7 +8,7 @@ from liediscover.config import SurrogateConfig
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.surrogate.base import Surrogate
-from liediscover.surrogate.doubt import objection
+from liediscover.surrogate.doubt import caveat, objection
 from liediscover.surrogate.from_equation import equation_surrogate
 from liediscover.surrogate.from_network import neural_surrogate
 from liediscover.surrogate.sparse import fit_sparse
@@ -20,16 +20,17 @@ REMEDY = "more trajectories, from more varied starts and on a finer grid with le
 
 def fit_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, progress: bool) -> Surrogate:
     """The surrogate that `config.kind` names. Raises `InconclusiveError` if it cannot be relied on."""
-    for i, name in enumerate(data.space.dependent):
-        for position, axis in enumerate(data.axes, start=1):
-            if not np.ptp(data.values[:, i], axis=position).any():
-                raise InconclusiveError(f"{name} is constant along {axis.name}, which fits any law; {REMEDY}")
+    for i, name in enumerate(data.fields):
+        for position, along in enumerate(data.independent, start=1):
+            if not any(np.ptp(block.values[:, i], axis=position).any() for block in data.blocks):
+                raise InconclusiveError(f"{name} is constant along {along}, which fits any law; {REMEDY}")
     try:
         if config.kind == "neural":
             return replace(neural_surrogate(data, config, seed, progress), reason="asked for")
         return _equation_first(data, config, seed, progress)
     except InconclusiveError as error:
-        raise InconclusiveError(f"{error}; {REMEDY}") from error
+        others = "; if the law also involves keys that were ignored, add them with --field" * bool(data.ignored)
+        raise InconclusiveError(f"{error}; {REMEDY}{others}") from error
 
 
 def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, progress: bool) -> Surrogate:
@@ -40,12 +41,15 @@ def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, prog
     def from_equation(reason: str) -> Surrogate:
         if doubt is not None:
             raise InconclusiveError(doubt)
-        return replace(equation_surrogate(data, sparse.equation, sparse.residual, seed), reason=reason)
+        if truncation := max(law.truncation for law in sparse.laws):
+            reason += f"; {truncation:.1e} of the signal has the form of a solver's truncation error, and is left out"
+        fitted = equation_surrogate(data, sparse.equation, sparse.residual, seed)
+        return replace(fitted, reason=reason, caveat=caveat(sparse))
 
     if config.kind == "sparse":
         return from_equation("asked for")
-    if sparse.settled:
-        return from_equation("a short equation explains the data down to their noise")
+    if sparse.settled or (doubt is None and any(law.truncation for law in sparse.laws)):
+        return from_equation("a short equation explains the data as far as their accuracy allows")
     try:
         network = neural_surrogate(data, config, seed, progress)
     except InconclusiveError as error:

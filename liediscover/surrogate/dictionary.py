@@ -30,13 +30,13 @@ def dictionary(data: Trajectories, time_order: int) -> list[Term]:
     for direction in directions:
         terms += [Term(a * sp.Symbol(space.derivative(b.name, direction))) for a, b in permutations(fields, 2)]
     if len(slopes) == 1:
-        (u,), (slope,), curvature = fields, slopes, sp.Symbol("u_xx")
+        (u,), (slope,), curvature = fields, slopes, sp.Symbol(space.derivative(slopes[0].name, "x"))
         terms += [Term(u * slope**2), Term(slope**2, "x"), Term(slope**3), Term(slope**3, "x")]
         terms += [Term(u * curvature), Term(u**2 * curvature)]
 
-    for axis in data.axes:
-        one_signed = axis.points[0] * axis.points[-1] > 0
-        factors = [sp.Symbol(axis.name) ** power for power in ((1, 2, -1, -2) if one_signed else (1, 2))]
+    for name in space.independent:
+        low, high = data.extents[name]
+        factors = [sp.Symbol(name) ** power for power in ((1, 2, -1, -2) if low * high > 0 else (1, 2))]
         terms += [Term(term.inner, term.along, factor) for factor in factors for term in carriers(space, time_order)]
     return terms
 

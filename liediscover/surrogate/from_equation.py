@@ -11,7 +11,7 @@ import sympy as sp
 from liediscover.arrays import Array
 from liediscover.data.samples import Samples
 from liediscover.data.trajectories import Trajectories
-from liediscover.surrogate.base import Surrogate, derivative_sizes, extents, free_variables
+from liediscover.surrogate.base import Surrogate, derivative_sizes, free_variables
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.taylor import evaluate
 
@@ -33,7 +33,7 @@ def random_samples(data: Trajectories, equation: Equation, rng: np.random.Genera
     # Twice as many rows as a library of all quartic monomials has columns.
     variables = len(space.variables)
     count = max(FEWEST_POINTS, 2 * variables * comb(variables + 4, 4) // len(space.dependent))
-    values = {name: rng.uniform(*_range(name, *ends, equation), count) for name, ends in extents(data).items()}
+    values = {name: rng.uniform(*_range(name, *ends, equation), count) for name, ends in data.extents.items()}
     values |= free_variables(data, equation.coordinates, count, rng)
 
     sizes = derivative_sizes(data)

@@ -25,11 +25,14 @@ WORST_DISAGREEMENT = 5e-2
 BEST_JACOBIAN = 1e-6
 # With fewer trajectories, a network that sees t and x can learn them by heart.
 FEWEST_FOR_COORDINATES = 3
+FEWEST_JETS = 500
 
 
 def resolved_jets(data: Trajectories, points: int, rng: np.random.Generator) -> Jets:
     """Jets of the data, without those whose derivatives the grid resolves worst."""
     jets = sample_jets(data, round(points / TRUSTED_SHARE), SPACE_ORDER, rng)
+    if len(jets.held_out) < FEWEST_JETS:
+        raise InconclusiveError(f"only {len(jets.held_out)} points lie clear of ends and gaps, too few for a network")
     low = [name for name in jets.errors if 0 < data.space.order(name) <= 2]
     doubt = np.sum([jets.errors[name] / (jets.values[name].std() or 1) for name in low], axis=0)
     return jets.take(doubt <= np.quantile(doubt, TRUSTED_SHARE))
@@ -56,7 +59,7 @@ def neural_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, pro
     inputs = first.signature.inputs
     doubt = _disagreement(first, second, jets)
     error = max(trimmed_rms(doubt), first.held_out_error(), BEST_JACOBIAN)
-    by_heart = len(data.values) < FEWEST_FOR_COORDINATES and any(name in data.space.independent for name in inputs)
+    by_heart = len(data) < FEWEST_FOR_COORDINATES and any(name in data.space.independent for name in inputs)
     if by_heart or trimmed_rms(_disagreement(first, widest, jets)) > WORST_DISAGREEMENT:
         raise InconclusiveError("different networks fit equally well, so the data leave the law open")
     if error > WORST_JACOBIAN:
@@ -72,10 +75,10 @@ def _disagreement(a: NeuralSurrogate, b: NeuralSurrogate, jets: Jets) -> Array:
     """‖∇F_a − ∇F_b‖ / ‖∇F_a‖ at each point."""
     one, other = a.jacobian(jets), b.jacobian(jets)
 
-    def squares(columns: Iterable[Array | int]) -> Array:
+    def squares(columns: Iterable[Array]) -> Array:
         return np.sum([column**2 for column in columns], axis=(0, 2))
 
-    difference = squares(one.get(name, 0) - other.get(name, 0) for name in one | other)
+    difference = squares(one.get(name, 0 * shape) - other.get(name, 0 * shape) for name, shape in (one | other).items())
     return np.sqrt(difference / (len(a.signature.outputs) + squares(one.values())))
 
 

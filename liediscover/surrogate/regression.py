@@ -24,7 +24,7 @@ class Subset:
 
 def least_squares(columns: Array, target: Array) -> Array:
     """Coefficients, computed with the columns scaled alike."""
-    sizes = np.linalg.norm(columns, axis=0)
+    sizes = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
     return np.linalg.lstsq(columns / sizes, target)[0] / sizes
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import sympy as sp
 from scipy import optimize
 
-from liediscover.arrays import Array, rms
+from liediscover.arrays import Array
 from liediscover.surrogate.regression import least_squares
-from liediscover.surrogate.weak import Term, WeakForm
+from liediscover.surrogate.weak import BlockForm, Term, WeakForm
 from liediscover.symbolic.numbers import simplest
 
 Shape = Callable[[Sequence[sp.Expr]], list[Term]]
@@ -56,13 +56,21 @@ def fitted_terms(weak: WeakForm, kept: list[Term], target: Array, carriers: list
 
 def _waves(weak: WeakForm, misfit: Array, carriers: list[Term]) -> Iterator[tuple[Shape, list[Array]]]:
     """For each carrier, the peak of the periodogram of misfit × carrier over the bump centres."""
-    spans = [np.ptp(centres) or np.inf for centres in weak.centres]
-    steps = [np.arange(-OVERSAMPLING * (len(c) // 2), OVERSAMPLING * (len(c) // 2) + 1) for c in weak.centres]
+    first = weak.blocks[0].centres
+    spans = [np.ptp(centres) or np.inf for centres in first]
+    steps = [np.arange(-OVERSAMPLING * (len(c) // 2), OVERSAMPLING * (len(c) // 2) + 1) for c in first]
     grids = [2 * np.pi * step / (OVERSAMPLING * span) for step, span in zip(steps, spans, strict=True)]
-    for carrier in carriers:
-        spectrum = (misfit * weak.columns([carrier])[:, 0]).reshape(weak.shape).sum(axis=0)
-        for grid, centres in zip(grids, weak.centres, strict=True):
+    ends = np.cumsum([len(block.clear) for block in weak.blocks])[:-1]
+
+    def transformed(rows: Array, block: BlockForm) -> Array:
+        spectrum = rows.reshape(block.shape).sum(axis=0)
+        for grid, centres in zip(grids, block.centres, strict=True):
             spectrum = np.tensordot(spectrum, np.exp(1j * np.outer(centres, grid)), axes=(0, 0))
+        return spectrum
+
+    for carrier in carriers:
+        parts = np.split(misfit * weak.columns([carrier])[:, 0], ends)
+        spectrum = np.sum(list(map(transformed, parts, weak.blocks)), axis=0)
         where = np.unravel_index(np.abs(spectrum).argmax(), spectrum.shape)
         peak = {
             name: abs(grid[i]) for name, grid, i in zip(weak.space.independent, grids, where, strict=True) if grid[i]
@@ -88,21 +96,22 @@ def _trials(span: float, signs: tuple[int, ...]) -> list[Array]:
 
 def _exponentials(weak: WeakForm, carriers: list[Term]) -> Iterator[tuple[Shape, list[Array]]]:
     """Coefficients that grow or decay in time."""
-    time = weak.data.axes[0]
+    start, end = weak.data.extents["t"]
     # Far from t = 0, e^(ct) overflows.
-    if np.abs(time.points).max() <= 5 * time.span and len(weak.data.axes) == 2:
+    if max(-start, end) <= 5 * (end - start) and len(weak.space.independent) == 2:
         for term in carriers:
             shape = lambda c, term=term: [Term(term.inner, term.along, sp.exp(c[0] * sp.Symbol("t")))]  # noqa: E731
-            yield shape, _trials(time.span, (-1, 1))
+            yield shape, _trials(end - start, (-1, 1))
 
 
 def _of_fields(weak: WeakForm) -> Iterator[tuple[Shape, list[Array]]]:
     def shape(u: sp.Symbol, along: str, *functions: sp.FunctionClass) -> Shape:
         return lambda constants: [Term(function(constants[0] * u), along) for function in functions]
 
-    for i, name in enumerate(weak.space.dependent):
-        u, span = sp.Symbol(name), float(np.ptp(weak.data.values[:, i]))
+    for name in weak.space.dependent:
+        low, high = weak.data.extents[name]
+        u, span = sp.Symbol(name), high - low
         yield shape(u, "", sp.sin, sp.cos), _trials(span, (1,))
-        if rms(weak.data.values[:, i]) <= 5 * span:
+        if max(-low, high) <= 5 * span:
             yield shape(u, "", sp.exp), _trials(span, (-1, 1))
             yield shape(u, "xx", sp.exp), _trials(span, (-1, 1))

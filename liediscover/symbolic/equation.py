@@ -57,6 +57,14 @@ class Equation:
         return [sp.expand(self.on_solutions(expr)) for expr in applied]
 
 
+@dataclass(frozen=True)
+class Caveat:
+    """The data cannot tell the fitted equation from `variant`. Only symmetries of both may be claimed."""
+
+    variant: Equation
+    reason: str
+
+
 def normal_form(expr: sp.Expr) -> sp.Expr:
     """A sum in which equal functions are spelled equally: sines and cosines become exponentials."""
     return sp.expand(expr.rewrite([sp.sin, sp.cos], sp.exp)) if expr.has(sp.sin, sp.cos) else expr

@@ -36,7 +36,7 @@ def search_jobs() -> Iterator[Job]:
 
 
 def _counts(name: str, runs: list[Row]) -> list[object]:
-    known = [name, PROBLEMS[name].in_paper or "–", len(PROBLEMS[name].algebra)]
+    known: list[object] = [name, PROBLEMS[name].in_paper or "–", len(PROBLEMS[name].algebra)]
     return known + [spread(run[key] for run in runs) for key in ("found", "claimed", "exact", "false")]
 
 

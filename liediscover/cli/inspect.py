@@ -1,0 +1,18 @@
+"""Show how data files are read: keys, axes, ranges, periodicity and noise."""
+
+from argparse import ArgumentParser, Namespace
+
+from liediscover.cli.options import READING, add_input, config_of
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_input(parser, READING)
+
+
+def run(options: Namespace, rest: list[str]) -> None:
+    from liediscover.data.summary import summarise
+    from liediscover.report.inspection import inspection
+    from liediscover.source import read_source
+
+    config = config_of(options, rest)
+    print(*inspection(summarise(read_source(options.input, config.data, config.seed))), sep="\n")

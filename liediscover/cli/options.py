@@ -1,0 +1,65 @@
+"""The arguments that commands share, and the config that they make."""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
+
+from liediscover.errors import InputError
+
+if TYPE_CHECKING:
+    from liediscover.config import Config
+
+# Short flags: the config key that each one sets, its placeholder and its help.
+Flags = dict[str, tuple[str, str, str]]
+READING: Flags = {
+    "field": ("data.field", "KEY[,KEY]", "the fields in the file; KEY[0] is one component"),
+    **{name: (f"data.{name}", "KEY|FILE", f"the {name} coordinates") for name in "txyz"},
+    **{f"d{name}": (f"data.d{name}", "STEP", f"the step in {name}, in place of coordinates") for name in "txyz"},
+    "axes": ("data.axes", "ORDER", "order of the field's axes, such as xt or ntxyc (n: trajectory, c: component)"),
+    "names": ("data.names", "NAME[,NAME]", "what to call the fields (default u, v, w)"),
+}
+RUNNING: Flags = {
+    "seed": ("seed", "N", "seed of the whole run (default 0)"),
+    "surrogate": ("surrogate.kind", "auto|neural|sparse", "the model of the law (default auto)"),
+}
+
+
+def add_input(parser: ArgumentParser, flags: Flags) -> None:
+    parser.epilog = "Any config key can be set as --section.key VALUE, such as --search.iterations 10."
+    parser.add_argument("input", metavar="INPUT", nargs="+", help="data files, or the name of a built-in problem")
+    parser.add_argument("--config", metavar="FILE", action="append", default=[], help="YAML file or named config")
+    for flag, (_, metavar, text) in flags.items():
+        kind = (lambda names: names.replace(" ", "").split(",")) if flag == "names" else str
+        parser.add_argument(f"--{flag}", metavar=metavar, type=kind, help=text)
+
+
+def config_of(options: Namespace, rest: list[str]) -> "Config":
+    from liediscover.config import load_config
+
+    given = {key: getattr(options, flag, None) for flag, (key, *_) in (READING | RUNNING).items()}
+    return load_config(*options.config, _overrides(rest), {k: value for k, value in given.items() if value is not None})
+
+
+def _overrides(arguments: list[str]) -> dict[str, Any]:
+    """`--section.key VALUE` and `--section.key=VALUE` pairs, with the values read as YAML."""
+    from difflib import get_close_matches
+
+    import yaml
+
+    overrides = {}
+    words = iter(arguments)
+    for word in words:
+        if not word.startswith("--"):
+            raise InputError(f"unexpected argument '{word}'; put every INPUT before the options")
+        key, given, text = word[2:].partition("=")
+        if "." not in key:
+            near = get_close_matches(key, [*READING, *RUNNING, "out", "config", "quiet"], n=1)
+            raise InputError(f"unknown option --{key}; " + (f"did you mean --{near[0]}?" if near else "see --help"))
+        if not given and not (text := next(words, "")):
+            raise InputError(f"--{key} needs a value")
+        try:
+            overrides[key] = yaml.safe_load(text)
+        except yaml.YAMLError as error:
+            raise InputError(
+                f"cannot read the value {text!r} of --{key}; write a number, a word or [a, list]"
+            ) from error
+    return overrides

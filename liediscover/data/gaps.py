@@ -1,0 +1,55 @@
+"""Missing values. Small gaps are interpolated; wide ones are masked, and nothing is inferred from them."""
+
+import numpy as np
+
+from liediscover.arrays import Array
+
+# A gap is filled from this many values, all within REACH points of it, with some on each side.
+NODES = 6
+REACH = 7
+# Interpolation may amplify noise by this factor; across a wide gap it would do far more.
+WORST_GAIN = 4.0
+
+
+def filled(values: Array, lines: list[Array]) -> tuple[Array, Array | None]:
+    """Finite values of shape (trajectory, field, t, x, ...), and the mask of those that are only stand-ins."""
+    if not np.isnan(values).any():
+        return values, None
+    values = values.copy()
+    for position in sorted(range(2, values.ndim), key=lambda axis: _roughness(values, axis)):
+        rows = np.moveaxis(values, position, -1)
+        if rows.shape[-1] > NODES:
+            rows[...] = _interpolated(rows.reshape(-1, rows.shape[-1]), lines[position - 2]).reshape(rows.shape)
+    missing = np.isnan(values)
+    if not missing.any():
+        return values, None
+    from scipy import ndimage
+
+    for index in zip(*np.nonzero(missing.any(axis=tuple(range(2, values.ndim)))), strict=True):
+        nearest = ndimage.distance_transform_edt(missing[index], return_distances=False, return_indices=True)
+        values[index] = np.nan_to_num(values[index][tuple(nearest)])
+    return values, np.asarray(missing.any(axis=1))
+
+
+def _roughness(values: Array, axis: int) -> float:
+    differences = np.abs(np.diff(values[:, 0], NODES, axis=axis - 1))
+    return float(np.nanmean(differences)) if np.isfinite(differences).any() else np.inf
+
+
+def _interpolated(rows: Array, points: Array) -> Array:
+    """Each row with its small gaps filled by Lagrange interpolation."""
+    flat, length = rows.flatten(), len(points)
+    known, gaps = np.flatnonzero(~np.isnan(flat)), np.flatnonzero(np.isnan(flat))
+    starts, ends = (np.searchsorted(known, (gaps // length + k) * length) for k in (0, 1))
+    after = np.searchsorted(known, gaps)
+    inside = (ends - starts >= NODES) & (starts < after) & (after < ends)
+    gaps, first = gaps[inside], np.clip(after - NODES // 2, starts, ends - NODES)[inside]
+    nodes = known[first[:, None] + np.arange(NODES)]
+    offsets = points[nodes % length] - points[gaps % length, None]
+    weights = np.ones_like(offsets)
+    for j in range(NODES):
+        others = np.arange(NODES) != j
+        weights[:, others] *= offsets[:, j, None] / (offsets[:, j, None] - offsets[:, others])
+    safe = (np.abs(nodes - gaps[:, None]).max(axis=1) <= REACH) & (np.linalg.norm(weights, axis=1) <= WORST_GAIN)
+    flat[gaps[safe]] = (weights * flat[nodes]).sum(axis=1)[safe]
+    return flat.reshape(rows.shape)

@@ -1,0 +1,99 @@
+"""Raw coordinates and values, made into a `Block`."""
+
+from math import floor, log10
+
+import numpy as np
+
+from liediscover.arrays import Array, rms
+from liediscover.data.gaps import filled
+from liediscover.data.trajectories import Axis, Block
+from liediscover.errors import InputError
+
+# Steps that differ by less than this share are even steps.
+EVEN_STEPS = 1e-3
+# So are coordinates that leave an even grid only by their own rounding, up to this share of a step.
+WORST_ROUNDING = 0.2
+# Differences of this order measure how smoothly the two ends of an axis join.
+SEAM_ORDER = 6
+# The seam of a periodic axis is at most this much rougher than the points beside it.
+SEAM_ROUGHNESS = 5.0
+
+
+def block(values: Array, coordinates: dict[str, Array], keys: dict[str, str]) -> Block:
+    """Sort each axis, drop its empty lines, fill small gaps, and find the periodic axes.
+
+    `values` has shape (trajectory, field, t, x, ...), with NaN where one is missing.
+    """
+    lines = {}
+    for position, (name, points) in enumerate(coordinates.items(), start=2):
+        _check(keys[name], points)
+        present = np.asarray(np.isfinite(values).any(axis=tuple(i for i in range(values.ndim) if i != position)))
+        order = np.argsort(points)[present[np.argsort(points)]]
+        if not np.array_equal(order, np.arange(len(points))):
+            values = np.take(values, order, axis=position)
+        lines[name] = _evened(points[order])
+    values, masked = filled(values, list(lines.values()))
+    axes = []
+    for position, (name, points) in enumerate(lines.items(), start=2):
+        periodic = name != "t" and len(points) > 2 * SEAM_ORDER and is_even(points)
+        if periodic and _repeats_first(values, position):
+            values, points = np.delete(values, -1, axis=position), points[:-1]
+            masked = None if masked is None else np.delete(masked, -1, axis=position - 1)
+        axes.append(Axis(name, points, periodic and _joins_smoothly(values, position)))
+    return Block(values, tuple(axes), masked)
+
+
+def is_even(points: Array) -> bool:
+    return len(points) < 3 or bool(np.ptp(np.diff(points)) <= EVEN_STEPS * np.diff(points).mean())
+
+
+def _check(key: str, points: Array) -> None:
+    if not np.isfinite(points).all():
+        raise InputError(f"'{key}' has coordinates that are not finite; give each grid line its own value")
+    distinct, counts = np.unique(points, return_counts=True)
+    if len(distinct) < len(points):
+        fault = "is constant" if len(distinct) == 1 else f"has the repeated value {distinct[counts.argmax()]:g}"
+        raise InputError(f"'{key}' {fault}; give each grid line its own coordinate, or pass --dt or --dx STEP")
+
+
+def _evened(points: Array) -> Array:
+    """The even grid that `points` were rounded from, if there is one."""
+    points = points.astype(float)
+    if len(points) < 3:
+        return points
+    if np.abs(points - (line := np.linspace(points[0], points[-1], len(points)))).max() < 1e-9 * (line[1] - line[0]):
+        return line
+    index = np.arange(len(points))
+    step, start = np.polyfit(index, points - points[0], 1)
+    line = points[0] + start + step * index
+    return (
+        line
+        if is_even(points) or np.abs(points - line).max() <= min(_rounding(points), WORST_ROUNDING * step)
+        else points
+    )
+
+
+def _rounding(points: Array) -> float:
+    """The unit of the last digit with which the largest coordinates are stored."""
+    size = float(np.abs(points).max(initial=0)) or 1.0
+    for digits in range(8):
+        unit = 10.0 ** (floor(log10(size)) - digits)
+        large = points[np.abs(points) >= 10.0 ** floor(log10(size))] / unit
+        if np.allclose(large, np.round(large), rtol=0, atol=1e-6):
+            return unit
+    return float(np.spacing(np.float32(size))) if np.array_equal(points, points.astype(np.float32)) else 0.0
+
+
+def _repeats_first(values: Array, axis: int) -> bool:
+    first, second, last = (np.take(values, i, axis=axis) for i in (0, 1, -1))
+    return rms(last - first) < EVEN_STEPS * rms(second - first) and _joins_smoothly(np.delete(values, -1, axis), axis)
+
+
+def _joins_smoothly(values: Array, axis: int) -> bool:
+    """Whether each field runs on from its last entries into its first as smoothly as it does beside them."""
+    reach = min(2 * SEAM_ORDER, values.shape[axis] // 2)
+    ends = np.take(values, np.arange(-reach, reach), axis=axis)
+    rough = np.moveaxis(np.diff(ends, SEAM_ORDER, axis=axis), (1, axis), (0, 1))
+    seam = np.zeros(rough.shape[1], dtype=bool)
+    seam[max(reach - SEAM_ORDER, 0) : reach] = True
+    return not seam.all() and all(rms(field[seam]) <= SEAM_ROUGHNESS * rms(field[~seam]) for field in rough)

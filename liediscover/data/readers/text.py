@@ -1,0 +1,89 @@
+"""CSV and other delimited text: long (a row a point) or wide (a row a time)."""
+
+import re
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from liediscover.arrays import Array
+from liediscover.data.contents import TRAJECTORY, Contents, Stored, check_size, seconds
+from liediscover.data.readers.dialect import MISSING, Dialect, decoded, detect, is_date, number
+from liediscover.data.spellings import role
+from liediscover.errors import InputError
+
+LARGEST_FILE = 200_000_000
+# A long table has no more columns than this, unless its header names a space coordinate.
+MOST_COLUMNS = 8
+
+
+def read(path: Path, stack: ExitStack) -> Contents:
+    check_size(f"'{path}'", path.stat().st_size, LARGEST_FILE)
+    text = decoded(path.read_bytes())
+    dialect = detect(text, path)
+    table = dialect.table(text, path)
+    header = dialect.header or [""] * table.shape[1]
+    names = [cell or f"column{i + 1}" for i, cell in enumerate(header)]
+    used = [i for i in table if header[i] or table[i].notna().any()]
+    columns = {i: _column(table[i], names[i], dialect, path) for i in used}
+    notes = tuple(
+        f"'{names[i]}' is measured in seconds since its first date" for i in used if is_date(str(table[i].iloc[0]))
+    )
+    if len(used) <= MOST_COLUMNS or any(role(names[i]) in tuple("xyz") for i in used[1:]):
+        if len({names[i] for i in used}) < len(used):
+            raise InputError(f"'{path}' has two columns of one name; rename one")
+        return Contents("CSV, long", {names[i]: columns[i] for i in used}, notes=notes)
+    return _wide([header[i] for i in used], np.column_stack(list(columns.values())), dialect, notes)
+
+
+def _column(cells: pd.Series, name: str, dialect: Dialect, path: Path) -> Array:
+    """Numbers, seconds or labels. A column that mixes numbers with other text is refused."""
+    if cells.dtype.kind in "iuf":
+        return cells.to_numpy(float)
+    texts = cells.fillna("").astype(str).str.strip()
+    present = ~texts.str.lower().isin(MISSING)
+    if present.any() and is_date(texts[present].iloc[0]):
+        dates = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
+        if not dates.isna().any():
+            return seconds(dates.dt.tz_localize(None).to_numpy())
+        bad = dates.isna()
+    else:
+        values = texts.map({text: number(text, dialect.decimal) for text in texts.unique()})
+        bad = present & values.isna()
+        if not bad.any():
+            found = values.to_numpy(complex, na_value=np.nan)
+            return found if found.imag.any() else found.real
+        if role(name) == TRAJECTORY or (role(name) is None and not texts.str.match(r"[-+(]?[\d.]").any()):
+            return texts.to_numpy(str)
+    row = bad.idxmax()
+    raise InputError(
+        f"line {row + 1} of '{path}' has {texts[row]!r} in '{name}'; write numbers as 1234{dialect.decimal}5, "
+        "dates as 2024-12-31 23:59:59, and leave a missing value empty"
+    )
+
+
+def _wide(header: list[str], values: Array, dialect: Dialect, notes: tuple[str, ...]) -> Contents:
+    """The first column and the header are the coordinates, as far as they are there."""
+    if values.dtype.kind not in "fc":
+        raise InputError("a wide table can hold only numbers below its header; remove the columns of text")
+    if not any(header):
+        return Contents("CSV, wide", {"values": values})
+    corner = re.split(r"[\\/]", header[0])[0]
+    labelled = bool(role(corner)) or _position(header[0], dialect) is None
+    down, across = ("x", "t") if role(corner) == "x" else ("t", "x")
+    arrays: dict[str, Stored] = {"values": values[:, labelled:]} | ({down: values[:, 0].real} if labelled else {})
+    positions = [_position(cell, dialect) for cell in header[labelled:]]
+    # u0, u1, ... and pandas' own 0, 1, ... count the columns; they do not say where those lie.
+    counting = any(positions == list(range(first, first + len(positions))) for first in (0, 1))
+    if None not in positions and not (counting and dialect.decimal not in "".join(header[1:])):
+        arrays[across] = np.array(positions)
+    notes += (f"each row is read as one value of {down}",)
+    return Contents("CSV, wide", arrays, ("values",), orders={"values": down + across}, notes=notes)
+
+
+def _position(cell: str, dialect: Dialect) -> float | None:
+    """The number in a heading such as `0.25`, `x=0.25` or `u(0.25)`."""
+    match = re.fullmatch(r"(?:[^\W\d][^\d+\-.,]*)?([-+]?[\d.,]+(?:[eE][-+]?\d+)?)[^\d-]*", cell)
+    value = match and number(match[1], "," if dialect.decimal == "," and "," in match[1] else ".")
+    return None if value is None else value.real
