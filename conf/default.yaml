@@ -3,6 +3,7 @@ format: 1
 seed: 0
 
 data: # null: guessed from the file
+  source: null # a file, a built-in name or a list of files; INPUT sets it
   field: null # key of the field, or several with commas; KEY[0] is one component
   t: null # key or file of each coordinate
   x: null
@@ -18,6 +19,7 @@ data: # null: guessed from the file
 surrogate:
   kind: auto # auto, neural or sparse
   # The rest concerns the network.
+  checkpoint: null # of a network from `surrogate fit`, to use in place of training one
   inputs: null # such as [u, u_x, u_xx]; null: chosen from the data
   time_order: null # 1 or 2; null: chosen from the data
   hidden: [16, 16] # widths of the hidden layers
@@ -60,3 +62,10 @@ search:
 algebra:
   completion: true # extend the searched library by products, rates and brackets
   degree: 3 # of the monomials that completion multiplies by
+
+trainer:
+  accelerator: cpu # or gpu; the fit commands also take every other argument of Lightning's Trainer
+
+wandb:
+  mode: null # online, offline or disabled; null: WANDB_MODE, or else off for discover and on for fit and seeds
+  project: liediscover

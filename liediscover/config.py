@@ -1,6 +1,6 @@
 """Settings: their types here, their defaults and meanings in `conf/default.yaml`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from difflib import get_close_matches
 from functools import reduce
@@ -19,6 +19,7 @@ FORMAT = 1
 
 @dataclass
 class DataConfig:
+    source: Any
     field: str | None
     t: str | None
     x: str | None
@@ -35,6 +36,7 @@ class DataConfig:
 @dataclass
 class SurrogateConfig:
     kind: str
+    checkpoint: str | None
     inputs: list[str] | None
     time_order: int | None
     hidden: list[int]
@@ -86,6 +88,17 @@ class AlgebraConfig:
 
 
 @dataclass
+class TrainerConfig:
+    accelerator: str
+
+
+@dataclass
+class WandbConfig:
+    mode: str | None
+    project: str
+
+
+@dataclass
 class Config:
     format: int
     seed: int
@@ -94,6 +107,8 @@ class Config:
     criterion: CriterionConfig
     search: SearchConfig
     algebra: AlgebraConfig
+    trainer: TrainerConfig
+    wandb: WandbConfig
 
 
 CHOICES: dict[str, tuple[Any, ...]] = {
@@ -103,6 +118,8 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "surrogate.activation": ("silu", "sigmoid", "tanh"),
     "surrogate.optimizer": ("lm", "adam"),
     "criterion.form": ("whitened", "paper"),
+    "trainer.accelerator": ("cpu", "gpu", "cuda", "auto"),
+    "wandb.mode": ("online", "offline", "disabled"),
     "search.library": ("linear", "quadratic"),
     "search.policy": ("learned", "uniform"),
     "search.operators": ("add", "sub", "mul", "div", "square", "cube", "pow", "sqrt", "exp", "log", "sin", "cos"),
@@ -131,14 +148,13 @@ def load_config(*layers: str | Path | Mapping[str, Any]) -> Config:
     """The defaults under each layer in turn: a YAML file, a named config, or a mapping with nested or dotted keys."""
     defaults = _read("default")
     merged = OmegaConf.merge(OmegaConf.structured(Config), defaults)
-    known = dict(_flatten(defaults))
+    known = dict(flatten(defaults))
     key = ""
     try:
         for layer in layers:
-            for key, value in _flatten(layer if isinstance(layer, Mapping) else _read(layer)):
+            for key, value in flatten(layer if isinstance(layer, Mapping) else _read(layer)):
                 if key not in known:
-                    hint = "".join(f"did you mean '{near}'? " for near in get_close_matches(key, known, n=1))
-                    raise InputError(f"unknown config key '{key}'; {hint}docs/configuration.md lists the keys")
+                    raise unknown_key(key, known)
                 OmegaConf.update(merged, key, value, merge=False)
         config = cast(Config, OmegaConf.to_object(merged))
     except OmegaConfBaseException as error:
@@ -148,8 +164,13 @@ def load_config(*layers: str | Path | Mapping[str, Any]) -> Config:
     return config
 
 
+def unknown_key(key: str, known: Iterable[str]) -> InputError:
+    hint = "".join(f"did you mean '{near}'? " for near in get_close_matches(key, list(known), n=1))
+    return InputError(f"unknown config key '{key}'; {hint}docs/configuration.md lists the keys")
+
+
 def _check(config: Config) -> None:
-    for key, _ in _flatten(asdict(config)):
+    for key, _ in flatten(asdict(config)):
         value = reduce(getattr, key.split("."), cast(Any, config))
         for item in value if isinstance(value, list) else [] if value is None else [value]:
             if key in CHOICES and item not in CHOICES[key]:
@@ -158,14 +179,21 @@ def _check(config: Config) -> None:
             if isinstance(item, int | float) and not low <= item <= high:
                 allowed = f"{low} or more" if high == inf else f"a value from {low} to {high}"
                 raise InputError(f"config key '{key}' cannot be {item}; use {allowed}")
+    sources = config.data.source if isinstance(config.data.source, list) else [config.data.source]
+    if not all(isinstance(source, str | None) for source in sources):
+        raise InputError(
+            f"config key 'data.source' cannot be {config.data.source!r}; name a file or a built-in problem"
+        )
+    if config.surrogate.checkpoint and config.surrogate.kind == "sparse":
+        raise InputError("config key 'surrogate.checkpoint' names a network, but 'surrogate.kind' is sparse; drop one")
     if (config.criterion.gamma_min or 0) > (config.criterion.gamma_max or inf):
         raise InputError("config key 'criterion.gamma_min' is above 'criterion.gamma_max'; swap them")
 
 
-def _flatten(layer: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(layer: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in layer.items():
         if isinstance(value, Mapping):
-            yield from _flatten(value, f"{prefix}{key}.")
+            yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
 
@@ -176,8 +204,14 @@ def _conf_folder() -> Path:
     return inside if inside.is_dir() else Path(__file__).parents[1] / "conf"
 
 
+def named_configs() -> dict[str, Path]:
+    """The configs that come with the package. Sweep files are wandb's to read."""
+    paths = (path for path in _conf_folder().rglob("*.yaml") if path.parent.name != "sweeps")
+    return {path.relative_to(_conf_folder()).with_suffix("").as_posix(): path for path in paths}
+
+
 def _read(source: str | Path) -> dict[str, Any]:
-    named = {str(path.relative_to(_conf_folder()).with_suffix("")): path for path in _conf_folder().rglob("*.yaml")}
+    named = named_configs()
     path = named.get(source, Path(source)) if isinstance(source, str) else source
     if not path.is_file():
         raise InputError(f"no config file '{source}'; pass a YAML file or one of {', '.join(sorted(named))}")

@@ -1,4 +1,4 @@
-"""The two ways in which a run ends without an answer."""
+"""The ways in which a run ends without an answer."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class InconclusiveError(RuntimeError):
     """The data were read, but support no conclusion. The command line exits with 3."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, after which something was saved; the message says what. The command line exits with 130."""

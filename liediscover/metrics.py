@@ -13,6 +13,8 @@ from liediscover.symbolic.taylor import evaluate
 
 # Unit vectors that are dependent to this level span one direction.
 RANK_TOLERANCE = 1e-9
+# Directions within this angle, in radians, count as the same.
+SAME_ANGLE = 0.02
 
 
 class GrassmannDistance(Metric):
@@ -29,7 +31,8 @@ class GrassmannDistance(Metric):
     count: Tensor
 
     def __init__(self) -> None:
-        super().__init__()
+        # Each rank runs a seed of its own.
+        super().__init__(sync_on_compute=False)
         self.add_state("total", torch.tensor(0.0, dtype=torch.float64), dist_reduce_fx="sum")
         self.add_state("count", torch.tensor(0), dist_reduce_fx="sum")
 

@@ -1,27 +1,35 @@
-"""`discover`: Algorithm 5 from data to result."""
+"""Algorithm 5 from data to result. Every command that discovers or trains runs these functions."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import lightning as L
 from numpy.typing import ArrayLike
 
 from liediscover.algebra.assemble import assemble
+from liediscover.attempt import Attempt, Outcome
 from liediscover.callbacks.best_library import BestLibrary
+from liediscover.callbacks.known_algebra import KnownAlgebra
 from liediscover.callbacks.sparsify import SparsifyAndPrune
 from liediscover.config import Config, load_config
-from liediscover.criterion.columns import Criterion
-from liediscover.criterion.library import Library
 from liediscover.criterion.rates import fitted_criterion
-from liediscover.data.trajectories import Trajectories
+from liediscover.errors import Interrupted
 from liediscover.files import check_writable
+from liediscover.problems.catalog import PROBLEMS, Problem
 from liediscover.record import Stopwatch, record
 from liediscover.result import FILE_NAME, Result
 from liediscover.search.environment import Environment
 from liediscover.search.module import LibrarySearch
-from liediscover.source import read_source
+from liediscover.source import read_source, spelled
 from liediscover.surrogate.choose import fit_surrogate
-from liediscover.training import fit, small_matrices
+from liediscover.surrogate.from_network import Networks
+from liediscover.training.checkpoints import read_checkpoint
+from liediscover.training.folder import CHECKPOINT
+from liediscover.training.trainer import Setup, one_thread
+
+CUT_SHORT = "the search was interrupted, so generators may be missing"
 
 
 def discover(
@@ -45,7 +53,7 @@ def discover(
 
     `t`, `x`, `y` and `z` are coordinates, or their keys. They, `dt`, `dx`, `field` and `axes` are guessed if left out.
     `config` is a YAML file, a named config or a mapping such as `{"search.iterations": 10}`. The other arguments
-    override it. With `out`, the result is also written to `out/result.json`.
+    override it. With `out`, that folder gets `result.json`, logs and a checkpoint.
 
     Raises `InputError` for unusable input, and `InconclusiveError` if the data support no conclusion.
     """
@@ -56,33 +64,71 @@ def discover(
     settings = load_config(config or {}, {key: value for key, value in flags.items() if value is not None})
     if out is not None:
         check_writable(Path(out) / FILE_NAME)
+    settings.data.source = spelled(data)
     trajectories = read_source(data, settings.data, settings.seed, coordinates)
-    result = run(data, trajectories, settings, progress)
-    if out is not None:
-        result.save(out)
+    setup = Setup(progress, settings.trainer.accelerator)
+    return run_search(Attempt("search", trajectories, settings, setup, None if out is None else Path(out)))
+
+
+@one_thread()
+def run_search(attempt: Attempt) -> Result:
+    """Fit the surrogate, search for a library, and assemble its algebra. Ctrl-C saves the best result so far."""
+    data, config, watch = attempt.data, attempt.config, Stopwatch()
+    surrogate = fit_surrogate(data, config.surrogate, config.seed, attempt.setup)
+    watch.lap("surrogate")
+    criterion, held_out, rates = fitted_criterion(surrogate.samples, surrogate.held_out, config)
+    watch.lap("rates")
+
+    environment = Environment(criterion, rates, config.search)
+    module, tracker = LibrarySearch(environment, config.seed), BestLibrary(environment)
+    pruning, outcome = SparsifyAndPrune(tracker, criterion), Outcome()
+    if config.search.iterations:
+        callbacks = [tracker, pruning, *_known_algebra(config, tracker)]
+        outcome = attempt.train(module, "search", callbacks, max_epochs=config.search.iterations)
+    watch.lap("search")
+
+    completion = config.algebra.completion
+    algebra = assemble(pruning.library, criterion, held_out, rates, surrogate.equation, completion, surrogate.caveat)
+    algebra = replace(algebra, doubts=algebra.doubts + [CUT_SHORT] * outcome.interrupted)
+    watch.lap("algebra")
+    result = record(data, surrogate, pruning.library, algebra, config, watch.seconds | module.throughput)
+    if attempt.out is not None:
+        _save(result, attempt.out, outcome)
     return result
 
 
-def run(source: Any, data: Trajectories, config: Config, progress: bool) -> Result:
-    watch = Stopwatch()
-    surrogate = fit_surrogate(data, config.surrogate, config.seed, progress)
-    watch.lap("surrogate")
-    with small_matrices():
-        criterion, held_out, rates = fitted_criterion(surrogate.samples, surrogate.held_out, config)
-        watch.lap("rates")
-        environment = Environment(criterion, rates, config.search)
-        searched = search(environment, criterion, config, progress)
-        watch.lap("search")
-        algebra = assemble(
-            searched, criterion, held_out, rates, surrogate.equation, config.algebra.completion, surrogate.caveat
-        )
-        watch.lap("algebra")
-    return record(source, data, surrogate, searched, environment.judge.cache_info().misses, algebra, config, watch)
+@one_thread()
+def run_surrogate(attempt: Attempt) -> tuple[Path, float]:
+    """Choose the network's inputs and train it. Returns its checkpoint and its held-out error."""
+    config, resume = attempt.config.surrogate, attempt.setup.resume
+    networks = Networks(attempt.data, config, attempt.config.seed, attempt.setup)
+    if resume is not None:
+        signature = networks.signature_in(read_checkpoint(resume, "surrogate"))
+    else:
+        signature = networks.stated() or networks.chosen().signature
+    model = networks.new(signature, attempt.config.seed)
+    outcome = attempt.train(model, networks.label(signature), max_steps=config.steps)
+    checkpoint = (outcome.version or Path()) / CHECKPOINT
+    if outcome.interrupted:
+        raise Interrupted(f"go on with 'liediscover surrogate fit --ckpt_path {checkpoint}'")
+    return checkpoint if checkpoint.exists() or resume is None else resume, model.held_out_error()
 
 
-def search(environment: Environment, criterion: Criterion, config: Config, progress: bool) -> Library:
-    """The best library that the policy finds, pruned."""
-    pruning = SparsifyAndPrune(BestLibrary(environment), criterion)
-    if config.search.iterations:
-        fit(LibrarySearch(environment, config.seed), "search" if progress else None, [pruning.tracker, pruning])
-    return pruning.library
+def built_in(config: Config) -> Problem | None:
+    """The built-in problem that a run is about, if its algebra can be compared. This reaches only the logs."""
+    problem = PROBLEMS.get(config.data.source) if isinstance(config.data.source, str) else None
+    return problem if problem and problem.algebra and config.data.names is None and config.data.field is None else None
+
+
+def _known_algebra(config: Config, tracker: BestLibrary) -> list[L.Callback]:
+    return [KnownAlgebra(tracker, problem.generators, problem.box)] if (problem := built_in(config)) else []
+
+
+def _save(result: Result, out: Path, outcome: Outcome) -> None:
+    """The result of an interrupted search never replaces an earlier one."""
+    path = result.save(outcome.version or out)
+    if outcome.version and not (outcome.interrupted and (out / FILE_NAME).exists()):
+        path = result.save(out)
+    if outcome.version and outcome.interrupted:
+        resume = f"liediscover search fit --ckpt_path {outcome.version / CHECKPOINT} --trainer.default_root_dir {out}"
+        raise Interrupted(f"the best result so far is in {path}; go on with '{resume}'")

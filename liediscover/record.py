@@ -4,9 +4,6 @@ import platform
 import time
 from dataclasses import asdict
 from importlib.metadata import version
-from os import PathLike
-from pathlib import Path
-from typing import Any
 
 from liediscover.algebra.assemble import Algebra
 from liediscover.config import Config
@@ -14,7 +11,6 @@ from liediscover.criterion.library import Library
 from liediscover.data.summary import summarise
 from liediscover.data.trajectories import Trajectories
 from liediscover.result import Result, as_text
-from liediscover.source import as_list
 from liediscover.surrogate.base import Surrogate
 
 PACKAGES = ("liediscover", "lightning", "numpy", "scipy", "sympy", "torch")
@@ -33,18 +29,16 @@ class Stopwatch:
 
 
 def record(
-    source: Any,
     data: Trajectories,
     surrogate: Surrogate,
     searched: Library,
-    libraries: int,
     algebra: Algebra,
     config: Config,
-    watch: Stopwatch,
+    timings: dict[str, float],
 ) -> Result:
     spectrum = algebra.spectrum
     details = {
-        "data": {"sources": list(map(_spelled, as_list(source))), **summarise(data)},
+        "data": summarise(data),
         "surrogate": {
             "kind": surrogate.kind,
             "reason": surrogate.reason,
@@ -52,7 +46,7 @@ def record(
             "fit_error": surrogate.fit_error,
             "jacobian_error": surrogate.samples.error if surrogate.equation is None else None,
         },
-        "search": {"terms": [str(term) for term in searched.terms], "libraries": libraries},
+        "searched": [str(term) for term in searched.terms],
         "library": [{"term": str(term), "found_by": algebra.library.found_by[term]} for term in algebra.library.terms],
         "spectrum": {"values": spectrum.values.tolist(), "threshold": spectrum.threshold, "null": spectrum.dimension},
         "unrounded": [as_text(field) for field in algebra.unrounded],
@@ -60,7 +54,7 @@ def record(
         "seed": config.seed,
         "config": asdict(config),
         "versions": {"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
-        "timings": watch.seconds,
+        "timings": timings,
     }
     return Result(
         space=data.space,
@@ -72,10 +66,3 @@ def record(
         equation=surrogate.equation,
         details=details,
     )
-
-
-def _spelled(source: Any) -> str | None:
-    """A file's absolute path, a built-in name, or None for arrays."""
-    if not isinstance(source, str | PathLike):
-        return None
-    return str(Path(source).resolve() if Path(source).is_file() else source)

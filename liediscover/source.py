@@ -57,6 +57,15 @@ def as_list(source: Any) -> list[Any]:
     return list(source) if several else [source]
 
 
+def spelled(source: Any) -> str | list[str] | None:
+    """What a config keeps of a source: absolute paths and built-in names, or None if any part of it is in memory."""
+    sources = as_list(source)
+    if not all(isinstance(each, str | PathLike) for each in sources):
+        return None
+    names = [str(Path(each).resolve() if Path(each).is_file() else each) for each in sources]
+    return names if len(names) > 1 else names[0]
+
+
 def _loaded(contents: Contents, possible: list[Layout], earlier: str | None, share: float) -> tuple[str, Trajectories]:
     """Among several layouts, the one that an earlier file had, or else the one in which the data evolve."""
     possible = [layout for layout in possible if layout.flags == earlier] or possible

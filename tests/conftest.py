@@ -1,18 +1,20 @@
 import os
+import tempfile
 
 os.environ["WANDB_MODE"] = "offline"
 os.environ["WANDB_ERROR_REPORTING"] = "false"
+os.environ["WANDB_DATA_DIR"] = os.environ["WANDB_CACHE_DIR"] = os.environ["WANDB_CONFIG_DIR"] = tempfile.mkdtemp()
 
 import pytest
 from hypothesis import settings
 
-from liediscover.training import small_matrices
+from liediscover.training.trainer import one_thread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def one_thread():
-    with small_matrices():
+def single_threaded():
+    with one_thread():
         yield

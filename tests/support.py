@@ -1,10 +1,13 @@
 """Small data and planted answers that several test files share."""
 
+import json
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import sympy as sp
+import torch
 
 from liediscover.config import load_config
 from liediscover.criterion.rates import fitted_criterion
@@ -54,3 +57,14 @@ def distance(found, known, problem):
 
 def components(generators):
     return [generator.components for generator in generators]
+
+
+def same_run(one, other):
+    """Whether two run folders hold the same result, but for its timings."""
+    first, second = (json.loads(Path(each, "result.json").read_text()) | {"timings": 0} for each in (one, other))
+    return first == second
+
+
+def weights(version):
+    state = torch.load(Path(version, "checkpoints", "last.ckpt"))["state_dict"]
+    return torch.cat([tensor.flatten() for tensor in state.values()])

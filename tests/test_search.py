@@ -12,10 +12,11 @@ from liediscover import InputError
 from liediscover.callbacks.best_library import BestLibrary
 from liediscover.callbacks.sparsify import SparsifyAndPrune
 from liediscover.config import load_config
+from liediscover.criterion.spectrum import spectrum
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.search.environment import Environment, eta_bound
 from liediscover.search.module import LibrarySearch, risk_seeking_losses
-from liediscover.training import fit
+from liediscover.training.trainer import Setup, fit
 
 
 def environment(name, **options):
@@ -126,11 +127,34 @@ def test_state_ignores_order_but_not_acceptance():
 
 
 def test_each_batch_comes_from_the_current_policy():
-    search = LibrarySearch(environment("heat", iterations=4, episodes=4), 0)
+    search = LibrarySearch(environment("heat", episodes=4), 0)
     roll_out, steps = search.dataset.roll_out, []
     search.dataset.roll_out = lambda: steps.append(search.global_step) or roll_out()
-    fit(search, None)
+    fit(search, "", Setup(), max_epochs=4)
     assert steps == [0, 1, 2, 3]
+
+
+def test_no_tensor_is_made_on_the_default_device():
+    """Without a GPU, the nearest test: the module stays on the CPU while the default moves away."""
+    search = LibrarySearch(environment("heat", episodes=4), 0)
+    search.log = lambda *_, **__: None
+    with torch.device("meta"):
+        loss = search.training_step(next(iter(search.dataset)), 0)
+    assert loss.isfinite()
+
+
+def test_the_criterion_follows_the_module_to_its_device():
+    search = LibrarySearch(environment("heat"), 0).to("meta")
+    search.on_fit_start()
+    assert search.environment.gram._columns(t).device.type == "meta"
+
+
+@pytest.mark.parametrize("terms", [[], [x**2], [x * u, sp.sin(t), x**3, t * x]])
+def test_gram_spectrum_agrees_with_the_svd(terms):
+    terms = HEAT.initial.terms + terms
+    quick, careful = HEAT.gram.spectrum(terms), spectrum(HEAT.criterion.system(terms))
+    assert quick.dimension == careful.dimension
+    assert quick.values == pytest.approx(careful.values, abs=1e-6)
 
 
 def test_policy_learns_and_proposes_the_exponential():
@@ -141,12 +165,12 @@ def test_policy_learns_and_proposes_the_exponential():
         def on_train_batch_end(self, trainer, *_):
             self.means.append(float(trainer.callback_metrics["reward/mean"]))
 
-    env = environment("slow_damped_burgers", iterations=20, episodes=64)
+    env = environment("slow_damped_burgers", episodes=64)
     pruning, rewards = (
         SparsifyAndPrune(BestLibrary(env), exact_criterion(PROBLEMS["slow_damped_burgers"])[0]),
         Rewards(),
     )
-    fit(LibrarySearch(env, 0), None, [pruning.tracker, pruning, rewards])
+    fit(LibrarySearch(env, 0), "", Setup(), [pruning.tracker, pruning, rewards], max_epochs=20)
     (term,) = (term for term, step in pruning.library.found_by.items() if step == "search")
     assert float(term.diff(t) / term) == pytest.approx(-0.62)
     assert rewards.means[-1] > 3 * rewards.means[0]

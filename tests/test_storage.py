@@ -5,12 +5,12 @@ from pathlib import Path
 import pytest
 
 import liediscover
-from liediscover.config import load_config
+from liediscover.config import load_config, named_configs
 from liediscover.files import replacing
 
 ROOT = Path(__file__).parents[1]
 # Results written by released versions. They are never regenerated.
-STORED = sorted((ROOT / "tests" / "stored").glob("*.json"))
+STORED = sorted((ROOT / "tests" / "stored").glob("result*.json"))
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
@@ -45,9 +45,8 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path):
     assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "conf").rglob("*.yaml")), ids=lambda path: path.stem)
-def test_every_shipped_config_loads_by_name(path):
-    name = path.relative_to(ROOT / "conf").with_suffix("").as_posix()
+@pytest.mark.parametrize("name", sorted(named_configs()))
+def test_every_shipped_config_loads_by_name(name):
     assert (asdict(load_config(name)) == asdict(load_config())) == (name == "default")
 
 

@@ -13,14 +13,14 @@ from liediscover.surrogate.levenberg import parameter_jacobian
 from liediscover.surrogate.network import Network
 from liediscover.surrogate.regression import best_subsets
 from liediscover.surrogate.sparse import fit_sparse
-from liediscover.training import seeded
+from liediscover.training.trainer import Setup, seeded
 
 T, X = np.linspace(0, 2, 81)[:, None], np.linspace(-10, 10, 128, endpoint=False)
 
 
 def surrogate(named, **options):
     config = load_config({"surrogate": {"points": 1500} | options}).surrogate
-    return fit_surrogate(trajectories(named), config, 0, False)
+    return fit_surrogate(trajectories(named), config, 0, Setup())
 
 
 @pytest.mark.parametrize("name", ["burgers", "kdv", "forced_transport", "spherical_burgers", "driven_burgers"])

@@ -1,1 +1,1 @@
-"""Lightning callbacks of the search."""
+"""Lightning callbacks."""

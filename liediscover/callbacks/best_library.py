@@ -23,6 +23,12 @@ class BestLibrary(L.Callback):
         above_noise = max(episode.spectrum.residual / self.environment.criterion.bounds.floor, 1)
         return episode.spectrum.dimension, -int(2 * log10(above_noise)), episode.total
 
+    def state_dict(self) -> dict[str, Any]:
+        return {"trees": self.best.trees}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self.best = self.environment.played(state["trees"])
+
     def on_train_batch_end(
         self, trainer: L.Trainer, module: L.LightningModule, outputs: Any, batch: Rollout, batch_idx: int
     ) -> None:

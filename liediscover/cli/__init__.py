@@ -4,12 +4,17 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import NoReturn
 
-from liediscover.cli import discover, inspect, simulate
+from liediscover.cli import discover, inspect, seeds, simulate
 from liediscover.errors import InconclusiveError, InputError
 
 BAD_INPUT, INCONCLUSIVE, INTERRUPTED = 2, 3, 130
+FITS = {
+    "surrogate": "'surrogate fit' trains the network with LightningCLI.",
+    "search": "'search fit' runs the search with LightningCLI.",
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -20,24 +25,32 @@ class Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = Parser(prog="liediscover", description="Find the continuous symmetries of PDE data.", allow_abbrev=False)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (discover, inspect, simulate):
+    for command in (discover, inspect, simulate, seeds):
         name = command.__name__.rpartition(".")[2]
         subparser = commands.add_parser(name, help=command.__doc__, description=command.__doc__, allow_abbrev=False)
         command.add_arguments(subparser)
         subparser.set_defaults(run=command.run)
+    for name, text in FITS.items():
+        subparser = commands.add_parser(name, help=text, add_help=False, allow_abbrev=False)
+        subparser.set_defaults(run=partial(_fit, name))
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal without ∂ must not turn a finished run into a crash.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options, rest = parser.parse_known_args(arguments)
-        options.run(options, rest)
+        return options.run(options, rest) or 0
     except InputError as error:
         print(f"liediscover: {error}", file=sys.stderr)
         return BAD_INPUT
     except InconclusiveError as error:
         print(f"liediscover: no conclusion: {error}", file=sys.stderr)
         return INCONCLUSIVE
-    except KeyboardInterrupt:
-        print("liediscover: interrupted", file=sys.stderr)
+    except KeyboardInterrupt as error:
+        print("; ".join(["liediscover: interrupted", *error.args]), file=sys.stderr)
         return INTERRUPTED
-    return 0
+
+
+def _fit(kind: str, _: argparse.Namespace, rest: list[str]) -> None:
+    from liediscover.cli import fit
+
+    fit.run(kind, rest)

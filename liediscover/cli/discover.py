@@ -7,7 +7,7 @@ from liediscover.cli.options import READING, RUNNING, add_input, config_of
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="folder for result.json")
+    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="folder for result.json and the logs")
     add_input(parser, RUNNING | READING)
     parser.add_argument("--quiet", action="store_true", help="show no progress bars")
 
@@ -22,9 +22,11 @@ def run(options: Namespace, rest: list[str]) -> None:
     data = read_source(options.input, config.data, config.seed)
 
     # Bad input has been refused by now, without waiting for torch.
-    from liediscover import pipeline
+    from liediscover.attempt import Attempt
+    from liediscover.pipeline import run_search
     from liediscover.report.terminal import summary
+    from liediscover.training.trainer import Setup
 
-    result = pipeline.run(options.input, data, config, progress=not options.quiet)
-    path = result.save(options.out)
-    print(f"{summary(result)}\n\nWrote {path}")
+    setup = Setup(not options.quiet, config.trainer.accelerator)
+    result = run_search(Attempt("search", data, config, setup, options.out))
+    print(f"{summary(result)}\n\nWrote {options.out / FILE_NAME}")

@@ -34,9 +34,11 @@ def add_input(parser: ArgumentParser, flags: Flags) -> None:
 
 def config_of(options: Namespace, rest: list[str]) -> "Config":
     from liediscover.config import load_config
+    from liediscover.source import spelled
 
     given = {key: getattr(options, flag, None) for flag, (key, *_) in (READING | RUNNING).items()}
-    return load_config(*options.config, _overrides(rest), {k: value for k, value in given.items() if value is not None})
+    flags = {key: value for key, value in given.items() if value is not None}
+    return load_config(*options.config, _overrides(rest), flags, {"data.source": spelled(options.input)})
 
 
 def _overrides(arguments: list[str]) -> dict[str, Any]:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import lapack
 
 from liediscover.arrays import Array, triangular
 
@@ -13,8 +12,6 @@ from liediscover.arrays import Array, triangular
 DEPENDENT = 1e-5
 # The first value that is not null must be this many times the last null one, and the noise.
 CLEAR_GAP = 10.0
-# Rounding in a Gram matrix lifts a null value to at most this, times the dependence of the columns.
-GRAM_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -86,22 +83,6 @@ def null_dimension(values: Array, bounds: Bounds, dependence: float = 1.0) -> Sp
     threshold = min(max(np.sqrt(below[d] * above[d]), bounds.low), bounds.high)
     condition = values[-1] / above[d] if d < len(values) else 1.0
     return Spectrum(values, d, float(threshold), float(max(condition, dependence)), float(gaps[d]))
-
-
-def quick_spectrum(system: System) -> Spectrum | None:
-    """The spectrum from Gram matrices: fast, with the SVD as a fallback. None if the columns are dependent."""
-    factor, failed = lapack.dpotrf(system.metric, lower=1)
-    if failed:
-        return None
-    whitened, _ = lapack.dsygst(system.residual @ system.residual.T, factor, lower=1)
-    squares, _, failed = lapack.dsyev(whitened, compute_v=0, lower=1)
-    dependence = np.max(np.sqrt(system.metric.diagonal()) / factor.diagonal())
-    values = np.sqrt(np.maximum(squares, 0))
-    if failed or dependence > 1 / DEPENDENT:
-        return None
-    if np.any((values > system.bounds.high) & (values < GRAM_ROUNDING * dependence)):
-        return spectrum(system)
-    return null_dimension(values, system.bounds, dependence)
 
 
 def spectrum(system: System) -> Spectrum:

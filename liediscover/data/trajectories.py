@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from liediscover.arrays import Array
 
 if TYPE_CHECKING:
@@ -70,6 +72,12 @@ class Trajectories:
         from liediscover.symbolic.jets import JetSpace
 
         return JetSpace(self.independent, self.fields)
+
+    @property
+    def fingerprint(self) -> list[float]:
+        """A few numbers that tell these data from others, yet survive rounding on another machine."""
+        sizes = [float(np.abs(np.diff(block.values, axis=-1)).sum()) for block in self.blocks]
+        return [*sizes, *(high - low for low, high in self.extents.values())]
 
     @cached_property
     def extents(self) -> dict[str, tuple[float, float]]:

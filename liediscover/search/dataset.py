@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import ceil
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -36,24 +37,30 @@ def _without_collection() -> Iterator[None]:
 
 
 class EliteTrajectories(IterableDataset):
-    """Rolls out the current policy. It has a length because Lightning otherwise fetches one policy update ahead."""
+    """One roll-out of the current policy an epoch. Without a length, Lightning would fetch one policy update ahead."""
 
     def __init__(self, environment: Environment, policy: Policy, seed: int) -> None:
         self.environment, self.policy, self.config = environment, policy, environment.config
-        self.generator = torch.Generator().manual_seed(seed)
+        self.generator = torch.Generator("cpu").manual_seed(seed)
         self.replayed: list[Episode] = []
 
     def __len__(self) -> int:
-        return self.config.iterations
+        return 1
 
     def __iter__(self) -> Iterator[Rollout]:
-        for _ in range(len(self)):
-            episodes = self.roll_out()
-            ranked = sorted(episodes, key=lambda episode: -episode.total)
-            elite = ranked[: max(1, ceil(self.config.elite_share * len(ranked)))] + self.replayed
-            distinct = {frozenset(episode.terms): episode for episode in sorted(elite, key=lambda e: e.total)}
-            self.replayed = sorted(distinct.values(), key=lambda episode: -episode.total)[: self.config.replay]
-            yield Rollout(episodes, elite)
+        episodes = self.roll_out()
+        ranked = sorted(episodes, key=lambda episode: -episode.total)
+        elite = ranked[: max(1, ceil(self.config.elite_share * len(ranked)))] + self.replayed
+        distinct = {frozenset(episode.terms): episode for episode in sorted(elite, key=lambda e: e.total)}
+        self.replayed = sorted(distinct.values(), key=lambda episode: -episode.total)[: self.config.replay]
+        yield Rollout(episodes, elite)
+
+    def saved(self) -> dict[str, Any]:
+        return {"generator": self.generator.get_state(), "replayed": [episode.trees for episode in self.replayed]}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.generator.set_state(saved["generator"].cpu())
+        self.replayed = list(map(self.environment.played, saved["replayed"]))
 
     @torch.inference_mode()
     @_without_collection()

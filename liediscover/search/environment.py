@@ -1,22 +1,23 @@
 """The symbolic environment: the MDP whose states are libraries."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from math import exp
 
 import numpy as np
 import sympy as sp
+import torch
 
 from liediscover.config import SearchConfig
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import Library, initial_library
 from liediscover.criterion.rates import Rates
-from liediscover.criterion.spectrum import Spectrum, quick_spectrum, spectrum
+from liediscover.criterion.spectrum import Spectrum, spectrum
 from liediscover.errors import InputError
+from liediscover.search.gram import GRAM_FLOOR, GramCriterion
 from liediscover.search.vocabulary import Tree, Vocabulary
 
-# The least singular value that Gram matrices resolve, unless their columns are nearly dependent.
-GRAM_FLOOR = 1e-6
 # A term must spread over this share of the samples. A spike, such as 1/x, is judged on too few to mean anything.
 LEAST_SPREAD = 0.04
 STEPS_PER_DIMENSION = 10
@@ -76,9 +77,21 @@ class Environment:
         # A fixed order of terms keeps a verdict independent of the path to it, down to rounding.
         self.spelling = cache(_spelling)
         self.judge = lru_cache(REMEMBERED_LIBRARIES)(self._judge)
+        self.to(torch.device("cpu"))
+
+    def to(self, device: torch.device) -> None:
+        """Judge libraries on `device` from now on."""
+        self.gram = GramCriterion(self.criterion, device)
 
     def reset(self) -> Episode:
         return Episode(self._first)
+
+    def played(self, trees: Iterable[Tree]) -> Episode:
+        """The episode that proposed `trees`. A checkpoint keeps no more of an episode than those."""
+        episode = self.reset()
+        for tree in trees:
+            self.step(episode, tuple(tree))
+        return episode
 
     def new_term(self, episode: Episode, tree: Tree) -> sp.Expr | None:
         """The first term that `tree` spells and that the episode has not yet tried."""
@@ -107,7 +120,7 @@ class Environment:
 
     def _judge(self, terms: frozenset[sp.Expr]) -> Spectrum | None:
         """The spectrum of Θ₀ ∪ terms, or None if it fails the condition test or has no clear gap."""
-        found = quick_spectrum(self.criterion.system(self._start + sorted(terms, key=self.spelling)))
+        found = self.gram.spectrum(self._start + sorted(terms, key=self.spelling))
         if found is None or found.condition > self.criterion.config.kappa_max:
             return None
         # A term that blurs the gap could only earn its reward by passing for a symmetry.

@@ -1,5 +1,6 @@
 """The search (Algorithm 5) as a LightningModule."""
 
+import time
 from statistics import fmean
 from typing import Any
 
@@ -11,11 +12,11 @@ from torch.utils.data import DataLoader
 from liediscover.search.dataset import EliteTrajectories, Rollout
 from liediscover.search.environment import Environment
 from liediscover.search.policy import Policy
-from liediscover.training import seeded
+from liediscover.training.trainer import seeded
 
 
 class LibrarySearch(L.LightningModule):
-    """Trains the policy on its own elite trajectories. One epoch is the whole search."""
+    """Trains the policy on its own elite trajectories. An epoch is one iteration: a roll-out and an update."""
 
     def __init__(self, environment: Environment, seed: int) -> None:
         super().__init__()
@@ -24,6 +25,25 @@ class LibrarySearch(L.LightningModule):
         with seeded(seed):
             self.policy = Policy(vocabulary, list(map(vocabulary.spell, environment.initial.terms)), self.config)
         self.dataset = EliteTrajectories(environment, self.policy, seed)
+        # New libraries judged; cache hits do not count.
+        self.throughput: dict[str, float] = {}
+
+    def on_fit_start(self) -> None:
+        self.environment.to(self.device)
+
+    def on_train_start(self) -> None:
+        self._started = time.perf_counter()
+
+    def on_train_end(self) -> None:
+        libraries = self.environment.judge.cache_info().misses
+        rate = round(libraries / (time.perf_counter() - self._started), 1)
+        self.throughput = {"libraries": libraries, "libraries_per_second": rate}
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["dataset"] = self.dataset.saved()
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.dataset.restore(checkpoint["dataset"])
 
     def train_dataloader(self) -> DataLoader:
         return DataLoader(self.dataset, batch_size=None)
@@ -35,7 +55,10 @@ class LibrarySearch(L.LightningModule):
         return torch.optim.Adam(self.parameters(), self.config.learning_rate)
 
     def configure_gradient_clipping(self, optimizer: torch.optim.Optimizer, *_: Any, **__: Any) -> None:
-        self.clip_gradients(optimizer, self.config.gradient_clip, "norm")
+        limit = self.trainer.gradient_clip_val
+        self.clip_gradients(
+            optimizer, self.config.gradient_clip if limit is None else limit, self.trainer.gradient_clip_algorithm
+        )
 
     def training_step(self, batch: Rollout, batch_idx: int) -> Tensor:
         policy, elite = self.policy, batch.elite

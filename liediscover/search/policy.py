@@ -82,7 +82,7 @@ class Policy(nn.Module):
             state = self.writer(self.embedding(tokens) + context, state)
             cumulative = self._next_token(state[0], [trees[i] for i in writing]).cumsum(dim=1)
             # Drawn on the CPU, so that a seed means the same on any device.
-            level = torch.rand(len(writing), 1, generator=generator).to(self.device)
+            level = torch.rand(len(writing), 1, generator=generator, device=generator.device).to(self.device)
             tokens = (cumulative < (1 - level) * cumulative[:, -1:]).sum(dim=1)
             for i, token in zip(writing, tokens.tolist(), strict=True):
                 trees[i] += (token,)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from liediscover.config import SurrogateConfig
 from liediscover.data.jets import Jets, sample_jets
 from liediscover.data.samples import Samples
 from liediscover.data.trajectories import Trajectories
-from liediscover.errors import InconclusiveError
+from liediscover.errors import InconclusiveError, InputError
 from liediscover.surrogate.base import SPACE_ORDER, Surrogate, free_variables
 from liediscover.surrogate.neural import TRUSTED_SHARE, NeuralSurrogate, Signature, trimmed_rms
-from liediscover.surrogate.signature import narrowest_fit, widest_fit
-from liediscover.training import fit
+from liediscover.surrogate.signature import narrowest_fit, signatures, widest_fit
+from liediscover.training.checkpoints import read_checkpoint, saved_config
+from liediscover.training.trainer import Setup, fit
 
 # Beyond these, the held-out error and the error of the Jacobian leave no gap to tell a symmetry by.
 WORST_FIT = 1e-2
@@ -26,6 +28,7 @@ BEST_JACOBIAN = 1e-6
 # With fewer trajectories, a network that sees t and x can learn them by heart.
 FEWEST_FOR_COORDINATES = 3
 FEWEST_JETS = 500
+LAW_OPEN = "different networks fit equally well, so the data leave the law open"
 
 
 def resolved_jets(data: Trajectories, points: int, rng: np.random.Generator) -> Jets:
@@ -38,37 +41,83 @@ def resolved_jets(data: Trajectories, points: int, rng: np.random.Generator) -> 
     return jets.take(doubt <= np.quantile(doubt, TRUSTED_SHARE))
 
 
-def neural_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, progress: bool) -> Surrogate:
-    """Choose the inputs, then train twins: one supplies the Jacobian, and the other its error and its check."""
-    rng = np.random.default_rng(seed)
-    jets = resolved_jets(data, config.points, rng)
-    number = count(1)
+class Networks:
+    """Makes and trains networks on the jets of one data set, each with a seed of its own."""
 
-    def train(signature: Signature) -> NeuralSurrogate:
-        model = NeuralSurrogate(jets, signature, config, int(rng.integers(2**31)))
-        label = f"network {next(number)}: {', '.join(signature.outputs)} from {len(signature.inputs)} inputs"
-        fit(model, label if progress else None)
+    def __init__(self, data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> None:
+        self.data, self.config, self.setup = data, config, setup.aside
+        self.rng = np.random.default_rng(seed)
+        self.jets = resolved_jets(data, config.points, self.rng)
+        self._number = count(1)
+
+    def new(self, signature: Signature, seed: int | None = None) -> NeuralSurrogate:
+        return NeuralSurrogate(
+            self.jets, signature, self.config, int(self.rng.integers(2**31)) if seed is None else seed
+        )
+
+    def trained(self, signature: Signature) -> NeuralSurrogate:
+        model = self.new(signature)
+        fit(model, self.label(signature), self.setup, max_steps=self.config.steps)
         return model
 
-    widest = widest_fit(data.space, config, train)
-    if not widest.held_out_error() <= WORST_FIT:
-        raise InconclusiveError(f"no network predicts the data (held-out error {widest.held_out_error():.0%})")
-    narrowest = narrowest_fit(widest, train) if config.inputs is None else widest
-    first, second = sorted([narrowest, train(narrowest.signature)], key=NeuralSurrogate.held_out_error)
+    def label(self, signature: Signature) -> str:
+        return f"network {next(self._number)}: {', '.join(signature.outputs)} from {len(signature.inputs)} inputs"
 
-    inputs = first.signature.inputs
+    def stated(self) -> Signature | None:
+        """The signature, if the config leaves no choice."""
+        possible = list(signatures(self.data.space, self.config))
+        return possible[0] if len(possible) == 1 else None
+
+    def chosen(self) -> NeuralSurrogate:
+        """The network with the fewest inputs that fits, if the data leave no doubt about those."""
+        widest = widest_fit(self.data.space, self.config, self.trained)
+        _check_fit(widest)
+        narrowest = narrowest_fit(widest, self.trained) if self.config.inputs is None else widest
+        if trimmed_rms(_disagreement(narrowest, widest, self.jets)) > WORST_DISAGREEMENT:
+            raise InconclusiveError(LAW_OPEN)
+        return narrowest
+
+    def signature_in(self, checkpoint: dict[str, Any]) -> Signature:
+        signature = Signature(**{key: tuple(names) for key, names in checkpoint["signature"].items()})
+        fields = {self.data.space.split(name)[0] for name in signature.outputs}
+        if fields != set(self.data.fields) or not set(signature.inputs) <= set(self.jets.values):
+            raise InputError(
+                f"the checkpoint maps {', '.join(signature.inputs)} to {', '.join(signature.outputs)}, "
+                f"but the data have {', '.join(self.data.space.variables)}; train one on these data"
+            )
+        return signature
+
+
+def neural_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Surrogate:
+    """Choose or load a network, then train its twin. One supplies the Jacobian, and the other its error."""
+    if config.checkpoint is None:
+        networks = Networks(data, config, seed, setup)
+        model = networks.chosen()
+    else:
+        checkpoint = read_checkpoint(config.checkpoint, "surrogate")
+        networks = Networks(data, saved_config(config.checkpoint, "surrogate").surrogate, seed, setup)
+        model = networks.new(networks.signature_in(checkpoint))
+        model.load_state_dict(checkpoint["state_dict"])
+        _check_fit(model, "the checkpoint's network does not predict")
+    jets, twins = networks.jets, [model, networks.trained(model.signature)]
+    first, second = twins if config.checkpoint else sorted(twins, key=NeuralSurrogate.held_out_error)
+
+    if len(data) < FEWEST_FOR_COORDINATES and any(name in data.independent for name in model.signature.inputs):
+        raise InconclusiveError(LAW_OPEN)
     doubt = _disagreement(first, second, jets)
     error = max(trimmed_rms(doubt), first.held_out_error(), BEST_JACOBIAN)
-    by_heart = len(data) < FEWEST_FOR_COORDINATES and any(name in data.space.independent for name in inputs)
-    if by_heart or trimmed_rms(_disagreement(first, widest, jets)) > WORST_DISAGREEMENT:
-        raise InconclusiveError("different networks fit equally well, so the data leave the law open")
     if error > WORST_JACOBIAN:
         raise InconclusiveError(f"two networks disagree about the law by {error:.1%}")
 
     trusted = doubt <= np.quantile(doubt, TRUSTED_SHARE)
-    samples = _samples(first, data, jets.take(trusted & ~jets.held_out), error, rng)
-    held_out = _samples(second, data, jets.take(trusted & jets.held_out), error, rng)
+    samples = _samples(first, data, jets.take(trusted & ~jets.held_out), error, networks.rng)
+    held_out = _samples(second, data, jets.take(trusted & jets.held_out), error, networks.rng)
     return Surrogate("neural", samples, held_out, first.held_out_error())
+
+
+def _check_fit(model: NeuralSurrogate, failure: str = "no network predicts") -> None:
+    if not model.held_out_error() <= WORST_FIT:
+        raise InconclusiveError(f"{failure} the data (held-out error {model.held_out_error():.0%})")
 
 
 def _disagreement(a: NeuralSurrogate, b: NeuralSurrogate, jets: Jets) -> Array:

@@ -1,26 +1,30 @@
 """The neural surrogate as a LightningModule."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import lightning as L
 import numpy as np
 import torch
 from torch import Tensor
-from torch.utils.data import DataLoader, Dataset
+from torch.utils.data import DataLoader, IterableDataset
 
 from liediscover.arrays import Array
 from liediscover.config import SurrogateConfig
 from liediscover.data.jets import Jets
 from liediscover.surrogate.levenberg import LevenbergMarquardt
 from liediscover.surrogate.network import Network, input_jacobian, solve_readout
-from liediscover.training import seeded
+from liediscover.training.trainer import seeded
 
 # Training stops at this error, or when PATIENCE steps lower it by less than the factor PROGRESS.
 CONVERGED = 1e-7
+# A network that sees t or x is three times as large, and its last digits take most of its time.
+CONVERGED_WITH_COORDINATES = 2e-6
 PATIENCE = 10
 PROGRESS = 1.1
 ADAM_BATCH = 256
+ADAM_EPOCH = 100
 # A network's error sits in the tails of the data; errors are measured on this best share of the points.
 TRUSTED_SHARE = 0.9
 
@@ -34,7 +38,7 @@ class Signature:
 
 
 class NeuralSurrogate(L.LightningModule):
-    """Fits outputs = f(inputs) on the jets that are not held out. One epoch is the whole training."""
+    """Fits outputs = f(inputs) on the jets that are not held out."""
 
     mean: Tensor
     spread: Tensor
@@ -49,6 +53,7 @@ class NeuralSurrogate(L.LightningModule):
         with seeded(seed):
             self.network = Network(len(signature.inputs), coordinates, len(signature.outputs), config)
         self.automatic_optimization = config.optimizer == "adam"
+        self.converged = CONVERGED_WITH_COORDINATES if coordinates else CONVERGED
         self.losses: list[float] = []
 
     def standardised(self, jets: Jets) -> tuple[Tensor, Tensor]:
@@ -58,35 +63,39 @@ class NeuralSurrogate(L.LightningModule):
         return z, target
 
     def train_dataloader(self) -> DataLoader:
-        z, target = self.standardised(self.jets.take(~self.jets.held_out))
-        size = ADAM_BATCH if self.automatic_optimization else None
-        return DataLoader(Batches(z, target, self.config.steps, size, self.seed), batch_size=None)
+        return DataLoader(Batches(self), batch_size=None)
 
     def configure_optimizers(self) -> Any:
         if not self.automatic_optimization:
             return LevenbergMarquardt(self.network)
         adam = torch.optim.Adam(self.parameters(), self.config.learning_rate)
-        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(adam, self.config.steps)
+        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(adam, int(self.trainer.estimated_stepping_batches))
         return {"optimizer": adam, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
-
-    def on_train_batch_start(self, batch: Any, batch_idx: int) -> int | None:
-        if self.automatic_optimization or not self.losses:
-            return None
-        stalled = len(self.losses) > PATIENCE and self.losses[-PATIENCE - 1] < PROGRESS * self.losses[-1]
-        return -1 if stalled or self.losses[-1] < CONVERGED else None
 
     def training_step(self, batch: tuple[Tensor, Tensor], batch_idx: int) -> Tensor:
         z, target = batch
         if not self.automatic_optimization:
             self.optimizers().step(z=z, target=target)  # type: ignore[union-attr]
         loss = (self.network(z) - target).square().mean()
-        self.losses.append(float(loss.detach().sqrt()))
-        self.log("error", self.losses[-1], prog_bar=True)
+        self.log("train/error", loss.detach().sqrt(), prog_bar=True)
+        if not self.automatic_optimization:
+            self.losses = [*self.losses[-PATIENCE:], float(loss.detach().sqrt())]
+            stalled = len(self.losses) > PATIENCE and self.losses[0] < PROGRESS * self.losses[-1]
+            self.trainer.should_stop |= stalled or self.losses[-1] < self.converged
         return loss
 
-    def on_train_end(self) -> None:
-        if self.automatic_optimization:
+    def on_train_batch_end(self, *_: Any) -> None:
+        last = self.global_step >= self.trainer.estimated_stepping_batches
+        if last and self.automatic_optimization:
             solve_readout(self.network, *self.standardised(self.jets.take(~self.jets.held_out)))
+        if last or self.trainer.is_last_batch:
+            self.log("val/error", self.held_out_error())
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["signature"], checkpoint["losses"] = asdict(self.signature), self.losses
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.losses = checkpoint["losses"]
 
     @torch.no_grad()
     def held_out_error(self) -> float:
@@ -100,20 +109,21 @@ class NeuralSurrogate(L.LightningModule):
         return {name: values[..., i] for i, name in enumerate(self.signature.inputs)}
 
 
-class Batches(Dataset):
-    """One batch for each step: `size` random points, or all of them."""
+class Batches(IterableDataset):
+    """An epoch: all training points for one step of Levenberg–Marquardt, or random batches for ADAM_EPOCH of Adam."""
 
-    def __init__(self, z: Tensor, target: Tensor, steps: int, size: int | None, seed: int) -> None:
-        self.z, self.target, self.steps, self.size, self.seed = z, target, steps, size, seed
+    def __init__(self, model: NeuralSurrogate) -> None:
+        self.model = model
+        self.z, self.target = model.standardised(model.jets.take(~model.jets.held_out))
 
     def __len__(self) -> int:
-        return self.steps
+        return ADAM_EPOCH if self.model.automatic_optimization else 1
 
-    def __getitem__(self, step: int) -> tuple[Tensor, Tensor]:
-        if self.size is None:
-            return self.z, self.target
-        chosen = np.random.default_rng([self.seed, step]).integers(len(self.z), size=self.size)
-        return self.z[chosen], self.target[chosen]
+    def __iter__(self) -> Iterator[tuple[Tensor, Tensor]]:
+        for _ in range(len(self)):
+            rng = np.random.default_rng([self.model.seed, self.model.global_step])
+            chosen = rng.integers(len(self.z), size=ADAM_BATCH) if self.model.automatic_optimization else slice(None)
+            yield self.z[chosen], self.target[chosen]
 
 
 def trimmed_rms(errors: Array) -> float:

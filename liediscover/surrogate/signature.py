@@ -22,7 +22,7 @@ SUSPECT = 100.0
 def widest_fit(space: JetSpace, config: SurrogateConfig, train: Train) -> NeuralSurrogate:
     """Try ever richer signatures until one fits."""
     fits: list[tuple[float, NeuralSurrogate]] = []
-    for signature in _signatures(space, config):
+    for signature in signatures(space, config):
         model = train(signature)
         if not fits or INPUT_GAIN * model.held_out_error() < fits[-1][0]:
             fits.append((model.held_out_error(), model))
@@ -56,7 +56,7 @@ def narrowest_fit(model: NeuralSurrogate, train: Train) -> NeuralSurrogate:
             suspects = suspects[:cut]
 
 
-def _signatures(space: JetSpace, config: SurrogateConfig) -> Iterator[Signature]:
+def signatures(space: JetSpace, config: SurrogateConfig) -> Iterator[Signature]:
     time_orders = [config.time_order] if config.time_order else [1, 2]
     directions = space.independent[1:]
     # Fourth derivatives in several directions are many inputs, so there they are the last resort.

@@ -50,7 +50,7 @@ COST = ["seconds", "MB"]
 
 def default_table(rows: list[Row]) -> str:
     def speed(runs: Iterable[Row]) -> str:
-        rates = [run["libraries"] / run["search_seconds"] for run in runs if run.get("search_seconds")]
+        rates = [run["libraries_per_second"] for run in runs if run.get("libraries_per_second")]
         return f"{min(rates):.0f}" if rates else "–"
 
     lines = [[*_counts(name, runs), *_cost(runs), speed(runs)] for name, runs in among(rows, "problem").items()]

@@ -13,8 +13,9 @@ from typing import Any
 import liediscover
 from liediscover.cli import INCONCLUSIVE
 from liediscover.files import replacing
+from liediscover.metrics import SAME_ANGLE
 from liediscover.problems.catalog import Problem
-from tools.benchmarks.judge import SAME_ANGLE, judged
+from tools.benchmarks.judge import judged
 
 Row = dict[str, Any]
 
@@ -38,7 +39,7 @@ def run(job: Job, section: Path, timed: bool) -> None:
     folder = job.row_file(section).parent
     folder.mkdir(parents=True, exist_ok=True)
     arguments = ["discover", job.source(folder), "--out", str(folder), "--seed", str(job.labels["seed"]), *job.options]
-    status, seconds, megabytes = measured(arguments, folder / "output.txt", timed)
+    status, seconds, megabytes = measured(arguments, folder / "output.txt")
     row = job.labels | {"seconds": seconds if timed else None, "megabytes": megabytes}
     if status == INCONCLUSIVE:
         row |= {"claimed": 0, "found": 0, "exact": 0, "false": 0, "status": "no conclusion"}
@@ -46,19 +47,20 @@ def run(job: Job, section: Path, timed: bool) -> None:
         raise RuntimeError(f"a run ended with status {status}; see {folder / 'output.txt'}")
     else:
         result = liediscover.load(folder)
-        row |= judged(result, job.problem, job.angle) | {"libraries": result.details["search"]["libraries"]}
-        row["search_seconds"] = result.details["timings"]["search"] if timed else None
+        timings = result.details["timings"]
+        row |= judged(result, job.problem, job.angle)
+        row["libraries"] = timings["libraries"]
+        row["libraries_per_second"] = timings["libraries_per_second"] if timed else None
     with replacing(job.row_file(section)) as file:
         file.write(json.dumps(row).encode())
 
 
-def measured(arguments: list[str], log: Path, alone: bool = True) -> tuple[int, float, int]:
+def measured(arguments: list[str], log: Path) -> tuple[int, float, int]:
     """The exit status, wall seconds and peak megabytes of one `liediscover` command."""
-    threads = {} if alone else {"OMP_NUM_THREADS": "1"}
     start = time.perf_counter()
     with log.open("wb") as output:
         command = [sys.executable, "-m", "liediscover", *arguments]
-        process = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | threads)
+        process = subprocess.Popen(command, stdout=output, stderr=output)
         _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     per_megabyte = 2**20 if sys.platform == "darwin" else 2**10

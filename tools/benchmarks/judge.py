@@ -1,24 +1,18 @@
 """A result against the algebra that its problem is known to have."""
 
 from collections.abc import Sequence
-from math import pi
 from typing import Any
 
 from liediscover import Result
 from liediscover.algebra.exact import proves
-from liediscover.metrics import GrassmannDistance, field_values
+from liediscover.metrics import SAME_ANGLE, GrassmannDistance, field_values
 from liediscover.problems.catalog import Problem
 from liediscover.symbolic.generator import Field
 from liediscover.symbolic.parse import parse
 
-# Directions within this angle, in radians, count as the same.
-SAME_ANGLE = 0.02
-
 
 def distance(found: Sequence[Field], known: Sequence[Field], problem: Problem) -> float:
     """The Grassmann distance from the `known` directions to the span of the `found` ones."""
-    if not found or not known:
-        return pi / 2 * len(known) ** 0.5
     return float(GrassmannDistance()(field_values(found, problem.box), field_values(known, problem.box)))
 
 

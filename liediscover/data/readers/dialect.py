@@ -109,7 +109,7 @@ def detect(text: str, path: Path) -> Dialect:
     start, *later = (i for i in numeric if len(rows[i]) >= width - 1)
     header = _header(rows[:start], width, separator)
     # The header of a wide table is itself a row of numbers, but for its first cell.
-    if not header and later and not _is_value(rows[start][0], decimal) and _is_value(rows[later[0]][0], decimal):
+    if not header and later and not re.search(r"\d", rows[start][0]) and re.search(r"\d", rows[later[0]][0]):
         header, start = rows[start], later[0]
     return Dialect(
         separator, decimal, start, max(width, len(header)), header + [""] * (width - len(header)) * bool(header)

@@ -1,0 +1,58 @@
+"""One training of a run's main module, with everything that it leaves in the run's folder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import lightning as L
+
+from liediscover.callbacks.interrupt import StopOnInterrupt
+from liediscover.callbacks.sparsify import SparsifyAndPrune
+from liediscover.callbacks.wandb_curves import WandbCurves, wandb_mode
+from liediscover.config import Config
+from liediscover.data.trajectories import Trajectories
+from liediscover.training.checkpoints import StampedIO, check_resumable
+from liediscover.training.folder import new_version, recording
+from liediscover.training.trainer import Setup, fit
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`version` is the folder with the logs and the checkpoint, if any were written."""
+
+    version: Path | None = None
+    interrupted: bool = False
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """`kind` is search or surrogate. Without `out` nothing is written. `wandb` is the mode if nothing sets one."""
+
+    kind: str
+    data: Trajectories
+    config: Config
+    setup: Setup
+    out: Path | None = None
+    wandb: str = "disabled"
+
+    def __post_init__(self) -> None:
+        if self.setup.resume is not None:
+            check_resumable(self.setup.resume, self.kind, self.config, self.data.fingerprint)
+
+    def train(
+        self, module: L.LightningModule, stage: str, callbacks: Sequence[L.Callback] = (), **length: Any
+    ) -> Outcome:
+        if self.out is None:
+            fit(module, stage, self.setup, callbacks, **length)
+            return Outcome()
+        version, stop = new_version(self.out, self.config), StopOnInterrupt()
+        saver, options = recording(version, StampedIO(self.kind, self.config, self.data.fingerprint))
+        mode = wandb_mode(self.config.wandb.mode, self.wandb)
+        pruning = next((each for each in callbacks if isinstance(each, SparsifyAndPrune)), None)
+        curves = WandbCurves(version, self.config, mode, pruning)
+        try:
+            fit(module, stage, self.setup, [stop, *callbacks, curves, saver], **length, **options)
+        finally:
+            stop.restore()
+        return Outcome(version, stop.interrupted)

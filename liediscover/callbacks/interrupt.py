@@ -1,0 +1,44 @@
+"""Ctrl-C as a request to stop at the next checkpoint."""
+
+import signal
+import sys
+import threading
+import time
+from typing import Any
+
+import lightning as L
+
+# A launcher may pass on a signal that the terminal has also sent. Within this many seconds, two are one.
+ECHO = 1.0
+
+
+class StopOnInterrupt(L.Callback):
+    """Lets the step finish, so that the checkpoint is whole and can be resumed. A second Ctrl-C aborts."""
+
+    def __init__(self) -> None:
+        self.since: float | None = None
+        self._before: Any = None
+
+    @property
+    def interrupted(self) -> bool:
+        return self.since is not None
+
+    def setup(self, trainer: L.Trainer, module: L.LightningModule, stage: str) -> None:
+        if threading.current_thread() is threading.main_thread():
+            self._before = signal.signal(signal.SIGINT, self._receive)
+
+    def _receive(self, *_: Any) -> None:
+        if self.since is None:
+            self.since = time.monotonic()
+        elif time.monotonic() > self.since + ECHO:
+            raise KeyboardInterrupt
+
+    def on_train_batch_end(self, trainer: L.Trainer, *_: Any) -> None:
+        if self.interrupted:
+            print("\nStopping after this step; Ctrl-C again aborts.", file=sys.stderr)
+            trainer.should_stop = True
+
+    def restore(self) -> None:
+        """Hand Ctrl-C back. Lightning ignores it for good after an abort, so this is the caller's to do."""
+        if self._before is not None:
+            signal.signal(signal.SIGINT, self._before)

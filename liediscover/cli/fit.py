@@ -1,0 +1,164 @@
+"""`surrogate fit` and `search fit`: LightningCLI over the config keys and the functions that `discover` uses."""
+
+import re
+import warnings
+from argparse import ArgumentError
+from dataclasses import asdict, fields, is_dataclass
+from inspect import signature
+from pathlib import Path
+from typing import Any, NoReturn, get_type_hints
+
+import jsonargparse
+import lightning as L
+from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar
+from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+
+from liediscover import pipeline
+from liediscover.attempt import Attempt
+from liediscover.config import Config, flatten, load_config, named_configs, unknown_key
+from liediscover.errors import InputError
+from liediscover.files import check_writable
+from liediscover.report.terminal import summary
+from liediscover.result import FILE_NAME
+from liediscover.source import read_source, spelled
+from liediscover.training.checkpoints import saved_config
+from liediscover.training.folder import last_checkpoint
+from liediscover.training.trainer import Setup, StageBar, quiet
+
+TRAINER_DEFAULTS = {"accelerator": "cpu", "devices": 1, "log_every_n_steps": 1, "enable_model_summary": False}
+
+
+class FitCLI(LightningCLI):
+    """The modules are made from the data, so they and their Trainer are built in `fit`, not beforehand."""
+
+    def __init__(self, kind: str, arguments: list[str]) -> None:
+        self.kind = kind
+        parsing = {"parser_mode": "omegaconf+", "allow_abbrev": False, "exit_on_error": False}
+        super().__init__(
+            args=arguments,
+            parser_kwargs={**parsing, "prog": f"liediscover {kind}", "fit": dict(parsing)},
+            trainer_defaults=TRAINER_DEFAULTS | {"default_root_dir": f"runs/{kind}"},
+            save_config_kwargs={"config_filename": "fit.yaml"},
+            seed_everything_default=False,
+            auto_configure_optimizers=False,
+            load_from_checkpoint_support=False,
+        )
+
+    @staticmethod
+    def subcommands() -> dict[str, set[str]]:
+        return {"fit": LightningCLI.subcommands()["fit"] | {"weights_only"}}
+
+    def add_core_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        parser.add_lightning_class_args(self.trainer_class, "trainer")
+        parser.set_defaults({f"trainer.{key}": value for key, value in self.trainer_defaults.items()})
+        helps, types = _helps(), _types(Config)
+        for key, value in _own_keys(load_config()).items():
+            kind = str | list[str] | None if key == "data.source" else types[key]
+            parser.add_argument(f"--{key}", type=kind, default=value, help=helps.get(key))
+        self.fit_parser = parser
+
+    def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
+        """A checkpoint's config is the lowest layer, so that a flag is never silently beaten by it."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "LightningCLI's args parameter")
+            super().parse_arguments(parser, args)
+            if (given := self.config.fit.ckpt_path) is not None:
+                root = Path(self.config.fit.trainer.default_root_dir or ".")
+                path = last_checkpoint(root) if str(given) == "last" else Path(given)
+                self.fit_parser.set_defaults(_own_keys(saved_config(path, self.kind)))
+                super().parse_arguments(parser, [*args, f"--ckpt_path={path}"])
+
+    def instantiate_classes(self) -> None:
+        self.config_init = self.parser.instantiate(self.config)
+        self.model = self.datamodule = None
+        self.trainer = L.Trainer  # type: ignore[assignment]
+
+    def fit(self, ckpt_path: str | None, **_: Any) -> None:
+        given, chosen = self.config.fit, self.config.fit.trainer
+        seed = {} if given.seed_everything is False else {"seed": given.seed_everything}
+        config = load_config(
+            {key: given[key] for key in _own_keys(load_config())}, seed, {"trainer.accelerator": chosen.accelerator}
+        )
+        if config.data.source is None:
+            raise InputError("there are no data; pass --data.source with a file or a built-in problem")
+        if self.kind == "surrogate" and (config.surrogate.kind == "sparse" or config.surrogate.checkpoint):
+            raise InputError("surrogate fit trains a network; drop surrogate.kind = sparse and surrogate.checkpoint")
+        devices = chosen.devices if isinstance(chosen.devices, list) else str(chosen.devices)
+        if chosen.num_nodes != 1 or not (len(devices) == 1 if isinstance(devices, list) else devices in ("1", "auto")):
+            raise InputError("a fit runs on one device; for several, run independent seeds with 'liediscover seeds'")
+        out = Path(chosen.default_root_dir or ".")
+        check_writable(out / FILE_NAME)
+        config.data.source = spelled(config.data.source)
+        data = read_source(config.data.source, config.data, config.seed)
+        device = devices[0] if isinstance(devices, list) else 0
+        progress = chosen.enable_progress_bar is not False
+        setup = Setup(
+            progress, config.trainer.accelerator, device, self._trainer, Path(ckpt_path) if ckpt_path else None
+        )
+        attempt = Attempt(self.kind, data, config, setup, out, wandb="online")
+        if self.kind == "search":
+            print(f"{summary(pipeline.run_search(attempt))}\n\nWrote {out / FILE_NAME}")
+        else:
+            checkpoint, error = pipeline.run_surrogate(attempt)
+            print(f"Held-out error {error:.1e}" + f"\nWrote {checkpoint}" * checkpoint.exists())
+
+    def _trainer(self, **ours: Any) -> L.Trainer:
+        """The user's Trainer, with the run's own callbacks, log and length added where the user has set none."""
+        theirs = self.config_init.fit.trainer
+        both = {key: _listed(ours[key]) + _listed(theirs[key]) for key in ("callbacks", "logger", "plugins")}
+        dropped: tuple[type, ...] = (StageBar,) * any(isinstance(c, ProgressBar) for c in _listed(theirs.callbacks))
+        dropped += (ModelCheckpoint,) * (theirs.enable_checkpointing is False)
+        both["callbacks"] = [callback for callback in both["callbacks"] if not isinstance(callback, dropped)]
+        unset = theirs.max_epochs is None and theirs.max_steps == -1
+        length = {key: ours[key] for key in ("max_epochs", "max_steps") if key in ours and unset}
+        self.trainer = self.instantiate_trainer(**both, **length, devices=ours["devices"])
+        return self.trainer
+
+
+def run(kind: str, arguments: list[str]) -> None:
+    jsonargparse.set_parsing_settings(omegaconf_absolute_to_relative_paths=True)
+    named = named_configs()
+    words = [part for word in arguments for part in (word.split("=", 1) if word.startswith("--config=") else [word])]
+    after = ["", *words]
+    words = [
+        str(named.get(w, w)) if before in ("--config", "-c") else w for before, w in zip(after, words, strict=False)
+    ]
+    try:
+        with quiet():
+            FitCLI(kind, words)
+    except ArgumentError as error:
+        _refuse(" ".join(str(error).split()), kind)
+
+
+def _refuse(message: str, kind: str) -> NoReturn:
+    if found := re.search(r"[Uu]nrecognized arguments: --([\w.]+)|not accept option '([\w.]+)'", message):
+        known = [*_own_keys(load_config()), *(f"trainer.{name}" for name in signature(L.Trainer).parameters)]
+        raise unknown_key((found[1] or found[2]).removeprefix("fit."), known)
+    raise InputError(f"{message}; see 'liediscover {kind} fit --help'")
+
+
+def _listed(value: Any) -> list[Any]:
+    return [] if value is None or isinstance(value, bool) else list(value) if isinstance(value, list) else [value]
+
+
+def _own_keys(config: Config) -> dict[str, Any]:
+    """The keys that are not the Trainer's."""
+    return {key: value for key, value in flatten(asdict(config)) if not key.startswith("trainer.")}
+
+
+def _types(section: Any, prefix: str = "") -> dict[str, Any]:
+    types: dict[str, Any] = {}
+    for field in fields(section):
+        kind = get_type_hints(section)[field.name]
+        types |= _types(kind, f"{field.name}.") if is_dataclass(kind) else {prefix + field.name: kind}
+    return types
+
+
+def _helps() -> dict[str, str]:
+    """Each key's comment in the default config."""
+    helps, section = {}, ""
+    text = named_configs()["default"].read_text(encoding="utf-8")
+    for indent, name, comment in re.findall(r"(?m)^( *)(\w+):[^#\n]*#? ?(.*)$", text):
+        section = section if indent else name
+        helps[f"{section}.{name}" if indent else name] = comment
+    return helps

@@ -1,0 +1,51 @@
+"""Run several seeds, on one device or several, and say what they agree on."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from liediscover.cli.options import READING, RUNNING, add_input, config_of
+from liediscover.errors import InconclusiveError, InputError, Interrupted
+
+SOME_FAILED = 1
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="folder for summary.json and the seeds")
+    parser.add_argument("--seeds", metavar="N", type=int, nargs="+", default=[0, 1, 2], help="default 0 1 2")
+    parser.add_argument("--devices", metavar="N", type=int, default=1, help="processes on each node (default 1)")
+    add_input(parser, {"surrogate": RUNNING["surrogate"]} | READING)
+
+
+def run(options: Namespace, rest: list[str]) -> int:
+    from liediscover.config import RANGES
+    from liediscover.files import check_writable
+    from liediscover.source import read_source
+
+    config, seeds = config_of(options, rest), options.seeds
+    if len(set(seeds)) < len(seeds) or not RANGES["seed"][0] <= min(seeds) <= max(seeds) <= RANGES["seed"][1]:
+        raise InputError(
+            f"--seeds has {' '.join(map(str, seeds))}; give different numbers from 0 to {RANGES['seed'][1]}"
+        )
+    if options.devices < 1:
+        raise InputError(f"--devices cannot be {options.devices}; use 1 or more")
+    check_writable(options.out / "summary.json")
+    read_source(config.data.source, config.data, seeds[0])
+
+    from liediscover.pipeline import built_in
+    from liediscover.report.seeds import seed_table
+    from liediscover.seeds.launch import run_seeds
+    from liediscover.seeds.summary import FILE_NAME, summarise
+
+    if (reports := run_seeds(config, seeds, options.devices, options.out)) is None:
+        return 0
+    outcomes = {report.outcome for report in reports}
+    if outcomes in ({"refused"}, {"inconclusive"}):
+        raise (InputError if "refused" in outcomes else InconclusiveError)(reports[0].message)
+    if "interrupted" in outcomes and (options.out / FILE_NAME).exists():
+        raise Interrupted(f"each seed's best result so far is in its folder; the earlier {FILE_NAME} is kept")
+    print(
+        *seed_table(summarise(reports, options.out, built_in(config))), f"\nWrote {options.out / FILE_NAME}", sep="\n"
+    )
+    if "interrupted" in outcomes:
+        raise Interrupted("each seed's best result so far is in its folder")
+    return SOME_FAILED if outcomes & {"failed", "refused"} else 0

@@ -1,0 +1,1 @@
+"""Independent seeds on several devices, and their summary."""

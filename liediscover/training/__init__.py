@@ -1,0 +1,1 @@
+"""Lightning trainers, run folders and checkpoints."""

@@ -1,0 +1,65 @@
+"""Checkpoints: written atomically, stamped with their kind and config, and read without unpickling objects."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning.pytorch.plugins import TorchCheckpointIO
+
+from liediscover.config import Config, flatten, load_config
+from liediscover.errors import InputError
+from liediscover.files import replacing
+
+FORMAT = 1
+STAMP = "liediscover"
+# Keys that may change when a run is resumed: they set its length, its place or what follows it.
+FREE_KEYS = {
+    "search": ("search.iterations", "algebra.completion", "data.source", "trainer.", "wandb."),
+    "surrogate": ("surrogate.steps", "search.", "criterion.", "algebra.", "data.source", "trainer.", "wandb."),
+}
+
+
+class StampedIO(TorchCheckpointIO):
+    """`kind` is the command whose module is saved, and `fingerprint` that of its data."""
+
+    def __init__(self, kind: str, config: Config, fingerprint: list[float]) -> None:
+        super().__init__()
+        self.stamp = {"format": FORMAT, "kind": kind, "config": asdict(config), "data": fingerprint}
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        with replacing(Path(path)) as file:
+            torch.save(checkpoint | {STAMP: self.stamp}, file)
+
+
+def read_checkpoint(path: str | Path, kind: str) -> dict[str, Any]:
+    if not Path(path).is_file():
+        raise InputError(f"no such checkpoint: '{path}'; pass a last.ckpt that '{kind} fit' wrote")
+    try:
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+        version, found = checkpoint[STAMP]["format"], checkpoint[STAMP]["kind"]
+    except Exception as error:  # A damaged file can fail anywhere inside torch.
+        raise InputError(
+            f"'{path}' is no checkpoint of liediscover; pass a last.ckpt that '{kind} fit' wrote"
+        ) from error
+    if version != FORMAT:
+        raise InputError(f"'{path}' has format {version}, not {FORMAT}; upgrade liediscover to read it")
+    if found != kind:
+        remedy = "pass it as --surrogate.checkpoint" if found == "surrogate" else "pass it to search fit as --ckpt_path"
+        raise InputError(f"'{path}' is the checkpoint of a {found}, not of a {kind}; {remedy}")
+    return checkpoint
+
+
+def saved_config(path: str | Path, kind: str) -> Config:
+    return load_config(read_checkpoint(path, kind)[STAMP]["config"])
+
+
+def check_resumable(path: Path, kind: str, config: Config, fingerprint: list[float]) -> None:
+    """A run goes on only as the same run, on the same data."""
+    now = dict(flatten(asdict(config)))
+    for key, value in flatten(asdict(saved_config(path, kind))):
+        if now[key] != value and not key.startswith(FREE_KEYS[kind]):
+            raise InputError(f"'{path}' was trained with {key} = {value}, not {now[key]}; drop that or --ckpt_path")
+    saved = read_checkpoint(path, kind)[STAMP]["data"]
+    if len(saved) != len(fingerprint) or not torch.tensor(saved).allclose(torch.tensor(fingerprint), 1e-5, 0):
+        raise InputError(f"'{path}' was trained on other data; pass the same --data.source, or drop --ckpt_path")

@@ -1,0 +1,56 @@
+"""A run's folder. Each attempt has a numbered version inside it, so that none overwrites another's logs."""
+
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import lightning as L
+import yaml
+from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.loggers import CSVLogger
+
+from liediscover.config import Config
+from liediscover.errors import InputError
+from liediscover.files import replacing
+from liediscover.training.checkpoints import StampedIO
+
+LOGS = "lightning_logs"
+CHECKPOINT = Path("checkpoints/last.ckpt")
+
+
+def new_version(out: Path, config: Config) -> Path:
+    """Make `out/lightning_logs/version_N` with the config in it. Runs that start together get different numbers."""
+    for number in count(max(_numbers(out), default=-1) + 1):
+        version = out / LOGS / f"version_{number}"
+        try:
+            version.mkdir(parents=True)
+            break
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(f"cannot write '{version}': {error.strerror}; choose another folder") from error
+    with replacing(version / "config.yaml") as file:
+        file.write(yaml.safe_dump(asdict(config), sort_keys=False).encode())
+    return version
+
+
+def last_checkpoint(out: Path) -> Path:
+    paths = (out / LOGS / f"version_{number}" / CHECKPOINT for number in sorted(_numbers(out), reverse=True))
+    if (path := next(filter(Path.is_file, paths), None)) is None:
+        raise InputError(f"no checkpoint under '{out}'; pass its path to --ckpt_path")
+    return path
+
+
+def _numbers(out: Path) -> list[int]:
+    endings = (path.name.removeprefix("version_") for path in (out / LOGS).glob("version_*"))
+    return [int(ending) for ending in endings if ending.isdigit()]
+
+
+def recording(version: Path, io: StampedIO) -> tuple[L.Callback, dict[str, Any]]:
+    """The callback and the Trainer arguments that write a CSV log and, after every epoch, a checkpoint."""
+    saver = ModelCheckpoint(
+        version / CHECKPOINT.parent, CHECKPOINT.stem, enable_version_counter=False, save_on_train_epoch_end=True
+    )
+    logger = CSVLogger(version.parents[1], LOGS, version.name, flush_logs_every_n_steps=1)
+    return saver, {"logger": logger, "plugins": [io], "enable_checkpointing": True}

@@ -1,0 +1,128 @@
+"""Training inside a library call: quiet, on one thread, and leaving global state alone."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import lightning as L
+import torch
+from lightning.pytorch.callbacks import ProgressBar
+from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+from lightning.pytorch.utilities.warnings import PossibleUserWarning
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from liediscover.errors import InputError
+
+BAR_FORMAT = "{desc:<36}{bar:16} {n_fmt}/{total_fmt} [{elapsed}{postfix}]"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Where and how a run trains. `build` makes the Trainer of its main module, and `resume` is its checkpoint."""
+
+    progress: bool = False
+    accelerator: str = "cpu"
+    device: int = 0
+    build: Callable[..., L.Trainer] = L.Trainer
+    resume: Path | None = None
+
+    @property
+    def aside(self) -> "Setup":
+        """For the modules that are trained on the way to the main one."""
+        return Setup(self.progress, self.accelerator, self.device)
+
+
+class StageBar(ProgressBar):
+    """One line on standard error, named for its stage, and redrawn seldom enough for a log file."""
+
+    def __init__(self, stage: str) -> None:
+        super().__init__()
+        self.stage = stage
+
+    def on_train_start(self, trainer: L.Trainer, module: L.LightningModule) -> None:
+        self.bar = tqdm(
+            desc=self.stage, initial=trainer.global_step, total=trainer.estimated_stepping_batches,
+            mininterval=0.5, bar_format=BAR_FORMAT,
+        )  # fmt: skip
+
+    def on_train_batch_end(self, trainer: L.Trainer, module: L.LightningModule, *_: Any) -> None:
+        metrics = {name: value for name, value in self.get_metrics(trainer, module).items() if name != "v_num"}
+        self.bar.set_postfix(metrics, refresh=False)
+        self.bar.update()
+
+    def on_train_end(self, trainer: L.Trainer, module: L.LightningModule) -> None:
+        self.bar.total = self.bar.n
+        self.bar.close()
+
+
+def fit(
+    module: L.LightningModule, stage: str, setup: Setup, callbacks: Sequence[L.Callback] = (), **options: Any
+) -> L.Trainer:
+    """Train `module`. `options` go to the Trainer; without them it writes no files."""
+    defaults = {
+        "accelerator": setup.accelerator,
+        "devices": 1 if setup.accelerator == "cpu" or not torch.cuda.is_available() else [setup.device],
+        "logger": False,
+        "log_every_n_steps": 1,
+        "enable_checkpointing": False,
+        "enable_model_summary": False,
+        "enable_progress_bar": setup.progress,
+        "callbacks": [*callbacks, *[StageBar(stage)] * setup.progress],
+    }
+    # Under SLURM or torchrun, each process is still a run of its own.
+    plugins = [LightningEnvironment(), *options.pop("plugins", ())]
+    with quiet():
+        try:
+            trainer = setup.build(**defaults | options, plugins=plugins)
+        except (MisconfigurationException, ValueError) as error:
+            raise InputError(f"the trainer settings are unusable: {' '.join(str(error).split())}") from error
+        try:
+            trainer.fit(module, ckpt_path=setup.resume, weights_only=True)
+        except SystemExit:
+            # Lightning turns Ctrl-C into an exit, which would end the caller's interpreter.
+            if trainer.interrupted:
+                raise KeyboardInterrupt from None
+            raise
+    return trainer
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed the initialisation of layers without disturbing the caller's random state."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        yield
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Matrices this small gain little from threads, and without them a seed gives one result on any number of cores."""
+    threads = torch.get_num_threads()
+    with threadpool_limits(1):
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric")]
+    levels = [logger.level for logger in loggers]
+    with warnings.catch_warnings(), torch.random.fork_rng(devices=[]):
+        warnings.simplefilter("ignore", PossibleUserWarning)
+        warnings.filterwarnings("ignore", module=r"lightning\.")
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)

@@ -1,0 +1,189 @@
+"""The fit commands: configs, checkpoints, logs and sweeps."""
+
+import csv
+import json
+import signal
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+import yaml
+from support import arrays, same_run, weights
+
+import liediscover
+from liediscover.callbacks.wandb_curves import wandb_mode
+from liediscover.cli import main
+from liediscover.config import flatten
+
+ROOT = Path(__file__).parents[1]
+SMALL = ["--search.episodes", "16", "--wandb.mode", "disabled"]
+NETWORK = ["--surrogate.inputs", "[u, u_x, u_xx]", "--surrogate.time_order", "1", "--surrogate.points", "1500"]
+
+
+@pytest.fixture(autouse=True)
+def data(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savez("data.npz", **arrays("damped_burgers"))
+
+
+def fit(kind, out, *options):
+    assert main([kind, "fit", *options, "--trainer.default_root_dir", out]) == 0
+    return max(Path(out).glob("lightning_logs/version_*"))
+
+
+def logged(version):
+    with (version / "metrics.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def history(version):
+    (run,) = version.glob("wandb/offline-run-*")
+    command = [sys.executable, "-m", "wandb", "leet", "inspect", "--json", run]
+    curves = defaultdict(list)
+    for record in map(json.loads, subprocess.run(command, capture_output=True, check=True).stdout.splitlines()):
+        for name, value in record.get("history", {}).get("item", {}).items():
+            curves[name].append(value)
+    return curves
+
+
+def test_discover_and_search_fit_are_one_run():
+    options = ["--search.iterations", "3", "--seed", "4", *SMALL]
+    version = fit("search", "a", "--data.source", "data.npz", *options)
+    assert main(["discover", "data.npz", "--out", "b", *options]) == 0
+    fit("search", "c", "--config", str(version / "fit.yaml"))
+    assert main(["discover", "data.npz", "--out", "d", "--config", str(version / "config.yaml")]) == 0
+    assert all(same_run("a", other) for other in "bcd")
+    assert len(logged(version)) == 3
+
+
+def test_configs_are_layered_and_interpolated(capsys):
+    Path("a.yaml").write_text("search:\n  width: 8\n  episodes: ${search.width}\n  learning_rate: 1e-4\n")
+    Path("b.yaml").write_text("search:\n  width: 12\n")
+    layers = ["--config", "lienlsd", "--config", "a.yaml", "--config=b.yaml", "--search.library", "linear"]
+    with pytest.raises(SystemExit) as stop:
+        main(["search", "fit", *layers, "--print_config"])
+    search = yaml.safe_load(capsys.readouterr().out)["search"]
+    assert stop.value.code == 0
+    assert [search[key] for key in ("iterations", "episodes", "learning_rate", "library")] == [0, 12, 1e-4, "linear"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("search fit --search.iteration 3", "'search.iteration'; did you mean 'search.iterations'"),
+        ("surrogate fit --config typo.yaml", "'surrogate.stepz'; did you mean 'surrogate.steps'"),
+        ("search fit --trainer.max_epoch 3", "'trainer.max_epoch'; did you mean 'trainer.max_epochs'"),
+        ("search fit --search.episodes many", "search.episodes"),
+        ("search fit --search.episodes 0", "'search.episodes' cannot be 0"),
+        ("search fit --config absent.yaml", "absent.yaml"),
+        ("search fit", "--data.source"),
+        ("search", "fit"),
+        ("search fit --data.source data.npz --trainer.devices 2", "liediscover seeds"),
+        ("search fit --ckpt_path absent.ckpt", "no such checkpoint"),
+        ("search fit --ckpt_path data.npz", "no checkpoint of liediscover"),
+        ("search fit --ckpt_path last", "no checkpoint under"),
+        ("surrogate fit --data.source data.npz --surrogate.kind sparse", "trains a network"),
+    ],
+)
+def test_mistakes_get_exit_2_and_are_named(capsys, arguments, message):
+    Path("typo.yaml").write_text("surrogate:\n  stepz: 3\n")
+    assert main(arguments.split()) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+def test_a_search_that_is_stopped_and_resumed_ends_as_an_unbroken_one(ending):
+    options = ["--data.source", "data.npz", "--search.iterations", "20", *SMALL]
+    command = [sys.executable, "-m", "liediscover", "search", "fit", "--trainer.default_root_dir", "broken", *options]
+    checkpoint = Path("broken/lightning_logs/version_0/checkpoints/last.ckpt")
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while not checkpoint.exists() and process.poll() is None:
+            time.sleep(0.01)
+        process.send_signal(ending)
+        printed = process.communicate()[1]
+    assert 0 < torch.load(checkpoint)["global_step"] < 20
+    if ending == signal.SIGINT:
+        assert (process.returncode, "--ckpt_path" in printed, "Traceback" in printed) == (130, True, False)
+        so_far = liediscover.load("broken")
+        assert (so_far.status, len(so_far.generators)) == ("uncertain", 3)
+
+    resumed, unbroken = fit("search", "broken", "--ckpt_path", "last"), fit("search", "unbroken", *options)
+    assert same_run("broken", "unbroken")
+    assert torch.equal(weights(resumed), weights(unbroken))
+    assert logged(resumed)[-1] == logged(unbroken)[-1]
+
+
+def test_flags_are_never_silently_beaten_by_a_checkpoint(capsys):
+    version = fit("search", "a", "--data.source", "data.npz", "--trainer.max_epochs", "2", *SMALL)
+    resume = ["--ckpt_path", str(version / "checkpoints/last.ckpt")]
+    assert [row["epoch"] for row in logged(fit("search", "a", *resume, "--search.iterations", "4"))] == ["2", "3"]
+    for change, message in (
+        (["--search.width", "8"], "search.width = 32, not 8"),
+        (["--data.source", "heat"], "other data"),
+    ):
+        assert main(["search", "fit", *resume, *change]) == 2
+        assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("optimizer", [[], ["--surrogate.optimizer", "adam"]], ids=["lm", "adam"])
+def test_a_network_is_resumed_as_it_was(optimizer):
+    options = ["--data.source", "data.npz", "--wandb.mode", "disabled", *NETWORK, *optimizer]
+    options += ["--surrogate.steps", "200" if optimizer else "6"]
+    stop = '{"class_path": "EarlyStopping", "init_args": {"monitor": "val/error", "stopping_threshold": 1e9}}'
+    assert len({row["epoch"] for row in logged(fit("surrogate", "a", *options, "--trainer.callbacks", stop))}) == 1
+    assert torch.equal(weights(fit("surrogate", "a", "--ckpt_path", "last")), weights(fit("surrogate", "b", *options)))
+
+
+def test_search_takes_a_trained_network(capsys):
+    version = fit("surrogate", "net", "--data.source", "data.npz", "--wandb.mode", "disabled", *NETWORK)
+    given = ["--surrogate.checkpoint", str(version / "checkpoints/last.ckpt"), "--search.iterations", "1", *SMALL]
+    fit("search", "run", "--data.source", "data.npz", *given)
+    result = liediscover.load("run")
+    assert str(result.generators[2]) == "e^(-t) ∂x − e^(-t) ∂u"
+    assert result.details["surrogate"]["fit_error"] == pytest.approx(float(logged(version)[-1]["val/error"]))
+    assert main(["search", "fit", "--data.source", "heat", *given]) == 3
+    assert "the checkpoint's network does not predict" in capsys.readouterr().err
+
+
+def test_curves_read_back_from_an_offline_run():
+    version = fit(
+        "search", "a", "--data.source", "damped_burgers", "--search.episodes", "16", "--search.iterations", "3"
+    )
+    curves = history(version)
+    for name in ("reward/mean", "reward/elite", "reward/best", "dimension", "entropy", "grassmann"):
+        assert curves[name] == pytest.approx([float(row[name]) for row in logged(version)])
+    assert curves["grassmann"][-1] == pytest.approx(np.pi / 2 * (3 - curves["dimension"][-1]), abs=1e-6)
+    tables = {path.name.partition("_")[0]: json.loads(path.read_text()) for path in version.rglob("*.table.json")}
+    assert ["u", "initial"] in tables["best"]["data"]
+    assert sum(null for *_, null in tables["spectrum"]["data"]) == curves["dimension"][-1]
+
+
+@pytest.mark.parametrize("kind", ["search", "surrogate"])
+def test_the_command_of_a_sweep_agent_logs_the_sweep_s_metric(kind):
+    sweep = yaml.safe_load((ROOT / "conf" / "sweeps" / f"{kind}.yaml").read_text())
+    drawn = {
+        key: each.get("value", each.get("values", [each.get("max")])[0]) for key, each in sweep["parameters"].items()
+    }
+    drawn |= {"search.iterations": 2, "search.episodes": 8, "surrogate.steps": 3}
+    program, *arguments = (json.dumps(drawn) if word == "${args_json}" else word for word in sweep["command"])
+    subprocess.run([Path(sys.executable).with_name(program), *arguments], check=True)
+    (version,) = Path("runs", kind).glob("lightning_logs/*")
+    assert np.isfinite(history(version)[sweep["metric"]["name"]]).sum() >= 2
+    assert drawn.items() <= dict(flatten(yaml.safe_load((version / "config.yaml").read_text()))).items()
+
+
+def test_wandb_goes_online_only_with_a_login(tmp_path, monkeypatch):
+    for name in ("WANDB_MODE", "WANDB_API_KEY", "WANDB_IDENTITY_TOKEN_FILE", "WANDB_BASE_URL"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    assert [wandb_mode("online", "online"), wandb_mode(None, "disabled")] == ["offline", "disabled"]
+    (tmp_path / "netrc").write_text("machine api.wandb.ai login user password secret")
+    assert [wandb_mode(None, "online"), wandb_mode("offline", "online")] == ["online", "offline"]
+    monkeypatch.setenv("WANDB_MODE", "offline")
+    assert wandb_mode(None, "online") == "offline"

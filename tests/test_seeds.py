@@ -1,0 +1,115 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from support import arrays, same_run, t, weights
+
+import liediscover
+from liediscover.cli import main
+from liediscover.seeds.summary import found_by
+
+SMALL = ["--search.episodes", "8", "--search.iterations", "3", "--wandb.mode", "disabled"]
+VERSION = "lightning_logs/version_0"
+# The command line, with one seed that raises and one whose process is killed.
+SABOTAGED = """
+import os, signal, sys
+from liediscover.cli import main
+from liediscover.seeds import launch
+
+def run_search(attempt, real=launch.run_search):
+    if attempt.config.seed == 1:
+        raise RuntimeError("planted")
+    if attempt.config.seed == 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return real(attempt)
+
+launch.run_search = run_search
+sys.exit(main())
+"""
+
+
+@pytest.fixture(autouse=True)
+def data(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savez("data.npz", **arrays("damped_burgers"))
+
+
+def command(*options, start=("-m", "liediscover")):
+    return [sys.executable, *start, "seeds", "data.npz", "--devices", "2", "--out", "run", *SMALL, *options]
+
+
+def summary():
+    return json.loads(Path("run/summary.json").read_text())
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        ("-m", "liediscover"),
+        ("-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1", "-m", "--", "liediscover"),
+    ],
+    ids=["launcher", "torchrun"],
+)
+def test_two_processes_give_the_results_of_single_runs(start):
+    done = subprocess.run(command("--seeds", "5", "6", "7", start=start), capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0, done.stderr
+    assert "seed 6 on rank 1" in done.stderr
+    assert done.stdout.count("3/3  e^(-t) ∂x − e^(-t) ∂u") == 1
+    for seed in "56":
+        assert main(["discover", "data.npz", "--out", seed, "--seed", seed, *SMALL]) == 0
+        assert same_run(seed, f"run/{seed}")
+        assert torch.equal(weights(f"{seed}/{VERSION}"), weights(f"run/{seed}/{VERSION}"))
+        assert (
+            Path(f"{seed}/{VERSION}/metrics.csv").read_text() == Path(f"run/{seed}/{VERSION}/metrics.csv").read_text()
+        )
+    assert not torch.allclose(weights(f"run/5/{VERSION}"), weights(f"run/6/{VERSION}"))
+    assert summary()["metrics"]["generators"] == {"mean": 3, "std": 0}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the planted faults reach only forked processes")
+def test_failing_seeds_lose_no_other_seed():
+    done = subprocess.run(
+        command("--seeds", *"01234", start=("-c", SABOTAGED)), capture_output=True, text=True, timeout=200
+    )
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+    assert [seed["outcome"] for seed in summary()["seeds"]] == ["done", "failed", "failed", "done", "done"]
+    assert "planted" in Path("run/1/log.txt").read_text()
+    assert [generator["seeds"] for generator in summary()["generators"]] == [[0, 3, 4]] * 3
+
+
+def test_ctrl_c_leaves_each_running_seed_s_best_result():
+    arguments = command("--seeds", *"012", "--search.iterations", "5000")
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+        while len(list(Path("run").glob("*/*/*/checkpoints/last.ckpt"))) < 2 and process.poll() is None:
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGINT)
+        assert "Traceback" not in process.communicate(timeout=100)[1]
+    assert process.returncode == 130
+    assert [len(liediscover.load(f"run/{seed}").generators) for seed in "01"] == [3, 3]
+    assert summary()["seeds"][2]["message"] == "not started"
+
+
+def test_a_generator_counts_in_whatever_basis_a_seed_wrote_it():
+    result = liediscover.discover("data.npz", config={"search.iterations": 0}, progress=False)
+    time_shift, space_shift, _ = result.generators
+    mixed = replace(time_shift, components={"t": t**0, "x": t**0})
+    results = {0: result, 1: replace(result, generators=[mixed, space_shift]), 2: replace(result, generators=[])}
+    assert [entry["seeds"] for entry in found_by(results)] == [[0, 1], [0, 1], [0], [0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [("--seeds 1 1", "different numbers"), ("--devices 0", "1 or more"), ("--field h", "--field names 'h'")],
+)
+def test_bad_input_starts_nothing(capsys, options, message):
+    assert main(["seeds", "data.npz", "--out", "run", *options.split()]) == 2
+    assert message in capsys.readouterr().err
+    assert not Path("run").exists()
