@@ -59,7 +59,7 @@ class CriterionConfig:
 @dataclass
 class SearchConfig:
     library: str
-    iterations: int
+    iterations: int | None
     episodes: int
     horizon: int | None
     operators: list[str]
@@ -109,6 +109,11 @@ class Config:
     algebra: AlgebraConfig
     trainer: TrainerConfig
     wandb: WandbConfig
+
+    @property
+    def iterations(self) -> int:
+        """Completion finds what a longer search would, so the search is shorter where completion follows."""
+        return (10 if self.algebra.completion else 20) if self.search.iterations is None else self.search.iterations
 
 
 CHOICES: dict[str, tuple[Any, ...]] = {

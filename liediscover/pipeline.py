@@ -82,9 +82,9 @@ def run_search(attempt: Attempt) -> Result:
     environment = Environment(criterion, rates, config.search)
     module, tracker = LibrarySearch(environment, config.seed), BestLibrary(environment)
     pruning, outcome = SparsifyAndPrune(tracker, criterion), Outcome()
-    if config.search.iterations:
+    if config.iterations:
         callbacks = [tracker, pruning, *_known_algebra(config, tracker)]
-        outcome = attempt.train(module, "search", callbacks, max_epochs=config.search.iterations)
+        outcome = attempt.train(module, "search", callbacks, max_epochs=config.iterations)
     watch.lap("search")
 
     completion = config.algebra.completion

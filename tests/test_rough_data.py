@@ -117,6 +117,14 @@ def test_6_large_amplitude_over_a_short_time():
     assert equation({"u": 2000 * U, "t": T * 0.0015, "x": 3 * X}) == law("u_t = 1200*u_xx - u*u_x").equation
 
 
+@pytest.mark.parametrize("level", [0, 0.02])
+def test_ranges_far_from_zero(level):
+    result = discover(noisy(U, level) + 300, t=T + 2000, x=X + 500)
+    assert (len(result.generators), str(result.generators[2])) == (5, "t ∂x + ∂u")
+    heat = arrays("heat")
+    assert equation(heat | {"u": noisy(heat["u"], level) + 300}) == PROBLEMS["heat"].equation
+
+
 def test_7_five_percent_noise():
     assert whole(discover(noisy(U, 0.05), t=T, x=X), within=0.05)
 

@@ -77,6 +77,8 @@ def assemble(
         generators, uncertain = [g for g in generators if g not in broken], uncertain + broken
         doubts.append(f"{caveat.reason}, which would break the candidates that are not claimed; {MORE_DATA}")
         shapes, arbitrary = [], False
+    elif caveat:
+        doubts.append(f"{caveat.reason}; the generators hold regardless, but there may be more")
 
     fields = [generator.components for generator in generators]
     described = families.describe(fields, space, shapes, arbitrary, equation)

@@ -51,6 +51,8 @@ def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setu
         return from_equation("asked for")
     if sparse.settled or (doubt is None and any(law.truncation for law in sparse.laws)):
         return from_equation("a short equation explains the data as far as their accuracy allows")
+    if doubt is None and len(data) == 1:
+        return from_equation("a short equation fits, and one trajectory cannot pin a network")
     try:
         network = neural_surrogate(data, config, seed, setup)
     except InconclusiveError as error:

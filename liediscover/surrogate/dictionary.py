@@ -8,9 +8,12 @@ from liediscover.data.trajectories import Trajectories
 from liediscover.surrogate.base import SPACE_ORDER
 from liediscover.surrogate.weak import Term
 from liediscover.symbolic.jets import JetSpace, monomials, words
+from liediscover.symbolic.numbers import simplest
 
 # Highest degree in the fields under 0, 1, 2, ... space derivatives: for one field, and for several.
 DEGREES = {True: (5, 5, 4, 2, 2), False: (3, 3, 3, 1, 1)}
+# A range is far from zero at this many times its own width.
+FAR = 2.0
 
 
 def dictionary(data: Trajectories, time_order: int) -> list[Term]:
@@ -34,11 +37,21 @@ def dictionary(data: Trajectories, time_order: int) -> list[Term]:
         terms += [Term(u * slope**2), Term(slope**2, "x"), Term(slope**3), Term(slope**3, "x")]
         terms += [Term(u * curvature), Term(u**2 * curvature)]
 
+    # Far from zero, u and u² are nearly proportional, and any term could stand in for another.
+    centred = {field: field - centre(data, field.name) for field in fields}
+    terms = [t if t.along and t.inner.is_Symbol else Term(t.inner.xreplace(centred), t.along) for t in terms]
+
     for name in space.independent:
         low, high = data.extents[name]
         factors = [sp.Symbol(name) ** power for power in ((1, 2, -1, -2) if low * high > 0 else (1, 2))]
         terms += [Term(term.inner, term.along, factor) for factor in factors for term in carriers(space, time_order)]
     return terms
+
+
+def centre(data: Trajectories, name: str) -> sp.Rational:
+    """A round value amid a variable's range if that lies far from zero, and else zero."""
+    low, high = data.extents[name]
+    return simplest((low + high) / 2, (high - low) / 2) if min(abs(low), abs(high)) > FAR * (high - low) else sp.S.Zero
 
 
 def carriers(space: JetSpace, time_order: int) -> list[Term]:

@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from liediscover.arrays import Array
+from liediscover.surrogate.dictionary import centre
 from liediscover.surrogate.law import RESIDUAL_FLOOR, FieldLaw
 from liediscover.surrogate.regression import best_subsets, least_squares
 from liediscover.surrogate.sparse import SparseFit, candidates
@@ -37,7 +38,9 @@ def objection(fit: SparseFit) -> str | None:
             cause = "noise drowns the law" if law.settled else "no short equation fits the data"
             return f"{cause} (held-out residual {law.residual:.1%})"
     space = fit.equation.space
-    if _order(fit) == 0 and all(term.inner.is_Atom for law in fit.laws for term in law.terms):
+    if _order(fit) == 0 and all(
+        not term.inner.has(sp.Pow, sp.Mul, sp.Function) for law in fit.laws for term in law.terms
+    ):
         return f"the solution is too plain: {fit.equation} is all that a single standing mode shows"
     for law in fit.laws:
         firm = [term for term in law.terms if not law.noisy or term not in _loose(fit.weak, law)]
@@ -97,7 +100,9 @@ def _unseen(fit: SparseFit, law: FieldLaw) -> list[Term]:
 
 def _rivals(weak: WeakForm, law: FieldLaw, leaving: list[Term], longest: int) -> Iterator[tuple[list[Term], sp.Expr]]:
     """Other equations that fit as well without one of the `leaving` terms, and with at most `longest` terms."""
-    terms = list(dict.fromkeys(candidates(weak, law.lhs) + law.terms))
+    # Far from t = 0, powers of t can spell a constant; that is no other equation.
+    far = [sp.Symbol(name) for name in weak.space.independent if centre(weak.data, name)]
+    terms = list(dict.fromkeys([term for term in candidates(weak, law.lhs) if not term.factor.has(*far)] + law.terms))
     columns, target = weak.columns(terms), weak.columns([law.lhs])[:, 0]
     own = _right_side(weak, law.terms, law.coefficients).as_coefficients_dict()
     allowed = max(RIVAL_RESIDUAL * law.residual, RESIDUAL_FLOOR)

@@ -10,6 +10,9 @@ from liediscover.surrogate.weak import Term, WeakForm
 
 # A solver's error is smooth, and any term explains a little of it: a term must cut the residual by this factor.
 TERM_GAIN = 1.6
+# Below this residual, what is left is mostly such error, and a cut counts only to this power: it must be fivefold.
+SOLVER_ERROR = 1e-3
+SOLVER_DISCOUNT = 0.3
 # No term is added for a relative residual below this.
 RESIDUAL_FLOOR = 1e-5
 # A residual under this, or within NOISE_MARGIN of the measured noise, leaves nothing to explain.
@@ -50,12 +53,18 @@ class FieldLaw:
 
     @property
     def score(self) -> float:
-        return max(self.residual, RESIDUAL_FLOOR) * TERM_GAIN ** len(self.terms)
+        return score(self.residual, len(self.terms))
+
+
+def score(residual: float, terms: int) -> float:
+    """Lower is better."""
+    residual = max(residual, RESIDUAL_FLOOR)
+    return max(residual, SOLVER_ERROR * (residual / SOLVER_ERROR) ** SOLVER_DISCOUNT) * TERM_GAIN**terms
 
 
 def shortest(subsets: list[Subset]) -> Subset:
     """The subset beyond which further terms no longer earn their place."""
-    return min(subsets, key=lambda subset: max(subset.residual, RESIDUAL_FLOOR) * TERM_GAIN ** len(subset.chosen))
+    return min(subsets, key=lambda subset: score(subset.residual, len(subset.chosen)))
 
 
 def measured(weak: WeakForm, lhs: Term, terms: list[Term], removed: Array | float = 0.0) -> FieldLaw:

@@ -5,7 +5,7 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tools.benchmarks import discovery
+from tools.benchmarks import discovery, noise, scaling
 from tools.benchmarks.jobs import Job, run
 from tools.benchmarks.tables import with_table
 
@@ -14,6 +14,8 @@ SECTIONS = {
     "defaults": (discovery.default_jobs, discovery.default_table),
     "neural": (discovery.neural_jobs, discovery.neural_table),
     "search": (discovery.search_jobs, discovery.search_table),
+    "noise": (noise.jobs, noise.noise_table),
+    "scaling": (scaling.jobs, scaling.scaling_table),
 }
 
 
@@ -47,6 +49,8 @@ def _publish(name: str, rows: list[dict]) -> None:
     blocks = (f'"{key}": [\n' + ",\n".join(map(json.dumps, each)) + "\n]" for key, each in sections.items())
     data.write_text("{\n" + ",\n".join(blocks) + "\n}\n")
     page.write_text(with_table(page.read_text(encoding="utf-8"), name, SECTIONS[name][1](rows)), encoding="utf-8")
+    if name == "noise":
+        noise.plot(rows, DOCS / "noise.svg")
 
 
 if __name__ == "__main__":

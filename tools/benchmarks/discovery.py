@@ -1,6 +1,6 @@
 """The built-in problems: with the defaults, with the network, and with the search alone."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from statistics import fmean
 
 from liediscover.problems.catalog import PROBLEMS
@@ -49,12 +49,8 @@ COST = ["seconds", "MB"]
 
 
 def default_table(rows: list[Row]) -> str:
-    def speed(runs: Iterable[Row]) -> str:
-        rates = [run["libraries_per_second"] for run in runs if run.get("libraries_per_second")]
-        return f"{min(rates):.0f}" if rates else "–"
-
-    lines = [[*_counts(name, runs), *_cost(runs), speed(runs)] for name, runs in among(rows, "problem").items()]
-    return table([*COUNTS, *COST, "libraries/s"], lines)
+    lines = [[*_counts(name, runs), *_cost(runs)] for name, runs in among(rows, "problem").items()]
+    return table([*COUNTS, *COST], lines)
 
 
 def neural_table(rows: list[Row]) -> str:

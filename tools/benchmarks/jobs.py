@@ -22,13 +22,14 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Job:
-    """`labels` name the run in its table. `source` gives the INPUT, and may write it into the run's folder."""
+    """`labels` name the run in its table. `source` gives the INPUT, and may write it to the folder as `data.*`."""
 
     labels: Row
     problem: Problem
     source: Callable[[Path], str]
     options: tuple[str, ...] = ()
     angle: float = SAME_ANGLE
+    command: str = "discover"
 
     def row_file(self, section: Path) -> Path:
         return section / "-".join(map(str, self.labels.values())) / "row.json"
@@ -38,19 +39,22 @@ def run(job: Job, section: Path, timed: bool) -> None:
     """Write the job's row. A time is recorded only if the job has the machine to itself."""
     folder = job.row_file(section).parent
     folder.mkdir(parents=True, exist_ok=True)
-    arguments = ["discover", job.source(folder), "--out", str(folder), "--seed", str(job.labels["seed"]), *job.options]
+    seed = ["--seed", str(job.labels["seed"])] if job.command == "discover" else []
+    arguments = [job.command, job.source(folder), "--out", str(folder), *seed, *job.options]
     status, seconds, megabytes = measured(arguments, folder / "output.txt")
+    for written in folder.glob("data.*"):
+        written.unlink()
     row = job.labels | {"seconds": seconds if timed else None, "megabytes": megabytes}
     if status == INCONCLUSIVE:
         row |= {"claimed": 0, "found": 0, "exact": 0, "false": 0, "status": "no conclusion"}
     elif status:
         raise RuntimeError(f"a run ended with status {status}; see {folder / 'output.txt'}")
-    else:
+    elif job.command == "discover":
         result = liediscover.load(folder)
         timings = result.details["timings"]
         row |= judged(result, job.problem, job.angle)
-        row["libraries"] = timings["libraries"]
-        row["libraries_per_second"] = timings["libraries_per_second"] if timed else None
+        row["libraries"] = timings.get("libraries")
+        row["libraries_per_second"] = timings.get("libraries_per_second") if timed else None
     with replacing(job.row_file(section)) as file:
         file.write(json.dumps(row).encode())
 

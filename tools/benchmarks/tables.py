@@ -21,7 +21,7 @@ def spread(values: Iterable[int]) -> str:
 
 
 def largest(rows: Iterable[Row], key: str) -> str:
-    values = [row[key] for row in rows if row[key] is not None]
+    values = [row[key] for row in rows if row.get(key) is not None]
     return f"{max(values):.0f}" if values else "–"
 
 

@@ -1,0 +1,49 @@
+"""Time and memory against the size of a file, and against the number of processes."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import h5py
+
+from liediscover.problems.catalog import PROBLEMS
+from liediscover.problems.simulator import simulate
+from tools.benchmarks.jobs import Job, Row
+from tools.benchmarks.tables import largest, table
+
+NAME = "damped_burgers"
+
+
+def _write(gigabytes: float, folder: Path) -> str:
+    """PDEBench's 1D layout, filled with copies of ten trajectories."""
+    run = simulate(PROBLEMS[NAME])
+    batch = run["u"].astype("float32")
+    copies = round(gigabytes * 1e9 / batch.nbytes) | 1
+    with h5py.File(folder / "data.h5", "w") as file:
+        tensor = file.create_dataset("tensor", (copies * len(batch), *batch.shape[1:]), batch.dtype)
+        for start in range(0, len(tensor), len(batch)):
+            tensor[start : start + len(batch)] = batch
+        file["t-coordinate"], file["x-coordinate"] = run["t"], run["x"]
+    return str(folder / "data.h5")
+
+
+def jobs() -> Iterator[Job]:
+    for gigabytes in (0.4, 4):
+        yield Job({"run": f"discover, {gigabytes} GB of HDF5", "seed": 0}, PROBLEMS[NAME], partial(_write, gigabytes))
+    alone = ("--algebra.completion", "false")
+    yield Job({"run": "burgers, search alone", "seed": 0}, PROBLEMS["burgers"], lambda _: "burgers", alone)
+    for devices in "12":
+        options = ("--seeds", *"0123", "--devices", devices)
+        yield Job(
+            {"run": f"4 seeds, {devices} at a time", "seed": 0},
+            PROBLEMS[NAME],
+            lambda _: NAME,
+            options,
+            command="seeds",
+        )
+
+
+def scaling_table(rows: list[Row]) -> str:
+    costs = ("seconds", "megabytes", "libraries_per_second")
+    lines = [[row["run"], row.get("exact", "–"), *(largest([row], key) for key in costs)] for row in rows]
+    return table(["run", "exact generators", "seconds", "MB, largest process", "libraries/s"], lines)
