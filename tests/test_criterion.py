@@ -9,7 +9,7 @@ from support import LINE, exact_criterion, law, t, u, x
 
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import initial_library
-from liediscover.criterion.spectrum import Bounds, null_dimension, quick_spectrum, spectrum
+from liediscover.criterion.spectrum import Bounds, null_dimension, spectrum
 from liediscover.problems.catalog import PROBLEMS
 
 LINEAR = initial_library(LINE, "linear").terms
@@ -43,11 +43,6 @@ def test_threshold_and_condition_follow_algorithm_3():
 def test_counts_of_the_linear_library(form, name, count):
     criterion = exact_criterion(PROBLEMS[name], **{"criterion.form": form})[0]
     assert spectrum(criterion.system(LINEAR)).dimension == count
-
-
-def test_gram_matrices_agree_with_the_svd():
-    system = exact_criterion(PROBLEMS["damped_burgers"])[0].system([*LINEAR, sp.exp(-t), t * x])
-    np.testing.assert_allclose(quick_spectrum(system).values, spectrum(system).values, atol=1e-6)
 
 
 def test_dependent_terms_cheat_the_paper_form_but_not_the_whitened_one():

@@ -3,8 +3,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 import pytest
+import torch
 
 import liediscover
+from liediscover.cli import main
 from liediscover.config import load_config, named_configs
 from liediscover.files import replacing
 
@@ -19,6 +21,16 @@ def test_stored_results_open_whole(path, tmp_path):
     result = liediscover.load(path)
     assert json.loads(result.save(tmp_path).read_text(encoding="utf-8")) == stored
     assert load_config(stored["config"]).seed == stored["seed"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "longer"), [("search", "--search.iterations=2"), ("surrogate", "--surrogate.steps=3")]
+)
+def test_stored_checkpoints_resume(kind, longer, tmp_path):
+    path = ROOT / "tests" / "stored" / f"{kind}-1.ckpt"
+    assert main([kind, "fit", f"--ckpt_path={path}", longer, f"--trainer.default_root_dir={tmp_path}"]) == 0
+    (written,) = tmp_path.rglob("last.ckpt")
+    assert torch.load(written)["global_step"] == torch.load(path)["global_step"] + 1
 
 
 @pytest.mark.parametrize(

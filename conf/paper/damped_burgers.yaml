@@ -9,8 +9,6 @@ surrogate:
   products: 0
   optimizer: adam
   steps: 4000
-criterion:
-  form: paper
 search:
   horizon: 6
   operators: [mul, div, square, exp]
