@@ -22,7 +22,7 @@ from liediscover.record import Stopwatch, record
 from liediscover.result import FILE_NAME, Result
 from liediscover.search.environment import Environment
 from liediscover.search.module import LibrarySearch
-from liediscover.source import read_source, spelled
+from liediscover.source import located, read_source
 from liediscover.surrogate.choose import fit_surrogate
 from liediscover.surrogate.from_network import Networks
 from liediscover.training.checkpoints import read_checkpoint
@@ -64,7 +64,7 @@ def discover(
     settings = load_config(config or {}, {key: value for key, value in flags.items() if value is not None})
     if out is not None:
         check_writable(Path(out) / FILE_NAME)
-    settings.data.source = spelled(data)
+    settings.data = located(settings.data, data)
     trajectories = read_source(data, settings.data, settings.seed, coordinates)
     setup = Setup(progress, settings.trainer.accelerator)
     return run_search(Attempt("search", trajectories, settings, setup, None if out is None else Path(out)))
@@ -93,7 +93,7 @@ def run_search(attempt: Attempt) -> Result:
     watch.lap("algebra")
     result = record(data, surrogate, pruning.library, algebra, config, watch.seconds | module.throughput)
     if attempt.out is not None:
-        _save(result, attempt.out, outcome)
+        _save(result, attempt.out, outcome, resumable=config.data.source is not None)
     return result
 
 
@@ -110,7 +110,7 @@ def run_surrogate(attempt: Attempt) -> tuple[Path, float]:
     outcome = attempt.train(model, networks.label(signature), max_steps=config.steps)
     checkpoint = (outcome.version or Path()) / CHECKPOINT
     if outcome.interrupted:
-        raise Interrupted(f"go on with 'liediscover surrogate fit --ckpt_path {checkpoint}'")
+        raise Interrupted(f"go on with 'liediscover surrogate fit {_resuming(checkpoint)}'")
     return checkpoint if checkpoint.exists() or resume is None else resume, model.held_out_error()
 
 
@@ -124,11 +124,15 @@ def _known_algebra(config: Config, tracker: BestLibrary) -> list[L.Callback]:
     return [KnownAlgebra(tracker, problem.generators, problem.box)] if (problem := built_in(config)) else []
 
 
-def _save(result: Result, out: Path, outcome: Outcome) -> None:
+def _save(result: Result, out: Path, outcome: Outcome, resumable: bool) -> None:
     """The result of an interrupted search never replaces an earlier one."""
     path = result.save(outcome.version or out)
     if outcome.version and not (outcome.interrupted and (out / FILE_NAME).exists()):
         path = result.save(out)
     if outcome.version and outcome.interrupted:
-        resume = f"liediscover search fit --ckpt_path {outcome.version / CHECKPOINT} --trainer.default_root_dir {out}"
-        raise Interrupted(f"the best result so far is in {path}; go on with '{resume}'")
+        resume = f"; go on with 'liediscover search fit {_resuming(outcome.version / CHECKPOINT)}'"
+        raise Interrupted(f"the best result so far is in {path}{resume * resumable}")
+
+
+def _resuming(checkpoint: Path) -> str:
+    return f"--ckpt_path {checkpoint} --trainer.default_root_dir {checkpoint.parents[3]}"

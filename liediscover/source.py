@@ -40,7 +40,7 @@ def read_source(
     for each in sources:
         with _contents(each, seed) as contents, reading(each if isinstance(each, str | PathLike) else "the data"):
             contents, chosen = _with_coordinates(contents, beside, options)
-            grids = long.gridded(contents, chosen)[:MOST_TRAJECTORIES] if long.is_long(contents) else [contents]
+            grids = long.gridded(contents, chosen) if long.is_long(contents) else [contents]
             for grid in grids:
                 flags, loaded = _loaded(grid, layouts(grid, chosen), flags, 1 / (len(sources) * len(grids)))
                 parts.append(loaded)
@@ -57,13 +57,18 @@ def as_list(source: Any) -> list[Any]:
     return list(source) if several else [source]
 
 
-def spelled(source: Any) -> str | list[str] | None:
-    """What a config keeps of a source: absolute paths and built-in names, or None if any part of it is in memory."""
+def located(options: DataConfig, source: Any) -> DataConfig:
+    """`options` for `source`, with absolute paths. A source that is partly in memory is recorded as None."""
+
+    def absolute(name: Any) -> str:
+        return str(Path(name).resolve() if Path(name).is_file() else name)
+
     sources = as_list(source)
-    if not all(isinstance(each, str | PathLike) for each in sources):
-        return None
-    names = [str(Path(each).resolve() if Path(each).is_file() else each) for each in sources]
-    return names if len(names) > 1 else names[0]
+    names: list[Any] = list(map(absolute, sources)) if all(isinstance(s, str | PathLike) for s in sources) else [None]
+    files: dict[str, Any] = {
+        name: absolute(key) for name in "txyz" if (key := getattr(options, name)) and Path(key).suffix
+    }
+    return replace(options, source=names if len(names) > 1 else names[0], **files)
 
 
 def _loaded(contents: Contents, possible: list[Layout], earlier: str | None, share: float) -> tuple[str, Trajectories]:
@@ -81,11 +86,12 @@ def _loaded(contents: Contents, possible: list[Layout], earlier: str | None, sha
 
     fitting = list(filter(fits, possible)) if len(possible) <= MOST_LAYOUTS else []
     left = fitting or possible
-    if len({layout.time for layout in left}) > 1:
+    unmeasured = any(coordinate.points is None for coordinate in left[0].coordinates.values())
+    if len({layout.time for layout in left}) > 1 or (unmeasured and not fitting):
+        others = ", or another order such as ntxy" * (unmeasured and len(left[0].components[0].order) > 2)
         choices = " or ".join(dict.fromkeys(layout.flags for layout in left[:6]))
-        raise InputError(
-            f"neither the file nor a fit tells which axis of '{left[0].components[0].key}' is time; pass {choices}"
-        )
+        key = left[0].components[0].key
+        raise InputError(f"neither the file nor a fit tells the axes of '{key}' apart; pass {choices}{others}")
     reason = "in which an equation of first order in time fits" if fitting else "the most usual"
     data = load(contents, left[0], share)
     note = f"the file leaves its layout open; it is read as with {left[0].flags}, {reason}"
@@ -106,8 +112,18 @@ def _contents(source: Any, seed: int) -> Iterator[Contents]:
 
         yield from_xarray(source)
     else:
+        if hasattr(source, "reset_index"):
+            source = _columns(source)
         named = source if hasattr(source, "keys") else {"u": source}
         yield Contents("arrays", {str(key): _array(str(key), named[key]) for key in named.keys()})  # noqa: SIM118
+
+
+def _columns(frame: Any) -> Any:
+    """A pandas table: wide if its columns are positions, and else long, with any named index among the columns."""
+    if frame.ndim == 2 and frame.columns.dtype.kind == "f":
+        down, across = ("x", "t") if frame.index.name == "x" or frame.columns.name == "t" else ("t", "x")
+        return {"u": frame.to_numpy(), down: frame.index, across: frame.columns}
+    return frame.reset_index(drop=not any(frame.index.names))
 
 
 def _simulated(source: str | PathLike, seed: int) -> Contents | None:
@@ -144,6 +160,8 @@ def _array(name: str, value: Any) -> Array:
     if hasattr(value, "detach"):
         tensor = value.detach().cpu().resolve_conj()
         value = tensor.float() if tensor.element_size() < 4 and tensor.is_floating_point() else tensor
+    if getattr(getattr(value, "dtype", None), "tz", None):
+        value = value.values
     try:
         array = np.asarray(np.ma.filled(value * 1.0, np.nan) if np.ma.is_masked(value) else value)
     except (ValueError, TypeError, RuntimeError) as error:

@@ -98,9 +98,9 @@ def test_library_records_the_step_that_found_each_term():
 
 
 def test_brackets_propose_missing_terms():
-    """The bracket of the boost with x² + 2t is the next heat polynomial."""
-    library = LINEAR.extended([x * u, x**2], "search")
-    assert {x**3, t * x} <= set(bracket_terms(library, exact_criterion(PROBLEMS["heat"])[0]))
+    """The bracket of ∂x with the projective generator is the boost."""
+    library = LINEAR.extended([t**2, t * x, t * u, x**2 * u], "search")
+    assert x * u in bracket_terms(library, exact_criterion(PROBLEMS["heat"])[0])
 
 
 def with_noise(name, error):

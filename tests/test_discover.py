@@ -79,5 +79,5 @@ def test_result_survives_saving(tmp_path):
 
 
 def test_array_without_coordinates():
-    with pytest.raises(liediscover.InputError, match="pass t= and x="):
+    with pytest.raises(liediscover.InputError, match="no t and x coordinates"):
         discover(np.ones((20, 30)))

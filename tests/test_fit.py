@@ -42,7 +42,7 @@ def logged(version):
 
 
 def history(version):
-    (run,) = version.glob("wandb/offline-run-*")
+    (run,) = version.glob("wandb/offline-run-*/*.wandb")
     command = [sys.executable, "-m", "wandb", "leet", "inspect", "--json", run]
     curves = defaultdict(list)
     for record in map(json.loads, subprocess.run(command, capture_output=True, check=True).stdout.splitlines()):

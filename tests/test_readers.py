@@ -118,7 +118,7 @@ def test_lpsda(tmp_path):
     data = trajectories(hdf5(tmp_path / "a.h5", named))
     assert [block.axes[1].points[-1] for block in data.blocks] == pytest.approx([2, 2.2, 2.4])
     np.testing.assert_array_equal([block.values[0, 0] for block in data.blocks], LINES[:3, 0])
-    assert "1 trajectories are constant" in data.notes[0]
+    assert "left out: 1" in data.notes[0]
 
 
 def test_the_well(tmp_path):
@@ -232,6 +232,76 @@ def test_csv_faults_are_named(tmp_path, change, message):
     (tmp_path / "a.csv").write_text("\n".join(change(LONG.to_csv(index=False).splitlines())))
     with pytest.raises(InputError, match=message):
         trajectories(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("write", "options"),
+    [
+        (lambda path, u: pd.DataFrame(u).to_csv(path, index=False), {"dt": 0.05, "dx": 0.125, "axes": "tx"}),
+        (lambda path, u: pd.DataFrame(u, columns=X + 1).to_csv(path, index=False), {"dt": 0.05}),
+        (lambda path, u: np.savetxt(path, np.c_[T, u]), {"dx": 0.125}),
+        (lambda path, u: np.savetxt(path, np.r_[[np.r_[np.nan, X + 1]], np.c_[T, u]]), {}),
+        (lambda path, u: pd.DataFrame(u, pd.Index(T, name="t"), X + 1).reset_index().to_csv(path), {}),
+        (lambda path, u: pd.DataFrame(u.T, X + 1, [f"t={time}" for time in T]).to_csv(path), {}),
+        (lambda path, u: pd.DataFrame(u.T, X + 1, T).to_csv(path), {"t": "x", "x": "t"}),
+        (lambda path, u: pd.DataFrame(u, T, [f"TC-{i + 1}" for i in range(25)]).to_csv(path), {"dx": 0.125}),
+    ],
+)
+def test_coordinates_in_a_wide_table_never_become_data(tmp_path, write, options):
+    smooth = np.sin(3 * X - T[:, None]) - 2
+    write(tmp_path / "a.csv", smooth)
+    check(trajectories(tmp_path / "a.csv", **options), smooth[None, None], T, X + 1)
+
+
+@pytest.mark.parametrize("frame", [LONG, LONG.set_index(["t", "x"]), WIDE, WIDE.T])
+def test_data_frames(frame):
+    check(trajectories(frame), U[None, None])
+
+
+def test_fields_keep_their_names_whatever_their_order():
+    one, other = LINES[0, :2]
+    data = trajectories([{"u": one, "v": other, "t": T, "x": X}, {"v": other, "u": one, "t": T, "x": X}])
+    np.testing.assert_array_equal(data.blocks[0].values, data.blocks[1].values)
+
+
+def test_a_field_takes_the_coordinates_of_its_own_group(tmp_path):
+    named = {f"run{n}/{key}": values * (n + 1) for n in range(2) for key, values in (("u", U), ("t", T), ("x", X))}
+    check(trajectories(hdf5(tmp_path / "a.h5", named), field="run1/u"), 2 * U[None, None], 2 * T, 2 * X)
+
+
+def test_named_dimensions_outrank_side_variables_and_survive_options(tmp_path):
+    square = PLANES[0, 0, :, :17]
+    side = {"T": ("time", 20 + T**2), "h": (("time", "lat", "lon"), square.swapaxes(1, 2))}
+    dataset = xr.Dataset(side, {"time": T, "lon": X[:17], "lat": Y})
+    dataset.to_netcdf(tmp_path / "a.nc", group="model", engine="h5netcdf")
+    check(trajectories(tmp_path / "a.nc"), square[None, None], T, X[:17], Y)
+    check(trajectories(dataset, x="lat", y="lon"), square.swapaxes(1, 2)[None, None], T, Y, X[:17])
+    check(trajectories(dataset, t="T"), square[None, None], 20 + T**2, X[:17], Y)
+
+
+def test_space_meshgrids_settle_a_square_plane():
+    square, (xs, ys) = PLANES[0, 0, :, :17], np.meshgrid(X[:17], Y)
+    check(trajectories({"u": square.swapaxes(1, 2), "t": T, "X": xs, "Y": ys}), square[None, None], T, X[:17], Y)
+
+
+def test_netcdf_default_fill_and_clashing_units():
+    def dataset(values, unit):
+        return xr.Dataset({"u": (("t", "x"), values)}, {"t": ("t", T, {"units": f"{unit} since 2000-01-01"}), "x": X})
+
+    check(trajectories(dataset(np.where(X > 1.9, 9.96921e36, U), "hours")), U[None, None, :, :-1], T, X[:-1])
+    with pytest.raises(InputError, match="hours in one input and in minutes"):
+        trajectories([dataset(U, "hours"), dataset(U, "minutes")])
+
+
+def test_names_that_only_look_like_coordinates():
+    rising = np.tanh(X - T[:, None])
+    check(trajectories({"t": T, "x": X, "y": rising}), rising[None, None])
+    check(trajectories({"t": T, "x": X, "u": U, "z": X**2}), U[None, None])
+
+
+def test_whole_number_times_stay_uneven():
+    ticks = np.cumsum([0, *[9, 11] * 10])
+    check(trajectories({"t": ticks, "x": X, "u": U}), U[None, None], ticks, X)
 
 
 def test_numbered_columns_are_not_positions(tmp_path):

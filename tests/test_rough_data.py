@@ -100,7 +100,7 @@ def test_4_trajectories_on_different_grids(surrogate):
     assert whole(result, PROBLEMS["damped_burgers"])
 
 
-@pytest.mark.parametrize("level", [0, 0.01])
+@pytest.mark.parametrize("level", [0, 0.003])
 def test_5_uneven_and_reversed_coordinates(level):
     rng = np.random.default_rng(0)
     rows, columns = (np.flatnonzero(rng.random(n) > 0.2)[::-1] for n in U.shape)

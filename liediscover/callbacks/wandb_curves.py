@@ -41,7 +41,8 @@ class WandbCurves(L.Callback):
     """Logs every metric of every step and, after a search, the best library and its spectrum as tables."""
 
     def __init__(self, folder: Path, config: Config, mode: str, pruning: SparsifyAndPrune | None = None) -> None:
-        self.folder, self.config, self.mode, self.pruning = folder, config, mode, pruning
+        # wandb's service keeps the working directory that it started in.
+        self.folder, self.config, self.mode, self.pruning = folder.resolve(), config, mode, pruning
         self.run: Any = None
 
     def on_fit_start(self, trainer: L.Trainer, module: L.LightningModule) -> None:

@@ -20,7 +20,7 @@ from liediscover.errors import InputError
 from liediscover.files import check_writable
 from liediscover.report.terminal import summary
 from liediscover.result import FILE_NAME
-from liediscover.source import read_source, spelled
+from liediscover.source import located, read_source
 from liediscover.training.checkpoints import saved_config
 from liediscover.training.folder import last_checkpoint
 from liediscover.training.trainer import Setup, StageBar, quiet
@@ -88,7 +88,7 @@ class FitCLI(LightningCLI):
             raise InputError("a fit runs on one device; for several, run independent seeds with 'liediscover seeds'")
         out = Path(chosen.default_root_dir or ".")
         check_writable(out / FILE_NAME)
-        config.data.source = spelled(config.data.source)
+        config.data = located(config.data, config.data.source)
         data = read_source(config.data.source, config.data, config.seed)
         device = devices[0] if isinstance(devices, list) else 0
         progress = chosen.enable_progress_bar is not False

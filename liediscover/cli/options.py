@@ -34,11 +34,13 @@ def add_input(parser: ArgumentParser, flags: Flags) -> None:
 
 def config_of(options: Namespace, rest: list[str]) -> "Config":
     from liediscover.config import load_config
-    from liediscover.source import spelled
+    from liediscover.source import located
 
     given = {key: getattr(options, flag, None) for flag, (key, *_) in (READING | RUNNING).items()}
     flags = {key: value for key, value in given.items() if value is not None}
-    return load_config(*options.config, _overrides(rest), flags, {"data.source": spelled(options.input)})
+    config = load_config(*options.config, _overrides(rest), flags)
+    config.data = located(config.data, options.input)
+    return config
 
 
 def _overrides(arguments: list[str]) -> dict[str, Any]:

@@ -52,6 +52,7 @@ class Contents:
     coordinates: Mapping[str, str] = field(default_factory=dict)
     orders: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
 
 
 def lengths(array: Stored) -> tuple[int, ...]:

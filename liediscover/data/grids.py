@@ -65,12 +65,9 @@ def _evened(points: Array) -> Array:
         return line
     index = np.arange(len(points))
     step, start = np.polyfit(index, points - points[0], 1)
-    line = points[0] + start + step * index
-    return (
-        line
-        if is_even(points) or np.abs(points - line).max() <= min(_rounding(points), WORST_ROUNDING * step)
-        else points
-    )
+    line, unit = points[0] + start + step * index, _rounding(points)
+    rounded = np.ptp(np.diff(points)) < 1.5 * unit and np.abs(points - line).max() <= min(unit, WORST_ROUNDING * step)
+    return line if is_even(points) or rounded else points
 
 
 def _rounding(points: Array) -> float:

@@ -46,21 +46,32 @@ def layouts(contents: Contents, options: DataConfig) -> list[Layout]:
     wanted = [roles.split_component(key, contents.arrays) for key in roles.fields(contents, named, options)]
     key = wanted[0][0]
     array, stated = contents.arrays[key], _stated(key, contents, options)
-    found = []
-    for coordinates, flags in _completed(named, stated, contents, key, {key for key, _ in wanted}):
-        for order in _orders(lengths(array), coordinates, stated):
-            components = [c for each in wanted for c in _components(*each, contents, options, (array, order))]
-            found.append(Layout(tuple(components), coordinates, flags or f"--axes {order}"))
-    if not found:
-        raise _mismatch(key, array, named, options)
-    return found
+    # An array that is only called y may be no coordinate, and the format's order may not suit the user's coordinates.
+    firm = {name: c for name, c in named.items() if name in "tx" or getattr(options, name) or "x" not in named}
+    firm = firm if len(firm) == len(lengths(array)) else named
+    overridden = not options.axes and any(getattr(options, name) for name in "txyz")
+    for given, order_given in [(named, stated), (firm, stated), *[(named, None)] * overridden]:
+        found = []
+        for coordinates, flags in _completed(given, order_given, contents, key, {key for key, _ in wanted}):
+            for order in _orders(lengths(array), coordinates, order_given):
+                components = [c for each in wanted for c in _components(*each, contents, options, (array, order))]
+                found.append(Layout(tuple(components), coordinates, flags or f"--axes {order}"))
+        if found:
+            return found
+    raise _mismatch(key, array, named, options)
 
 
 def _stated(key: str, contents: Contents, options: DataConfig) -> str | None:
     """The order that the options or the format give, without the axes of length one."""
-    shape, stated = contents.arrays[key].shape, contents.orders.get(key)
-    renamed = any(getattr(options, name) not in (None, contents.coordinates.get(name)) for name in contents.coordinates)
-    order = options.axes.replace(",", "").lower() if options.axes else None if renamed else stated
+    shape, order = contents.arrays[key].shape, contents.orders.get(key)
+    if options.axes:
+        order = options.axes.replace(",", "").lower()
+    elif order is not None:
+        # With `--x lat`, the axis that the format calls y becomes x.
+        moved = {
+            old: new for new in "txyz" for old, own in contents.coordinates.items() if getattr(options, new) == own
+        }
+        order = "".join(moved.get(letter, letter) for letter in order)
     if order is not None and len(order) == len(shape):
         return "".join(letter for letter, n in zip(order, shape, strict=True) if n != 1)
     return order
@@ -103,7 +114,9 @@ def _orders(shape: tuple[int, ...], coordinates: Mapping[str, Coordinate], state
             return False
         count = shape[order.index(TRAJECTORY)] if TRAJECTORY in order else 1
         rows = [len(c.points) for c in coordinates.values() if c.points is not None and c.points.ndim == 2]
-        placed = all(name in order and c.fits(shape, order.index(name)) for name, c in coordinates.items())
+        placed = all(
+            name in order and c.fits(name, dict(zip(order, shape, strict=True))) for name, c in coordinates.items()
+        )
         return placed and set(rows) <= {count} and len(coordinates) > 1 and "t" in coordinates
 
     if stated is not None:

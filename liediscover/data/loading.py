@@ -14,6 +14,7 @@ from liediscover.data.contents import TRAJECTORY, Contents
 from liediscover.data.layout import Layout
 from liediscover.data.roles import Coordinate
 from liediscover.data.sampling import Window, allowance, read_window, resolved_window, visiting_order
+from liediscover.data.spellings import stem
 from liediscover.data.trajectories import AXIS_NAMES, FIELD_NAMES, Trajectories
 from liediscover.errors import InputError
 
@@ -54,7 +55,7 @@ def load(contents: Contents, layout: Layout, share: float = 1.0) -> Trajectories
         (kept if _varies(values) else blank).append((n, window, values))
         if len(kept) == count:
             break
-    notes = [f"{len(blank)} trajectories are constant or empty, and are left out"] * bool(blank and kept)
+    notes = [_left_out(len(blank))] * bool(blank and kept)
     if len(kept) + len(blank) < first.length(TRAJECTORY):
         notes.append(f"{len(kept)} of the {first.length(TRAJECTORY)} trajectories are sampled")
     kept = kept or blank[:1]
@@ -74,23 +75,37 @@ def load(contents: Contents, layout: Layout, share: float = 1.0) -> Trajectories
 
     if missing := np.mean([np.isnan(values).mean() for values in real]):
         notes.append(f"{missing:.2%} of the values are missing; small gaps are interpolated and wide ones left out")
-    if len(set(shape[1:])) < len(shape[1:]) and first.key not in contents.orders:
+    if len(set(shape[1:])) < len(shape[1:]) and first.key not in contents.orders and not coordinates["x"].mesh:
         notes.append(f"space axes of equal length are taken in the order {first.order}; --axes sets another")
+    if first.order.find(TRAJECTORY) > 0 and first.key not in contents.orders:
+        notes.append(
+            f"the axis of length {first.length(TRAJECTORY)} counts trajectories; if it is space, pass --y or --dy"
+        )
     used = {*keys.values(), *(component.key for component in layout.components)}
     fields = FIELD_NAMES[: len(labels)]
     ignored = tuple(key for key in contents.arrays if key not in used)
     keys |= dict(zip(fields, labels, strict=True))
-    return Trajectories(blocks, fields, keys, contents.kind, ignored, (*contents.notes, *notes))
+    units = {name: contents.units[key] for name, key in keys.items() if key in contents.units}
+    notes += [f"'{keys[name]}' is measured in {unit}" for name, unit in units.items()]
+    return Trajectories(blocks, fields, keys, contents.kind, ignored, (*contents.notes, *notes), units)
 
 
 def joined(parts: Sequence[Trajectories], names: Sequence[str] | None = None) -> Trajectories:
     """All trajectories together, with the fields called `names`."""
-    first = parts[0]
+    first, mixed = parts[0], []
     for other in parts:
         if (other.independent, other.fields) != (first.independent, first.fields):
             one, two = (", ".join(each.independent + each.fields) for each in (first, other))
             raise InputError(f"one input has the variables {one} and another {two}; pass only data of one system")
-    blocks = tuple(block for each in parts for block in each.blocks)
+        if clash := [name for name, unit in other.units.items() if first.units.get(name, unit) != unit]:
+            one, two = first.units[clash[0]], other.units[clash[0]]
+            raise InputError(f"{clash[0]} is in {one} in one input and in {two} in another; save them in one unit")
+        one, two = (", ".join(stem(each.keys[name]) for name in each.fields) for each in (first, other))
+        if one != two:
+            mixed.append(f"the fields {two} of one input are taken for the fields {one} of another")
+    everything = [block for each in parts for block in each.blocks]
+    blocks = tuple(block for block in everything if _varies(block.values[0])) or (everything[0],)
+    mixed += [_left_out(len(everything) - len(blocks))] * (len(blocks) < len(everything))
     for block in blocks:
         for axis in block.axes:
             if len(axis) < (FEWEST_TIMES if axis.name == "t" else FEWEST_POINTS - axis.periodic):
@@ -99,8 +114,12 @@ def joined(parts: Sequence[Trajectories], names: Sequence[str] | None = None) ->
         raise _too_few(first.keys["t"], len(blocks[0].axes[0]))
     fields = first.fields if names is None else _checked_names(names, len(first.fields))
     keys = dict(zip(first.independent + fields, first.keys.values(), strict=True))
-    notes = tuple(dict.fromkeys(note for each in parts for note in each.notes))
+    notes = tuple(dict.fromkeys(note for each in parts for note in (*each.notes, *mixed)))
     return replace(first, blocks=blocks, fields=fields, keys=keys, notes=notes)
+
+
+def _left_out(count: int) -> str:
+    return f"constant or empty trajectories are taken for failed solves, and left out: {count}"
 
 
 def _too_few(key: str, count: int) -> InputError:

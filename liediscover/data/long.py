@@ -10,6 +10,7 @@ from liediscover.arrays import Array
 from liediscover.config import DataConfig
 from liediscover.data.contents import TRAJECTORY, Contents, Stored, is_numeric, lengths, listing, part
 from liediscover.data.roles import named_coordinates
+from liediscover.data.sampling import MOST_TRAJECTORIES
 from liediscover.data.spellings import ROLES, find
 from liediscover.errors import InputError
 
@@ -34,7 +35,10 @@ def gridded(contents: Contents, options: DataConfig) -> list[Contents]:
     keys = {name: key for name, key in keys.items() if name in "tx" or getattr(options, name) or _repeats(columns[key])}
     if missing := [name for name in "tx" if name not in keys]:
         flags = " and ".join(f"--{name} COLUMN" for name in missing)
-        raise InputError(f"no {' or '.join(missing)} column among {', '.join(map(repr, columns))}; pass {flags}")
+        among = listing(columns, 8)
+        raise InputError(
+            f"no {' or '.join(missing)} column among {among}; pass {flags}, or stack snapshots into one array"
+        )
     for key in keys.values():
         if np.iscomplexobj(columns[key]) or not np.isfinite(columns[key]).all():
             raise InputError(f"'{key}' lacks a real value in some rows; fill those in or delete them")
@@ -47,7 +51,13 @@ def gridded(contents: Contents, options: DataConfig) -> list[Contents]:
         raise InputError(f"no field among {listing(columns)}; add a column of values")
     groups = [np.ones(longest, bool)]
     if label is not None and _repeats(columns[label]):
-        groups = [columns[label] == each for each in dict.fromkeys(columns[label].tolist())]
+        if columns[label].dtype.kind == "f" and np.isnan(columns[label]).any():
+            raise InputError(f"'{label}' is empty in some rows; name the trajectory in every row")
+        labels = list(dict.fromkeys(columns[label].tolist()))
+        kept = min(len(labels), MOST_TRAJECTORIES)
+        groups = [columns[label] == labels[i * len(labels) // kept] for i in range(kept)]
+        notes = (f"{kept} of the {len(labels)} trajectories are sampled",) * (kept < len(labels))
+        contents = replace(contents, notes=contents.notes + notes)
     grids = [
         _grid({k: columns[k][rows] for k in keys.values()}, {k: v[rows] for k, v in values.items()}) for rows in groups
     ]
@@ -85,6 +95,6 @@ def _grid(coordinates: Mapping[str, Array], values: Mapping[str, Array]) -> dict
             where = ", ".join(f"{name} = {points[clash[0]]:g}" for name, points in coordinates.items())
             raise InputError(
                 f"'{key}' has two values at {where}; write the coordinates with more digits, "
-                "name a further one with --y COLUMN, or add a column called 'trajectory'"
+                "give each field a column, name a further coordinate with --y, or add a column called 'trajectory'"
             )
     return arrays

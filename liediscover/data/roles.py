@@ -1,6 +1,7 @@
 """Which arrays are the fields, and which are the coordinates."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from math import prod
 
@@ -29,10 +30,12 @@ class Coordinate:
     mesh: tuple[int, ...] = ()
     axis: int = 0
 
-    def fits(self, shape: tuple[int, ...], axis: int) -> bool:
-        if self.points is None:
-            return True
-        return shape[axis] == self.points.shape[-1] and (shape != self.mesh or axis == self.axis)
+    def fits(self, letter: str, sizes: dict[str, int]) -> bool:
+        """Whether this can be the axis `letter` of a field with these axes, in the order in which they are stored."""
+        for letters in (list(sizes), [each for each in sizes if each in "xyz"]):
+            if self.mesh == tuple(sizes[each] for each in letters) and letters[self.axis] != letter:
+                return False
+        return self.points is None or sizes[letter] == self.points.shape[-1]
 
 
 def resolved(key: str, arrays: Mapping[str, Stored]) -> str | None:
@@ -48,11 +51,24 @@ def named_coordinates(arrays: Mapping[str, Stored], stated: Mapping[str, str], o
         if (chosen := getattr(options, name)) is not None:
             keys[name] = resolved(chosen, arrays)
             if keys[name] is None:
-                raise InputError(f"--{name} names '{chosen}', which is no file and not among {listing(arrays)}")
+                raise _no_such_key(name, options, arrays)
     taken = {*keys.values(), *(options.field or "").split(",")}
     free = [key for key in arrays if key not in taken]
     guessed = {name: stated[name] if stated.get(name) in free else find(free, ROLES[name]) for name in "txyz"}
     return {name: key for name in "txyz" if (key := keys.get(name) or guessed[name])}
+
+
+def _no_such_key(name: str, options: DataConfig, arrays: Mapping[str, Stored]) -> InputError:
+    return InputError(f"--{name} names '{getattr(options, name)}', which is no file and not among {listing(arrays)}")
+
+
+def _beside_field(contents: Contents, lines: Collection[str], options: DataConfig) -> dict[str, str]:
+    """The coordinates in the field's own group or struct, which go before those of any other."""
+    chosen = resolved(options.field.split(",")[0], contents.arrays) if options.field else None
+    key = chosen or next(iter(contents.fields), None) or find(contents.arrays, FIELDS[0]) or ""
+    group = re.sub(r"[^/.]*$", "", key)
+    own = [each for each in lines if group and each.startswith(group)]
+    return {name: found for name in "txyz" if (found := find(own, ROLES[name]))}
 
 
 def coordinates(contents: Contents, options: DataConfig) -> dict[str, Coordinate]:
@@ -65,7 +81,15 @@ def coordinates(contents: Contents, options: DataConfig) -> dict[str, Coordinate
     }  # fmt: skip
     if bad := [key for key in numeric if key in given and key not in lines]:
         raise InputError(f"'{bad[0]}' is no list or meshgrid of real coordinates; save one value for each grid line")
-    keys = named_coordinates({key: numeric[key] for key in lines}, contents.coordinates, options)
+    if absent := [name for name in "txyz" if getattr(options, name) and not resolved(getattr(options, name), numeric)]:
+        raise _no_such_key(absent[0], options, contents.arrays)
+    # A field that happens to rise along each row is no list of coordinates, if nothing else could be the field.
+    if not any(len(lengths(array)) > 1 and key not in lines for key, array in numeric.items()):
+        lines = {
+            key: line for key, line in lines.items() if key in given or len(lengths(numeric[key])) == 1 or line.mesh
+        }
+    stated = {**contents.coordinates, **_beside_field(contents, lines, options)}
+    keys = named_coordinates({key: numeric[key] for key in lines}, stated, options)
     found = {name: lines[key] for name, key in keys.items()}
     for name in "txyz":
         stored = find([k for k, a in contents.arrays.items() if is_numeric(a) and not lengths(a)], (f"d{name}",))
@@ -129,8 +153,8 @@ def fields(contents: Contents, taken: Mapping[str, Coordinate], options: DataCon
         raise InputError(f"no field among {listing(contents.arrays)}; a field is a numeric array over time and space")
     sizes = {c.points.shape[-1] for c in taken.values() if c.points is not None}
     grids = {key: array for key, array in grids.items() if sizes <= set(array.shape)} or grids
-    if named := {key for spellings in FIELDS if (key := find(grids, spellings))}:
-        return [key for key in grids if key in named]
+    if named := [key for spellings in FIELDS if (key := find(grids, spellings))]:
+        return named
     grids = {key: array for key, array in grids.items() if not DERIVATIVE.fullmatch(stem(key))} or grids
     if len(grids) > 1:
         raise InputError(f"the field could be any of {listing(grids)}; choose one or several with --field KEY[,KEY]")

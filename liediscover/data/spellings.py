@@ -30,7 +30,7 @@ ROLES = {
     "t": (*_variants("t"), "time", "times", "timestamp", "date", "datetime"),
     "x": (*_variants("x"), "position", "positions", "pos", "space", "distance", "lon", "longitude"),
     "y": (*_variants("y"), "lat", "latitude"),
-    "z": _variants("z"),
+    "z": (*_variants("z"), "depth"),
     TRAJECTORY: ("trajectory", "traj", "run", "sample", "realization", "realisation", "member", "ensemble", "batch",
                  "case", "sim", "simulation", "experiment", "trial", "id"),
     COMPONENT: ("component", "channel", "field", "variable", "species"),

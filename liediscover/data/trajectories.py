@@ -58,6 +58,7 @@ class Trajectories:
     kind: str = "arrays"
     ignored: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return sum(len(block.values) for block in self.blocks)

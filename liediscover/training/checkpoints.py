@@ -14,9 +14,10 @@ from liediscover.files import replacing
 FORMAT = 1
 STAMP = "liediscover"
 # Keys that may change when a run is resumed: they set its length, its place or what follows it.
+# The data are compared by their fingerprint, not by the options that read them.
 FREE_KEYS = {
-    "search": ("search.iterations", "algebra.completion", "data.source", "trainer.", "wandb."),
-    "surrogate": ("surrogate.steps", "search.", "criterion.", "algebra.", "data.source", "trainer.", "wandb."),
+    "search": ("search.iterations", "algebra.completion", "data.", "trainer.", "wandb."),
+    "surrogate": ("surrogate.steps", "search.", "criterion.", "algebra.", "data.", "trainer.", "wandb."),
 }
 
 
@@ -58,7 +59,7 @@ def check_resumable(path: Path, kind: str, config: Config, fingerprint: list[flo
     """A run goes on only as the same run, on the same data."""
     now = dict(flatten(asdict(config)))
     for key, value in flatten(asdict(saved_config(path, kind))):
-        if now[key] != value and not key.startswith(FREE_KEYS[kind]):
+        if now[key] != value and (key == "data.names" or not key.startswith(FREE_KEYS[kind])):
             raise InputError(f"'{path}' was trained with {key} = {value}, not {now[key]}; drop that or --ckpt_path")
     saved = read_checkpoint(path, kind)[STAMP]["data"]
     if len(saved) != len(fingerprint) or not torch.tensor(saved).allclose(torch.tensor(fingerprint), 1e-5, 0):

@@ -109,7 +109,8 @@ def detect(text: str, path: Path) -> Dialect:
     start, *later = (i for i in numeric if len(rows[i]) >= width - 1)
     header = _header(rows[:start], width, separator)
     # The header of a wide table is itself a row of numbers, but for its first cell.
-    if not header and later and not re.search(r"\d", rows[start][0]) and re.search(r"\d", rows[later[0]][0]):
+    worded = not re.search(r"(?i)\d|^-?(nan|inf)$", rows[start][0])
+    if not header and later and worded and re.search(r"\d", rows[later[0]][0]):
         header, start = rows[start], later[0]
     return Dialect(
         separator, decimal, start, max(width, len(header)), header + [""] * (width - len(header)) * bool(header)
@@ -136,7 +137,7 @@ def _is_data(row: list[str], decimal: str) -> bool:
 
 def _header(rows: list[list[str]], width: int, separator: str) -> list[str]:
     """Among the lines above the data, the nearest that names most columns; one that names a coordinate goes first."""
-    rows = [[row[0].lstrip("#% "), *row[1:]] for row in rows if row]
+    rows = [[cell.rstrip(",;") for cell in (row[0].lstrip("#% "), *row[1:])] for row in rows if row]
     rows = [row[1:] if separator == " " and not row[0] else row for row in rows]
     # R writes no heading above its row names.
     rows = [

@@ -30,20 +30,22 @@ def pdebench_groups(file: h5py.File, arrays: Arrays) -> Contents | None:
     if not groups or any(f"{group}/grid/t" not in arrays for group in groups):
         return None
     keys = {name: f"grid/{name}" for name in "txyz" if f"{groups[0]}/grid/{name}" in arrays}
-    stacked = {key: _stacked([arrays[f"{group}/{key}"] for group in groups]) for key in ("data", *keys.values())}
+    alike = [group for group in groups if arrays[f"{group}/data"].shape == arrays[f"{groups[0]}/data"].shape]
+    stacked = {key: _stacked([arrays[f"{group}/{key}"] for group in alike]) for key in ("data", *keys.values())}
     order = "nt" + "".join(keys)[:0:-1] + COMPONENT
-    return Contents("PDEBench", stacked, ("data",), keys, {"data": order[: len(stacked["data"].shape)]})
+    others = len(groups) - len(alike)
+    notes = (f"trajectories of another shape than the first are left out: {others}",) * bool(others)
+    return Contents("PDEBench", stacked, ("data",), keys, {"data": order[: len(stacked["data"].shape)]}, notes)
 
 
 def _stacked(arrays: list[Stored]) -> View:
-    """Trajectories of the first one's shape, along a new first axis."""
-    alike = [array for array in arrays if array.shape == arrays[0].shape]
+    """Along a new first axis."""
 
     def read(index: tuple) -> np.ndarray:
-        chosen = alike[index[0]]
+        chosen = arrays[index[0]]
         return np.stack([each[index[1:]] for each in chosen]) if isinstance(chosen, list) else chosen[index[1:]]
 
-    return View((len(alike), *arrays[0].shape), arrays[0].dtype, read)
+    return View((len(arrays), *arrays[0].shape), arrays[0].dtype, read)
 
 
 def lpsda(file: h5py.File, arrays: Arrays) -> Contents | None:
