@@ -196,6 +196,18 @@ def test_a_noisy_soliton_shows_only_its_translations():
     assert claimed in ([], ["∂t", "∂x"])
 
 
+def test_one_travelling_pulse_is_not_taken_for_the_advection_equation():
+    result = discover(np.exp(-((X - T[:, None]) ** 2)), t=T, x=X)
+    assert (list(map(str, result.generators)), result.status) == (["∂t", "∂x"], "uncertain")
+
+
+@pytest.mark.parametrize(("seed", "level"), [(0, 0.02), (1, 0.05)])
+def test_noise_does_not_let_a_patchwork_pass_for_a_law_outside_the_dictionary(seed, level):
+    run = simulate(law("u_t = (1 + exp(-x**2)/3)*u_xx/2", trajectories=1), seed, level)
+    with pytest.raises(InconclusiveError, match="patchwork"):
+        discover(run)
+
+
 def test_noise_does_not_bias_powers_or_slopes():
     assert equation(arrays("burgers") | {"u": noisy(arrays("burgers")["u"], 0.1)}) == PROBLEMS["burgers"].equation
     problem = law("u_t = u_xx - u**2", amplitude=0.15)

@@ -20,7 +20,7 @@ from liediscover.symbolic.generator import Field, Generator
 # Beyond this error of the Jacobian, polynomials imitate a function such as log t too well to tell the two apart.
 COARSE = 3e-4
 UNCONFIRMED = "some candidates are near the threshold or fail on held-out points, and are not claimed"
-MORE_DATA = "less noise, a finer grid or more trajectories would settle it"
+MORE_DATA = "more trajectories from varied starts, less noise or a finer grid would settle it"
 
 
 @dataclass(frozen=True)

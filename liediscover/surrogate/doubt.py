@@ -1,12 +1,13 @@
 """Reasons to refuse a fitted equation, or to trust only part of it. Each would otherwise end in false symmetries."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import sympy as sp
 
 from liediscover.arrays import Array
-from liediscover.surrogate.dictionary import centre
+from liediscover.surrogate.dictionary import carriers, centre
 from liediscover.surrogate.law import RESIDUAL_FLOOR, FieldLaw
 from liediscover.surrogate.regression import best_subsets, least_squares
 from liediscover.surrogate.sparse import SparseFit, candidates
@@ -28,6 +29,8 @@ OVERLAP = 2.0
 SAME_COEFFICIENT = 0.05
 # A coefficient is loose if its tolerance is this share of it, or moves the left side by this share.
 LOOSE = 0.04
+# A term is faint at this relative tolerance. Two such, or one unusual one, mark a law that the dictionary lacks.
+FAINT = 0.2
 MOST_NAMED = 4
 
 
@@ -37,6 +40,9 @@ def objection(fit: SparseFit) -> str | None:
         if not law.residual <= (WORST_NOISY_MISFIT if law.settled else WORST_MISFIT):
             cause = "noise drowns the law" if law.settled else "no short equation fits the data"
             return f"{cause} (held-out residual {law.residual:.1%})"
+        faint = set(compress(law.terms, law.tolerances > FAINT * np.abs(law.coefficients)))
+        if law.noisy and (len(faint) > 1 or faint - set(carriers(fit.weak.space, len(law.lhs.along)))):
+            return "no short equation fits the data: the best is a patchwork of faint terms"
     space = fit.equation.space
     if _order(fit) == 0 and all(
         not term.inner.has(sp.Pow, sp.Mul, sp.Function) for law in fit.laws for term in law.terms
@@ -89,13 +95,14 @@ def _order(fit: SparseFit) -> int:
 def _unseen(fit: SparseFit, law: FieldLaw) -> list[Term]:
     """What a law without diffusion may lack, unless it fits closely. However small, diffusion changes the algebra.
 
-    If there is one trajectory, it may also be a travelling wave of a nonlinear law.
+    One trajectory that only drifts may be a travelling wave of any law, however closely it fits.
     """
-    if _order(fit) > 1 or (_order(fit) == 1 and fit.residual <= WORST_MISFIT):
+    u, alone = law.lhs.inner, len(fit.weak.data) == 1
+    drifts = all(term == Term(u, term.along) and len(term.along) == 1 for term in law.terms)
+    if _order(fit) > 1 or (_order(fit) == 1 and fit.residual <= WORST_MISFIT and not (alone and drifts)):
         return []
-    u = law.lhs.inner
     diffusion = [Term(u, 2 * direction) for direction in fit.equation.space.independent[1:]]
-    return diffusion + [Term(u**2), Term(u**2, "x"), Term(u, "xxx")] * (len(fit.weak.data) == 1)
+    return diffusion + [Term(u**2), Term(u**2, "x"), Term(u, "xxx")] * alone
 
 
 def _rivals(weak: WeakForm, law: FieldLaw, leaving: list[Term], longest: int) -> Iterator[tuple[list[Term], sp.Expr]]:
