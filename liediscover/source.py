@@ -1,6 +1,5 @@
 """Whatever a user passes as data, turned into `Trajectories`."""
 
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,15 +8,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from liediscover.arrays import Array
 from liediscover.config import DataConfig
 from liediscover.data import long
-from liediscover.data.contents import Contents, Stored, is_numeric, lengths, part, seconds
+from liediscover.data.contents import Contents, Stored, is_numeric, lengths, part
 from liediscover.data.layout import Layout, layouts
 from liediscover.data.loading import joined, load
 from liediscover.data.readers import opened, reading
+from liediscover.data.readers.memory import as_array, from_memory
 from liediscover.data.sampling import MOST_TRAJECTORIES
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
@@ -34,7 +32,7 @@ def read_source(
     `given` holds coordinates that come beside the source.
     """
     sources = as_list(source)
-    beside = {name: _array(name, values) for name, values in (given or {}).items()}
+    beside = {name: as_array(name, values) for name, values in (given or {}).items()}
     parts: list[Trajectories] = []
     flags = None
     for each in sources:
@@ -100,30 +98,13 @@ def _loaded(contents: Contents, possible: list[Layout], earlier: str | None, sha
 
 @contextmanager
 def _contents(source: Any, seed: int) -> Iterator[Contents]:
-    xarray = sys.modules.get("xarray")
-    if isinstance(source, str | PathLike):
-        if Path(source).is_file() or (simulated := _simulated(source, seed)) is None:
-            with opened(Path(source)) as contents:
-                yield contents
-        else:
-            yield simulated
-    elif xarray and isinstance(source, xarray.Dataset | xarray.DataArray):
-        from liediscover.data.readers.netcdf import from_xarray
-
-        yield from_xarray(source)
+    if not isinstance(source, str | PathLike):
+        yield from_memory(source)
+    elif Path(source).is_file() or (simulated := _simulated(source, seed)) is None:
+        with opened(Path(source)) as contents:
+            yield contents
     else:
-        if hasattr(source, "reset_index"):
-            source = _columns(source)
-        named = source if hasattr(source, "keys") else {"u": source}
-        yield Contents("arrays", {str(key): _array(str(key), named[key]) for key in named.keys()})  # noqa: SIM118
-
-
-def _columns(frame: Any) -> Any:
-    """A pandas table: wide if its columns are positions, and else long, with any named index among the columns."""
-    if frame.ndim == 2 and frame.columns.dtype.kind == "f":
-        down, across = ("x", "t") if frame.index.name == "x" or frame.columns.name == "t" else ("t", "x")
-        return {"u": frame.to_numpy(), down: frame.index, across: frame.columns}
-    return frame.reset_index(drop=not any(frame.index.names))
+        yield simulated
 
 
 def _simulated(source: str | PathLike, seed: int) -> Contents | None:
@@ -154,16 +135,3 @@ def _with_coordinates(
                 arrays[key] = part(found[0], ())
     keys: dict[str, Any] = {name: name for name in beside}
     return replace(contents, arrays=arrays), replace(options, **keys)
-
-
-def _array(name: str, value: Any) -> Array:
-    if hasattr(value, "detach"):
-        tensor = value.detach().cpu().resolve_conj()
-        value = tensor.float() if tensor.element_size() < 4 and tensor.is_floating_point() else tensor
-    if getattr(getattr(value, "dtype", None), "tz", None):
-        value = value.values
-    try:
-        array = np.asarray(np.ma.filled(value * 1.0, np.nan) if np.ma.is_masked(value) else value)
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"'{name}' is no rectangular array of numbers; convert it with numpy.asarray") from error
-    return seconds(array) if array.dtype.kind in "mM" else array
