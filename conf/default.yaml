@@ -38,7 +38,7 @@ criterion:
 
 search:
   library: linear # where an episode starts: linear, or quadratic for LieNLSD's library
-  iterations: null # null: 10 if completion follows, else 20; 0 keeps the starting library
+  iterations: null # null: 10, and without completion 10 more for each space dimension; 0 keeps the starting library
   episodes: 192 # in each iteration
   horizon: null # terms proposed in an episode; null: 10 in one space dimension, else 20
   operators: [add, sub, mul, div, square, cube, pow, sqrt, exp, log, sin, cos]

@@ -110,10 +110,10 @@ class Config:
     trainer: TrainerConfig
     wandb: WandbConfig
 
-    @property
-    def iterations(self) -> int:
-        """Completion finds what a longer search would, so the search is shorter where completion follows."""
-        return (10 if self.algebra.completion else 20) if self.search.iterations is None else self.search.iterations
+    def iterations(self, dimensions: int) -> int:
+        """Completion finds what a longer search would. Without it, each space dimension needs more."""
+        usual = 10 if self.algebra.completion else 10 * (1 + dimensions)
+        return usual if self.search.iterations is None else self.search.iterations
 
 
 CHOICES: dict[str, tuple[Any, ...]] = {

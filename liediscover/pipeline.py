@@ -82,9 +82,9 @@ def run_search(attempt: Attempt) -> Result:
     environment = Environment(criterion, rates, config.search)
     module, tracker = LibrarySearch(environment, config.seed), BestLibrary(environment)
     pruning, outcome = SparsifyAndPrune(tracker, criterion), Outcome()
-    if config.iterations:
+    if iterations := config.iterations(len(data.independent) - 1):
         callbacks = [tracker, pruning, *_known_algebra(config, tracker)]
-        outcome = attempt.train(module, "search", callbacks, max_epochs=config.iterations)
+        outcome = attempt.train(module, "search", callbacks, max_epochs=iterations)
     watch.lap("search")
 
     completion = config.algebra.completion

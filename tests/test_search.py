@@ -94,6 +94,10 @@ def test_above_the_bound_a_larger_gain_always_earns_more(variables, horizon):
     assert variables * (eta - 1e-6) ** (horizon - 1) < variables - 1
 
 
+def test_a_library_holds_no_constant_factors():
+    assert sp.exp(-u) in HEAT.library(HEAT.played([tree("exp sub 1 u")])).terms
+
+
 def test_eta_under_its_bound_is_refused():
     with pytest.raises(InputError, match=r"search\.eta must be above"):
         environment("heat", eta=0.5)

@@ -80,7 +80,8 @@ class Completion:
         self, factors: list[sp.Expr], step: str, extra: Sequence[sp.Expr] = (), essential: bool = False
     ) -> None:
         """Offer the factors times monomials. Low degrees go first: a large library may hold near-symmetries too."""
-        for degree in sorted({1, self.multiplier_degree}):
+        lowest = 0 if self.criterion.samples.error > EXACT_ENOUGH else 1
+        for degree in sorted({lowest, 1, self.multiplier_degree}):
             multipliers = [*monomials(self.criterion.space.symbols, degree), *extra]
             self.offer([factor * g for g in multipliers for factor in factors], step, essential)
 

@@ -55,6 +55,11 @@ def _spelling(expr: sp.Expr) -> str:
     return f"{type(expr).__name__}({','.join(map(_spelling, expr.args))})"
 
 
+def _plain(term: sp.Expr) -> sp.Expr:
+    """Evaluated, and without a constant factor such as the e in e^(1 − u)."""
+    return term.doit().replace(sp.exp, lambda power: sp.exp(sp.expand(power).as_coeff_Add()[1])).as_coeff_Mul()[1]
+
+
 class Environment:
     """Judges trees against the cached Jacobians of one surrogate."""
 
@@ -116,7 +121,7 @@ class Environment:
         episode.rewards.append(reward)
 
     def library(self, episode: Episode) -> Library:
-        return self.initial.extended((term.doit().as_coeff_Mul()[1] for term in episode.terms), "search")
+        return self.initial.extended(map(_plain, episode.terms), "search")
 
     def _judge(self, terms: frozenset[sp.Expr]) -> Spectrum | None:
         """The spectrum of Θ₀ ∪ terms, or None if it fails the condition test or has no clear gap."""

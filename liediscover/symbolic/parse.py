@@ -24,7 +24,7 @@ LARGEST_EXPONENT = 64
 
 
 def parse(text: str, names: Collection[str]) -> sp.Expr:
-    """The expression in `text`, which may use numbers, `names`, pi, arithmetic and `FUNCTIONS`."""
+    """The expression in `text`, which may use numbers, `names`, pi, E, arithmetic and `FUNCTIONS`."""
 
     def refuse(what: str) -> InputError:
         allowed = ", ".join([*names, "pi", *FUNCTIONS])
@@ -38,8 +38,8 @@ def parse(text: str, names: Collection[str]) -> sp.Expr:
                 return sp.Float(value)
             case ast.Name(id=name) if name in names:
                 return sp.Symbol(name)
-            case ast.Name(id="pi"):
-                return sp.pi
+            case ast.Name(id="pi" | "E" as name):
+                return sp.pi if name == "pi" else sp.E
             case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:
                 return OPERATORS[type(op)](build(operand))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:

@@ -1,4 +1,4 @@
-"""Files and objects to `Contents`. Nothing is unpickled or evaluated, and each reader's library is imported only when needed."""
+"""Files and objects to `Contents`. Nothing is unpickled or evaluated, and a reader is imported only when needed."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
