@@ -31,7 +31,8 @@ def neural_jobs() -> Iterator[Job]:
 def search_jobs() -> Iterator[Job]:
     for seed in SEARCH_SEEDS:
         for name in SEARCHED:
-            for policy in POLICIES:
+            # A search in 2D takes minutes, so it has the three seeds of the other tables.
+            for policy in POLICIES if PROBLEMS[name].dimensions == 1 or seed in SEEDS else ():
                 yield _job(name, seed, "--algebra.completion", "false", "--search.policy", policy, policy=policy)
 
 
