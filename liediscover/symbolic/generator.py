@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from liediscover.arrays import Array
+from liediscover.symbolic.flow import Flow
 from liediscover.symbolic.pretty import combination
 from liediscover.symbolic.taylor import Taylor
 
@@ -29,6 +30,10 @@ class Generator:
 
     def __repr__(self) -> str:
         return field_text(self.components)
+
+    def flow(self, eps: float | sp.Expr) -> Flow:
+        """The finite transformation exp(εv). Call it on points, or read its `formulas`."""
+        return Flow(self.components, eps)
 
     def _repr_latex_(self) -> str:
         partials = {name: sp.Symbol(rf"\partial_{{{name}}}", commutative=False) for name in self.components}
