@@ -15,6 +15,10 @@ data: # null: guessed from the file
   dz: null
   axes: null # order of the field's axes, such as xt or ntxyc (n: trajectory, c: component)
   names: null # what to call the fields, such as [h, q]; null: u, v, w
+  # The rest concerns fno fit.
+  symmetries: null # folder of the discovery run whose generators augment the data; null: no augmentation
+  validation: null # a file of validation trajectories; null: a part of the source
+  test: null # a file of test trajectories; null: a part of the source
 
 surrogate:
   kind: auto # auto, neural or sparse
@@ -62,6 +66,21 @@ search:
 algebra:
   completion: true # extend the searched library by products, rates and brackets
   degree: 3 # of the monomials that completion multiplies by
+
+fno:
+  history: 20 # time steps that the network sees
+  horizon: 20 # time steps that it predicts at once
+  width: 32 # channels
+  modes: 16 # Fourier modes kept along each axis
+  layers: 3
+  position: true # give the network each point's place on the grid
+  steps: 6000 # of the optimiser
+  epoch_steps: 1000 # steps between validations and checkpoints
+  batch_size: 16
+  learning_rate: 0.003 # at its peak
+  p_orig: 0.5 # probability that a sample is not transformed
+  copies: 16 # transformed copies of each trajectory, drawn anew every epoch
+  strength: 0.5 # how far one flow may change a field's mean or spread, as a share of its spread
 
 trainer:
   accelerator: cpu # or gpu; the fit commands also take every other argument of Lightning's Trainer

@@ -7,21 +7,41 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from liediscover.equations.find import FoundEquation, discover_equation
     from liediscover.errors import InconclusiveError, InputError
     from liediscover.pipeline import discover
     from liediscover.result import Result, load
+    from liediscover.solving.forecaster import load_solver
+    from liediscover.solving.transform import Augmentation, AugmentedDataset
     from liediscover.symbolic.generator import Generator
 
-__all__ = ["Generator", "InconclusiveError", "InputError", "Result", "discover", "load"]
+__all__ = [
+    "Augmentation",
+    "AugmentedDataset",
+    "FoundEquation",
+    "Generator",
+    "InconclusiveError",
+    "InputError",
+    "Result",
+    "discover",
+    "discover_equation",
+    "load",
+    "load_solver",
+]
 
 # Imported on first use, because Lightning takes seconds to load.
 _HOMES = {
+    "Augmentation": "solving.transform",
+    "AugmentedDataset": "solving.transform",
+    "FoundEquation": "equations.find",
     "Generator": "symbolic.generator",
     "InconclusiveError": "errors",
     "InputError": "errors",
     "Result": "result",
     "discover": "pipeline",
+    "discover_equation": "equations.find",
     "load": "result",
+    "load_solver": "solving.forecaster",
 }
 
 

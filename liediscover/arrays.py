@@ -1,4 +1,4 @@
-"""The array type of the package, and two small helpers."""
+"""The array type of the package, and small helpers."""
 
 from typing import Any
 
@@ -16,3 +16,8 @@ def triangular(matrix: Array) -> Array:
 def rms(values: Array) -> float:
     """Root mean square of all entries."""
     return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+
+
+def same_data(one: list[float], other: list[float]) -> bool:
+    """Whether two fingerprints are of the same data."""
+    return len(one) == len(other) and np.allclose(one, other, 1e-5, 0)

@@ -27,7 +27,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Attempt:
-    """`kind` is search or surrogate. Without `out` nothing is written. `wandb` is the mode if nothing sets one."""
+    """`kind` names the fit command. Without `out` nothing is written. `wandb` is the mode if nothing sets one."""
 
     kind: str
     data: Trajectories

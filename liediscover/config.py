@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from difflib import get_close_matches
-from functools import reduce
 from math import inf
 from pathlib import Path
 from typing import Any, cast
@@ -31,6 +30,9 @@ class DataConfig:
     dz: float | None
     axes: str | None
     names: list[str] | None
+    symmetries: str | None
+    validation: str | None
+    test: str | None
 
 
 @dataclass
@@ -88,6 +90,23 @@ class AlgebraConfig:
 
 
 @dataclass
+class FnoConfig:
+    history: int
+    horizon: int
+    width: int
+    modes: int
+    layers: int
+    position: bool
+    steps: int
+    epoch_steps: int
+    batch_size: int
+    learning_rate: float
+    p_orig: float
+    copies: int
+    strength: float
+
+
+@dataclass
 class TrainerConfig:
     accelerator: str
 
@@ -107,6 +126,7 @@ class Config:
     criterion: CriterionConfig
     search: SearchConfig
     algebra: AlgebraConfig
+    fno: FnoConfig
     trainer: TrainerConfig
     wandb: WandbConfig
 
@@ -146,6 +166,10 @@ RANGES = {
     "search.exploration": (0, 1),
     "search.elite_share": (0, 1),
     "algebra.degree": (1, 5),
+    **{f"fno.{name}": (1, inf) for name in ("history", "horizon", "width", "modes", "layers")},
+    **{f"fno.{name}": (1, inf) for name in ("steps", "epoch_steps", "batch_size", "copies")},
+    "fno.p_orig": (0, 1),
+    "fno.strength": (1e-3, inf),
 }
 
 
@@ -175,8 +199,7 @@ def unknown_key(key: str, known: Iterable[str]) -> InputError:
 
 
 def _check(config: Config) -> None:
-    for key, _ in flatten(asdict(config)):
-        value = reduce(getattr, key.split("."), cast(Any, config))
+    for key, value in flatten(asdict(config)):
         for item in value if isinstance(value, list) else [] if value is None else [value]:
             if key in CHOICES and item not in CHOICES[key]:
                 raise InputError(f"config key '{key}' cannot be {item!r}; use {', '.join(map(str, CHOICES[key]))}")

@@ -1,4 +1,4 @@
-"""Metrics against a known algebra."""
+"""Metrics against a known algebra, trajectory or equation."""
 
 from collections.abc import Mapping, Sequence
 
@@ -17,12 +17,8 @@ RANK_TOLERANCE = 1e-9
 SAME_ANGLE = 0.02
 
 
-class GrassmannDistance(Metric):
-    """√Σθ² over the principal angles from a known subspace to a found one, averaged over updates.
-
-    Each known direction has one angle, and one that was not found counts π/2. Extra found directions cost nothing,
-    because the known list of an infinite algebra is only a part of it.
-    """
+class Averaged(Metric):
+    """The mean of the values that `add` is given."""
 
     is_differentiable = False
     higher_is_better = False
@@ -36,16 +32,69 @@ class GrassmannDistance(Metric):
         self.add_state("total", torch.tensor(0.0, dtype=torch.float64), dist_reduce_fx="sum")
         self.add_state("count", torch.tensor(0), dist_reduce_fx="sum")
 
+    def add(self, values: Tensor) -> None:
+        self.total += values.sum()
+        self.count += values.numel()
+
+    def compute(self) -> Tensor:
+        return self.total / self.count
+
+
+class RolloutNMSE(Averaged):
+    """‖prediction − truth‖² / ‖truth‖² at each time, averaged over the times and then over the trajectories."""
+
+    def update(self, prediction: Tensor, truth: Tensor) -> None:
+        """Shape (trajectory, field, t, x, ...). Times at which the truth is zero everywhere are left out."""
+        errors, sizes = (a.double().square().movedim(2, 1).flatten(2).sum(2) for a in (prediction - truth, truth))
+        self.add(torch.where(sizes > 0, errors / sizes, 0).sum(1) / (sizes > 0).sum(1))
+
+
+class TruePositivityRatio(Averaged):
+    """TP / (TP + FN + FP) over the terms of an equation. `found` and `true` are aligned coefficients."""
+
+    higher_is_better = True
+
+    def update(self, found: Tensor, true: Tensor) -> None:
+        self.add(((found != 0) & (true != 0)).sum().double() / ((found != 0) | (true != 0)).sum())
+
+
+class MaxCoefficientError(Averaged):
+    """E∞: the largest relative error among the coefficients of the true terms."""
+
+    def update(self, found: Tensor, true: Tensor) -> None:
+        self.add(((found - true) / true)[true != 0].abs().max())
+
+
+class CoefficientError(Averaged):
+    """E2 = ‖found − true‖ / ‖true‖ over all coefficients."""
+
+    def update(self, found: Tensor, true: Tensor) -> None:
+        self.add((found - true).norm() / true.norm())
+
+
+def aligned_coefficients(*systems: Mapping[str, sp.Expr]) -> list[Tensor]:
+    """For each system, its coefficient of every term that any of them has in any equation."""
+    tables = [
+        {(lhs, term): c for lhs, rhs in each.items() for term, c in sp.expand(rhs).as_coefficients_dict().items()}
+        for each in systems
+    ]
+    keys = list({key: None for table in tables for key in table})
+    return [torch.tensor([float(table.get(key, 0)) for key in keys], dtype=torch.float64) for table in tables]
+
+
+class GrassmannDistance(Averaged):
+    """√Σθ² over the principal angles from a known subspace to a found one, averaged over updates.
+
+    Each known direction has one angle, and one that was not found counts π/2. Extra found directions cost nothing,
+    because the known list of an infinite algebra is only a part of it.
+    """
+
     def update(self, found: Tensor, known: Tensor) -> None:
         """Both have one spanning vector in each row."""
         found, known = _orthonormal(found), _orthonormal(known)
         # Sines, unlike the paper's cosines, resolve angles below 1e-8.
         sines = torch.linalg.svdvals(known - known @ found.T @ found)
-        self.total += sines.clamp(max=1).asin().norm()
-        self.count += 1
-
-    def compute(self) -> Tensor:
-        return self.total / self.count
+        self.add(sines.clamp(max=1).asin().norm())
 
 
 def _orthonormal(rows: Tensor) -> Tensor:

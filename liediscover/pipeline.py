@@ -26,7 +26,7 @@ from liediscover.source import located, read_source
 from liediscover.surrogate.choose import fit_surrogate
 from liediscover.surrogate.from_network import Networks
 from liediscover.training.checkpoints import read_checkpoint
-from liediscover.training.folder import CHECKPOINT
+from liediscover.training.folder import CHECKPOINT, resuming
 from liediscover.training.trainer import Setup, one_thread
 
 CUT_SHORT = "the search was interrupted, so generators may be missing"
@@ -109,8 +109,8 @@ def run_surrogate(attempt: Attempt) -> tuple[Path, float]:
     model = networks.new(signature, attempt.config.seed)
     outcome = attempt.train(model, networks.label(signature), max_steps=config.steps)
     checkpoint = (outcome.version or Path()) / CHECKPOINT
-    if outcome.interrupted:
-        raise Interrupted(f"go on with 'liediscover surrogate fit {_resuming(checkpoint)}'")
+    if outcome.interrupted and outcome.version:
+        raise Interrupted(f"go on with {resuming('surrogate', outcome.version)}")
     return checkpoint if checkpoint.exists() or resume is None else resume, model.held_out_error()
 
 
@@ -130,9 +130,5 @@ def _save(result: Result, out: Path, outcome: Outcome, resumable: bool) -> None:
     if outcome.version and not (outcome.interrupted and (out / FILE_NAME).exists()):
         path = result.save(out)
     if outcome.version and outcome.interrupted:
-        resume = f"; go on with 'liediscover search fit {_resuming(outcome.version / CHECKPOINT)}'"
+        resume = f"; go on with {resuming('search', outcome.version)}"
         raise Interrupted(f"the best result so far is in {path}{resume * resumable}")
-
-
-def _resuming(checkpoint: Path) -> str:
-    return f"--ckpt_path {checkpoint} --trainer.default_root_dir {checkpoint.parents[3]}"

@@ -39,6 +39,7 @@ def record(
     spectrum = algebra.spectrum
     details = {
         "data": summarise(data),
+        "fingerprint": data.fingerprint,
         "surrogate": {
             "kind": surrogate.kind,
             "reason": surrogate.reason,

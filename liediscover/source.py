@@ -25,11 +25,11 @@ MOST_LAYOUTS = 4
 
 
 def read_source(
-    source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None
+    source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None, budget: float = 1.0
 ) -> Trajectories:
     """`source` is a path, a built-in name, one field, named arrays, an xarray object, or a list of any of these.
 
-    `given` holds coordinates that come beside the source.
+    `given` holds coordinates that come beside the source. `budget` multiplies the limits on what is read.
     """
     sources = as_list(source)
     beside = {name: as_array(name, values) for name, values in (given or {}).items()}
@@ -40,7 +40,7 @@ def read_source(
             contents, chosen = _with_coordinates(contents, beside, options)
             grids = long.gridded(contents, chosen) if long.is_long(contents) else [contents]
             for grid in grids:
-                flags, loaded = _loaded(grid, layouts(grid, chosen), flags, 1 / (len(sources) * len(grids)))
+                flags, loaded = _loaded(grid, layouts(grid, chosen), flags, budget / (len(sources) * len(grids)))
                 parts.append(loaded)
     return joined(parts, options.names)
 
@@ -66,6 +66,8 @@ def located(options: DataConfig, source: Any) -> DataConfig:
     files: dict[str, Any] = {
         name: absolute(key) for name in "txyz" if (key := getattr(options, name)) and Path(key).suffix
     }
+    files |= {name: absolute(path) for name in ("validation", "test") if (path := getattr(options, name))}
+    files |= {"symmetries": options.symmetries and str(Path(options.symmetries).resolve())}
     return replace(options, source=names if len(names) > 1 else names[0], **files)
 
 

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NoReturn
 
-from liediscover.cli import discover, inspect, seeds, simulate
+from liediscover.cli import discover, equation, inspect, seeds, simulate
 from liediscover.errors import InconclusiveError, InputError
 
 BAD_INPUT, INCONCLUSIVE, INTERRUPTED = 2, 3, 130
 FITS = {
     "surrogate": "'surrogate fit' trains the network with LightningCLI.",
     "search": "'search fit' runs the search with LightningCLI.",
+    "fno": "'fno fit' trains a neural solver, on data that a run's symmetries augment.",
 }
 
 
@@ -25,7 +26,7 @@ class Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = Parser(prog="liediscover", description="Find the continuous symmetries of PDE data.", allow_abbrev=False)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (discover, inspect, simulate, seeds):
+    for command in (discover, inspect, simulate, seeds, equation):
         name = command.__name__.rpartition(".")[2]
         subparser = commands.add_parser(name, help=command.__doc__, description=command.__doc__, allow_abbrev=False)
         command.add_arguments(subparser)

@@ -1,4 +1,4 @@
-"""`surrogate fit` and `search fit`: LightningCLI over the config keys and the functions that `discover` uses."""
+"""The `fit` commands: LightningCLI over the config keys and the functions that `discover` uses."""
 
 import re
 import warnings
@@ -20,6 +20,7 @@ from liediscover.errors import InputError
 from liediscover.files import check_writable
 from liediscover.report.terminal import summary
 from liediscover.result import FILE_NAME
+from liediscover.solving.run import BUDGET, METRICS, PLOT, planned, run_solver
 from liediscover.source import located, read_source
 from liediscover.training.checkpoints import saved_config
 from liediscover.training.folder import last_checkpoint
@@ -89,18 +90,13 @@ class FitCLI(LightningCLI):
         out = Path(chosen.default_root_dir or ".")
         check_writable(out / FILE_NAME)
         config.data = located(config.data, config.data.source)
-        data = read_source(config.data.source, config.data, config.seed)
+        data = read_source(config.data.source, config.data, config.seed, budget=BUDGET if self.kind == "fno" else 1)
         device = devices[0] if isinstance(devices, list) else 0
         progress = chosen.enable_progress_bar is not False
         setup = Setup(
             progress, config.trainer.accelerator, device, self._trainer, Path(ckpt_path) if ckpt_path else None
         )
-        attempt = Attempt(self.kind, data, config, setup, out, wandb="online")
-        if self.kind == "search":
-            print(f"{summary(pipeline.run_search(attempt))}\n\nWrote {out / FILE_NAME}")
-        else:
-            checkpoint, error = pipeline.run_surrogate(attempt)
-            print(f"Held-out error {error:.1e}" + f"\nWrote {checkpoint}" * checkpoint.exists())
+        RUNS[self.kind](Attempt(self.kind, data, config, setup, out, wandb="online"), out)
 
     def _trainer(self, **ours: Any) -> L.Trainer:
         """The user's Trainer, with the run's own callbacks, log and length added where the user has set none."""
@@ -113,6 +109,25 @@ class FitCLI(LightningCLI):
         length = {key: ours[key] for key in ("max_epochs", "max_steps") if key in ours and unset}
         self.trainer = self.instantiate_trainer(**both, **length, devices=ours["devices"])
         return self.trainer
+
+
+def _search(attempt: Attempt, out: Path) -> None:
+    print(f"{summary(pipeline.run_search(attempt))}\n\nWrote {out / FILE_NAME}")
+
+
+def _surrogate(attempt: Attempt, _: Path) -> None:
+    checkpoint, error = pipeline.run_surrogate(attempt)
+    print(f"Held-out error {error:.1e}" + f"\nWrote {checkpoint}" * checkpoint.exists())
+
+
+def _fno(attempt: Attempt, out: Path) -> None:
+    print(plan := planned(attempt.data, attempt.config), flush=True)
+    nmse = run_solver(attempt, plan)["test_nmse"]
+    verdict = "is not finite: the rollout blew up; lower --fno.learning_rate" if nmse is None else f"{nmse:.2e}"
+    print(f"\nTest NMSE {verdict}\nWrote {out / METRICS} and {out / PLOT}")
+
+
+RUNS = {"search": _search, "surrogate": _surrogate, "fno": _fno}
 
 
 def run(kind: str, arguments: list[str]) -> None:

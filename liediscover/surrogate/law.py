@@ -56,10 +56,10 @@ class FieldLaw:
         return score(self.residual, len(self.terms))
 
 
-def score(residual: float, terms: int) -> float:
+def score(residual: float, terms: int, gain: float = TERM_GAIN) -> float:
     """Lower is better."""
     residual = max(residual, RESIDUAL_FLOOR)
-    return max(residual, SOLVER_ERROR * (residual / SOLVER_ERROR) ** SOLVER_DISCOUNT) * TERM_GAIN**terms
+    return max(residual, SOLVER_ERROR * (residual / SOLVER_ERROR) ** SOLVER_DISCOUNT) * gain**terms
 
 
 def shortest(subsets: list[Subset]) -> Subset:

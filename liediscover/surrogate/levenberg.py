@@ -1,5 +1,6 @@
 """Levenberg–Marquardt steps: second-order training, which reaches errors that Adam cannot."""
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -29,27 +30,38 @@ class LevenbergMarquardt(torch.optim.Optimizer):
         if closure is not None:
             closure()
         group = self.param_groups[0]
-        parameters = group["params"]
 
-        def move_to(flat: Tensor) -> Tensor:
-            for parameter, part in zip(parameters, flat.split([p.numel() for p in parameters]), strict=True):
-                parameter.copy_(part.view_as(parameter))
+        def residual(flat: Tensor) -> Tensor:
+            assign(self.network, flat)
             return (self.network(z) - target).T.flatten()
 
-        start = parameters_to_vector(parameters)
-        jacobian, residual = parameter_jacobian(self.network, z), move_to(start)
-        curvature = _gram(jacobian) / len(residual)
-        identity = torch.eye(len(start), dtype=start.dtype, device=start.device)
-        while group["damping"] < DAMPING_RANGE[1]:
-            factor, failed = torch.linalg.cholesky_ex(curvature + group["damping"] * identity)
-            if not failed:
-                velocity = _newton(factor, jacobian, residual)
-                bend = 2 / PROBE * ((move_to(start + PROBE * velocity) - residual) / PROBE - jacobian @ velocity)
-                if move_to(start + velocity + _newton(factor, jacobian, bend) / 2).norm() < residual.norm():
-                    group["damping"] = max(group["damping"] / 4, DAMPING_RANGE[0])
-                    return
-            group["damping"] *= 3
-        move_to(start)
+        start, jacobian = parameters_to_vector(group["params"]), parameter_jacobian(self.network, z)
+        end, group["damping"] = damped_step(residual, start, jacobian, group["damping"])
+        assign(self.network, end)
+
+
+def assign(network: nn.Module, flat: Tensor) -> None:
+    parameters = list(network.parameters())
+    for parameter, part in zip(parameters, flat.split([p.numel() for p in parameters]), strict=True):
+        parameter.data.copy_(part.view_as(parameter))
+
+
+def damped_step(
+    residual_at: Callable[[Tensor], Tensor], start: Tensor, jacobian: Tensor, damping: float
+) -> tuple[Tensor, float]:
+    """A point with a lower residual, or `start` if no damping finds one; and the damping for the next step."""
+    residual = residual_at(start)
+    curvature = _gram(jacobian) / len(residual)
+    identity = torch.eye(len(start), dtype=start.dtype, device=start.device)
+    while damping < DAMPING_RANGE[1]:
+        factor, failed = torch.linalg.cholesky_ex(curvature + damping * identity)
+        if not failed:
+            velocity = _newton(factor, jacobian, residual)
+            bend = 2 / PROBE * ((residual_at(start + PROBE * velocity) - residual) / PROBE - jacobian @ velocity)
+            if residual_at(end := start + velocity + _newton(factor, jacobian, bend) / 2).norm() < residual.norm():
+                return end, max(damping / 4, DAMPING_RANGE[0])
+        damping *= 3
+    return start, damping
 
 
 def _gram(jacobian: Tensor) -> Tensor:

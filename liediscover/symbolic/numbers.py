@@ -35,3 +35,11 @@ def simplest(value: float, tolerance: float) -> sp.Rational:
     if fraction is not None and floor(log10(abs(value))) < 3:
         return fraction
     return next((short for short in decimals(value) if abs(float(short) - value) <= tolerance), sp.Rational(value))
+
+
+def rounded(expr: sp.Expr, digits: int) -> sp.Expr:
+    """`expr` with each floating number cut to so many significant digits; one that is then whole is an integer."""
+    short = {number: float(f"{float(number):.{digits}g}") for number in expr.atoms(sp.Float)}
+    return expr.xreplace(
+        {n: sp.Integer(v) if v.is_integer() and abs(v) < 1e6 else sp.Float(v) for n, v in short.items()}
+    )

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from lightning.pytorch.plugins import TorchCheckpointIO
 
+from liediscover.arrays import same_data
 from liediscover.config import Config, flatten, load_config
 from liediscover.errors import InputError
 from liediscover.files import replacing
@@ -15,9 +16,11 @@ FORMAT = 1
 STAMP = "liediscover"
 # Keys that may change when a run is resumed: they set its length, its place or what follows it.
 # The data are compared by their fingerprint, not by the options that read them.
+ALWAYS_FREE = ("data.", "trainer.", "wandb.")
 FREE_KEYS = {
-    "search": ("search.iterations", "algebra.completion", "data.", "trainer.", "wandb."),
-    "surrogate": ("surrogate.steps", "search.", "criterion.", "algebra.", "data.", "trainer.", "wandb."),
+    "search": ("search.iterations", "algebra.completion", "fno.", *ALWAYS_FREE),
+    "surrogate": ("surrogate.steps", "search.", "criterion.", "algebra.", "fno.", *ALWAYS_FREE),
+    "fno": ("fno.steps", "surrogate.", "search.", "criterion.", "algebra.", *ALWAYS_FREE),
 }
 
 
@@ -46,8 +49,10 @@ def read_checkpoint(path: str | Path, kind: str) -> dict[str, Any]:
     if version != FORMAT:
         raise InputError(f"'{path}' has format {version}, not {FORMAT}; upgrade liediscover to read it")
     if found != kind:
-        remedy = "pass it as --surrogate.checkpoint" if found == "surrogate" else "pass it to search fit as --ckpt_path"
-        raise InputError(f"'{path}' is the checkpoint of a {found}, not of a {kind}; {remedy}")
+        remedy = (
+            "pass it as --surrogate.checkpoint" if found == "surrogate" else f"pass it to {found} fit as --ckpt_path"
+        )
+        raise InputError(f"'{path}' is a checkpoint of {found} fit, not of {kind} fit; {remedy}")
     return checkpoint
 
 
@@ -61,6 +66,5 @@ def check_resumable(path: Path, kind: str, config: Config, fingerprint: list[flo
     for key, value in flatten(asdict(saved_config(path, kind))):
         if now[key] != value and (key == "data.names" or not key.startswith(FREE_KEYS[kind])):
             raise InputError(f"'{path}' was trained with {key} = {value}, not {now[key]}; drop that or --ckpt_path")
-    saved = read_checkpoint(path, kind)[STAMP]["data"]
-    if len(saved) != len(fingerprint) or not torch.tensor(saved).allclose(torch.tensor(fingerprint), 1e-5, 0):
+    if not same_data(read_checkpoint(path, kind)[STAMP]["data"], fingerprint):
         raise InputError(f"'{path}' was trained on other data; pass the same --data.source, or drop --ckpt_path")

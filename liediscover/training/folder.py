@@ -42,6 +42,13 @@ def last_checkpoint(out: Path) -> Path:
     return path
 
 
+def resuming(kind: str, version: Path) -> str:
+    """The command that goes on with an attempt, in quotes."""
+    return (
+        f"'liediscover {kind} fit --ckpt_path {version / CHECKPOINT} --trainer.default_root_dir {version.parents[1]}'"
+    )
+
+
 def _numbers(out: Path) -> list[int]:
     endings = (path.name.removeprefix("version_") for path in (out / LOGS).glob("version_*"))
     return [int(ending) for ending in endings if ending.isdigit()]

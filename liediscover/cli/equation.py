@@ -1,0 +1,34 @@
+"""Find the governing equation of a run's data, guided by its generators."""
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+
+from liediscover.errors import InputError
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("run_folder", metavar="DIR", help="the --out folder of discover")
+    parser.add_argument("--method", metavar="sindy|liesindy|eql|lieeql", default="liesindy", help="default liesindy")
+    parser.add_argument("--hard", action="store_true", help="liesindy: keep the symmetries exactly, not by a penalty")
+    parser.add_argument("--points", metavar="N", type=int, default=1000, help="points to fit (default 1000)")
+    parser.add_argument("--seed", metavar="N", type=int, default=0, help="draws the points and the weights (default 0)")
+    parser.add_argument("--data", metavar="FILE", nargs="+", help="fit these files, in place of the run's own")
+    parser.add_argument("--json", action="store_true", help='print only {"u_t": "..."}; notes go to standard error')
+
+
+def run(options: Namespace, rest: list[str]) -> None:
+    if rest:
+        raise InputError(f"unexpected argument '{rest[0]}'; see 'liediscover equation --help'")
+    from sympy import sstr
+
+    from liediscover.equations.find import discover_equation
+
+    chosen = {name: getattr(options, name) for name in ("method", "data", "points", "seed", "hard")}
+    found = discover_equation(options.run_folder, **chosen)
+    if options.json:
+        print(json.dumps({lhs: sstr(rhs, full_prec=False) for lhs, rhs in found.solved.items()}))
+    else:
+        print(f"{found}\n\nMethod    {found.method}\nResidual  {found.residual:.1e} on points that were not fitted")
+    for note in found.notes:
+        print(f"Note      {note}", file=sys.stderr if options.json else sys.stdout)

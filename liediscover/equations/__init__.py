@@ -1,0 +1,1 @@
+"""The governing equation, found with the help of a run's generators."""

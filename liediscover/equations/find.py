@@ -1,0 +1,116 @@
+"""From a discovery run to its governing equation."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from threadpoolctl import threadpool_limits
+
+from liediscover.arrays import rms
+from liediscover.equations.points import Points, data_of, sampled
+from liediscover.equations.problem import Problem
+from liediscover.equations.sindy import lie_sindy, sindy
+from liediscover.equations.sweep import MOST_UNKNOWNS, sweep
+from liediscover.equations.symmetry import Conditions, actions, conditions
+from liediscover.equations.terms import values_of
+from liediscover.errors import InputError
+from liediscover.result import Result, load
+from liediscover.symbolic.numbers import rounded
+from liediscover.symbolic.pretty import SHOWN_DIGITS, pretty
+
+METHODS = ("sindy", "liesindy", "eql", "lieeql")
+FEWEST_POINTS, UNSEEN = 20, 500
+# Rows of the symmetry condition for each unknown of the largest library.
+SURPLUS = 3
+# An equation that leaves more than this share of the left side is no description of clean data.
+POOR_FIT = 0.05
+CIRCULAR = (
+    "the generators came from a fitted sparse equation, so agreeing with it proves nothing; "
+    "for independent ones, run discover with --surrogate neural"
+)
+
+
+@dataclass(frozen=True, repr=False)
+class FoundEquation:
+    """`solved` maps `u_t` to a sympy expression. `method` is the one that ran, and `residual` is on unseen points."""
+
+    solved: dict[str, sp.Expr]
+    method: str
+    residual: float
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{lhs} = {pretty(rhs)}" for lhs, rhs in self.solved.items())
+
+    def _repr_latex_(self) -> str:
+        return "$" + r", \quad ".join(sp.latex(sp.Eq(sp.Symbol(lhs), rhs)) for lhs, rhs in self.solved.items()) + "$"
+
+
+@threadpool_limits.wrap(1)
+def discover_equation(
+    run: Result | str | Path,
+    method: str = "liesindy",
+    *,
+    data: Any = None,
+    points: int = 1000,
+    seed: int = 0,
+    hard: bool = False,
+) -> FoundEquation:
+    """The equation of a run's data, or of other `data` of the same system, by sindy, liesindy, eql or lieeql.
+
+    With `hard`, liesindy keeps the symmetries exactly. Raises `InputError` if the run's data have moved or changed.
+    """
+    _check(method, points, seed, hard)
+    result = run if isinstance(run, Result) else load(run)
+    fitted, unseen = run_points(result, data, points, seed)
+    notes = []
+    if method.startswith("lie") and not result.generators:
+        method = method.removeprefix("lie")
+        notes.append(f"the run has no generators, so this is plain {method}")
+    guide = _guide(result, fitted, seed, notes) if method.startswith("lie") else None
+    if method.endswith("sindy"):
+        formulas = lie_sindy(guide[0], fitted, hard) if guide else sindy(fitted)
+    else:
+        # Only the networks wait for torch.
+        from liediscover.equations.eql import eql, lie_eql
+
+        formulas = lie_eql(guide[0].terms, fitted, guide[1], seed) if guide else eql(fitted, seed)
+    formulas = [rounded(formula, SHOWN_DIGITS) for formula in formulas]
+    residual = rms(values_of(formulas, unseen.values) / unseen.sizes - unseen.targets)
+    if not residual <= POOR_FIT:
+        cause = "noise in the derivatives, or a term that is missing" if fitted.noisy else "a sign of a wrong equation"
+        notes.append(f"{residual:.0%} of the left side is unexplained: {cause}")
+    return FoundEquation(dict(zip(fitted.outputs, formulas, strict=True)), method, residual, tuple(notes))
+
+
+def run_points(result: Result, data: Any, count: int, seed: int) -> tuple[Points, Points]:
+    """The points to fit, and others to judge the fit on."""
+    trajectories, rng = data_of(result, data), np.random.default_rng(seed)
+    both = sampled(trajectories, result.details["surrogate"]["depends_on"], count + UNSEEN, rng)
+    cut = len(both) * count // (count + UNSEEN)
+    return both.part(slice(cut)), both.part(slice(cut, None))
+
+
+def _guide(result: Result, points: Points, seed: int, notes: list[str]) -> tuple[Problem, Conditions]:
+    """The library that the sweep gives, and the conditions of the generators. Adds to `notes`."""
+    fields = [generator.components for generator in result.generators]
+    acting = [action for action in actions(fields, points) if action is not None]
+    count = SURPLUS * MOST_UNKNOWNS // len(points.outputs)
+    given = conditions(acting, points, count, np.random.default_rng([seed, 1]))
+    problem = sweep(points, fields, given)
+    notes.append(f"{len(acting)} of the {len(fields)} generators are used, and the sweep gives {problem.terms}")
+    notes += [CIRCULAR] * (result.equation is not None)
+    return problem, given
+
+
+def _check(method: str, points: int, seed: int, hard: bool) -> None:
+    if method not in METHODS:
+        raise InputError(f"there is no method '{method}'; use {', '.join(METHODS)}")
+    if hard and method != "liesindy":
+        raise InputError(
+            f"the hard constraint needs an equation that is linear in its unknowns; use liesindy, not {method}"
+        )
+    if points < FEWEST_POINTS or seed < 0:
+        raise InputError(f"cannot fit {points} points with the seed {seed}; use {FEWEST_POINTS} or more, and 0 or more")

@@ -1,0 +1,1 @@
+"""Neural solvers, and their training on data that symmetries have multiplied."""

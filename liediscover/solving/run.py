@@ -1,0 +1,128 @@
+"""`fno fit`, from the data and a discovery run to a trained solver and `metrics.json`."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from liediscover.attempt import Attempt
+from liediscover.config import Config
+from liediscover.data.trajectories import Trajectories
+from liediscover.errors import InputError, Interrupted
+from liediscover.files import replacing
+from liediscover.metrics import RolloutNMSE
+from liediscover.report.prediction import prediction_figure
+from liediscover.result import load
+from liediscover.solving.module import Solver, rollouts
+from liediscover.solving.moves import Track
+from liediscover.solving.splits import HELD_OUT, Splits, split
+from liediscover.solving.steps import Step, Symmetry, calibrated
+from liediscover.solving.windows import Windows
+from liediscover.source import read_source
+from liediscover.training.folder import resuming
+from liediscover.training.trainer import one_thread
+
+FORMAT = 1
+METRICS, PLOT = "metrics.json", "prediction.png"
+# A solver gains from more data than discovery needs: this many times the usual limits are read.
+BUDGET = 10.0
+# A built-in problem that is named for validation or test is simulated with a seed far from those of training.
+SEED_GAP = 1000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a solver is trained on."""
+
+    splits: Splits
+    steps: list[Step]
+    notes: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        lines = [f"Data        {self.splits.account}", *(f"Note        {note}" for note in self.notes)]
+        used = sum(not step.fault for step in self.steps)
+        lines.append(f"Symmetries  {used} of {len(self.steps)} used" if self.steps else "Symmetries  none")
+        return "\n".join([*lines, *(f"  {step}" for step in self.steps)])
+
+
+@one_thread()
+def planned(data: Trajectories, config: Config, symmetries: Sequence[Symmetry] | None = None) -> Plan:
+    """Without `symmetries`, they come from the run that the config names."""
+    notes = list(data.notes)
+    if symmetries is None:
+        symmetries, more = _discovered(data, config)
+        notes += more
+    given = {
+        name: read_source(source, config.data, config.seed + offset * SEED_GAP, budget=BUDGET)
+        for offset, name in enumerate(HELD_OUT, start=1)
+        if (source := getattr(config.data, name)) is not None
+    }
+    splits, fno = split(data, given, config.fno), config.fno
+    return Plan(splits, calibrated(symmetries, splits.train, fno.history + fno.horizon, fno.strength), tuple(notes))
+
+
+@one_thread()
+def run_solver(attempt: Attempt, plan: Plan) -> dict[str, Any]:
+    """Train, and then roll out once on the test trajectories. Returns the contents of `metrics.json`."""
+    config, splits = attempt.config, plan.splits
+    windows = Windows(splits.train, plan.steps, config.fno, config.seed)
+    solver = Solver(windows, splits.validation, config.fno, config.seed)
+    outcome = attempt.train(solver, "FNO", max_steps=config.fno.steps)
+    if outcome.interrupted and outcome.version:
+        raise Interrupted(f"go on with {resuming('fno', outcome.version)}")
+    metrics = {
+        "format": FORMAT,
+        "test_nmse": _nmse(solver, splits.test),
+        "validation_nmse": _nmse(solver, splits.validation),
+        "optimiser_steps": solver.global_step,
+        "split": splits.account,
+        "symmetries": [
+            {
+                "generator": str(step.symmetry),
+                "used": not step.fault,
+                "eps": [step.low, step.high],
+                "reason": step.fault,
+            }
+            for step in plan.steps
+        ],
+        "notes": list(plan.notes),
+    }
+    if attempt.out is not None and outcome.version is not None:
+        _save(metrics, solver, splits.test[0], [outcome.version, attempt.out])
+    return metrics
+
+
+def _discovered(data: Trajectories, config: Config) -> tuple[Sequence[Symmetry], list[str]]:
+    if (folder := config.data.symmetries) is None:
+        return [], []
+    result = load(folder)
+    if result.space != data.space:
+        theirs, ours = (", ".join(space.variables) for space in (result.space, data.space))
+        raise InputError(
+            f"the run in '{folder}' has the variables {theirs}, but the data have {ours}; "
+            "pass a run of the same system, and its --data.field and --data.names"
+        )
+    elsewhere = result.details.get("config", {}).get("data", {}).get("source") != config.data.source
+    notes = ["the generators come from other data, and are trusted to hold for these"] * elsewhere
+    return result.generators, notes if result.generators else ["the run has no generators, so nothing is augmented"]
+
+
+def _nmse(solver: Solver, data: Sequence[Track]) -> float | None:
+    """None if a rollout blows up."""
+    metric = RolloutNMSE()
+    for batch in rollouts(data):
+        metric.update(*solver.rollout(batch))
+    return value if isfinite(value := float(metric.compute())) else None
+
+
+def _save(metrics: dict[str, Any], solver: Solver, shown: Track, folders: list[Path]) -> None:
+    prediction, truth = (each[0].numpy() for each in solver.rollout(next(iter(rollouts([shown])))))
+    axes = shown.between(solver.config.history, len(shown)).axes
+    figure = prediction_figure(prediction, truth, axes, shown.fields)
+    for folder in folders:
+        with replacing(folder / METRICS) as file:
+            file.write(json.dumps(metrics, indent=2, ensure_ascii=False).encode() + b"\n")
+        with replacing(folder / PLOT) as file:
+            figure.savefig(file, format="png")
