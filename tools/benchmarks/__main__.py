@@ -2,10 +2,11 @@
 
 import argparse
 import json
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tools.benchmarks import discovery, noise, scaling
+from joblib import Parallel, delayed
+
+from tools.benchmarks import discovery, noise, scaling, solvers
 from tools.benchmarks.jobs import Job, run
 from tools.benchmarks.tables import with_table
 
@@ -16,6 +17,7 @@ SECTIONS = {
     "search": (discovery.search_jobs, discovery.search_table),
     "noise": (noise.jobs, noise.noise_table),
     "scaling": (scaling.jobs, scaling.scaling_table),
+    "solvers": (solvers.jobs, solvers.solver_table),
 }
 
 
@@ -26,21 +28,24 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=1, help="runs at a time; above 1, no times are recorded")
     parser.add_argument("--work", type=Path, default=Path("runs/benchmarks"), help="delete it to measure afresh")
     options = parser.parse_args()
+    work = options.work.resolve()
     for name in options.sections:
-        section, jobs = options.work / name, list(SECTIONS[name][0]())
+        jobs = list(SECTIONS[name][0]())
         wanted = [job for job in jobs if options.seeds is None or job.labels["seed"] in options.seeds]
-        _run_missing(wanted, section, options.workers)
-        if all(job.row_file(section).exists() for job in jobs):
-            _publish(name, [json.loads(job.row_file(section).read_text()) for job in jobs])
+        _run_missing(wanted, work, options.workers)
+        if len(rows := [row for job in jobs if (row := job.row(work))]) == len(jobs):
+            _publish(name, rows)
 
 
-def _run_missing(jobs: list[Job], section: Path, workers: int) -> None:
-    def one(job: Job) -> None:
-        run(job, section, timed=workers == 1)
-        print(section.name, job.row_file(section).read_text(), flush=True)
-
-    with ThreadPoolExecutor(workers) as pool:
-        list(pool.map(one, [job for job in jobs if not job.row_file(section).exists()]))
+def _run_missing(jobs: list[Job], work: Path, workers: int) -> None:
+    if missing := {job.folder(work): job for job in jobs if job.row(work) is None}:
+        _run_missing([need for job in missing.values() for need in job.needs], work, workers)
+        pending = [job for job in missing.values() if job.row(work) is None]
+        rows = Parallel(workers, batch_size=1, return_as="generator_unordered")(
+            delayed(run)(job, work, workers == 1) for job in pending
+        )
+        for row in rows:
+            print(json.dumps(row), flush=True)
 
 
 def _publish(name: str, rows: list[dict]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from statistics import fmean
 
 from liediscover.problems.catalog import PROBLEMS
+from tools.benchmarks.commands import command_job
 from tools.benchmarks.jobs import Job, Row
 from tools.benchmarks.tables import among, largest, spread, table
 
@@ -16,16 +17,20 @@ PAPER_GRASSMANN = {
 }  # fmt: skip
 
 
-def _job(name: str, seed: int, *options: str, **labels: str) -> Job:
-    return Job({"problem": name, **labels, "seed": seed}, PROBLEMS[name], lambda _: name, options)
+def built_in_job(section: str, name: str, seed: int, *options: str, **labels: str) -> Job:
+    return command_job(section, {"problem": name, **labels, "seed": seed}, PROBLEMS[name], lambda _: name, options)
+
+
+def neural_job(name: str, seed: int) -> Job:
+    return built_in_job("neural", name, seed, "--surrogate", "neural")
 
 
 def default_jobs() -> Iterator[Job]:
-    return (_job(name, seed) for seed in SEEDS for name in PROBLEMS)
+    return (built_in_job("defaults", name, seed) for seed in SEEDS for name in PROBLEMS)
 
 
 def neural_jobs() -> Iterator[Job]:
-    return (_job(name, seed, "--surrogate", "neural") for seed in SEEDS for name in PROBLEMS)
+    return (neural_job(name, seed) for seed in SEEDS for name in PROBLEMS)
 
 
 def search_jobs() -> Iterator[Job]:
@@ -33,7 +38,8 @@ def search_jobs() -> Iterator[Job]:
         for name in SEARCHED:
             # A search in 2D takes minutes, so it has the three seeds of the other tables.
             for policy in POLICIES if PROBLEMS[name].dimensions == 1 or seed in SEEDS else ():
-                yield _job(name, seed, "--algebra.completion", "false", "--search.policy", policy, policy=policy)
+                options = ("--algebra.completion", "false", "--search.policy", policy)
+                yield built_in_job("search", name, seed, *options, policy=policy)
 
 
 def _counts(name: str, runs: list[Row]) -> list[object]:

@@ -13,6 +13,7 @@ from scipy.signal import resample
 from liediscover.arrays import Array
 from liediscover.problems.catalog import SHIFTS, Problem
 from liediscover.problems.simulator import solve
+from tools.benchmarks.commands import command_job
 from tools.benchmarks.jobs import Job, Row
 from tools.benchmarks.tables import among, table
 
@@ -61,7 +62,8 @@ def jobs() -> Iterator[Job]:
         for name, (_, problem) in CASES.items():
             for percent in PERCENTS:
                 labels = {"problem": name, "percent": percent, "seed": seed}
-                yield Job(labels, problem, partial(_write, name, percent, seed), ("--search.iterations", "0"), ANGLE)
+                source = partial(_write, name, percent, seed)
+                yield command_job("noise", labels, problem, source, ("--search.iterations", "0"), ANGLE)
 
 
 def noise_table(rows: list[Row]) -> str:

@@ -1,6 +1,6 @@
 """Time and memory against the size of a file, and against the number of processes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -8,6 +8,7 @@ import h5py
 
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.problems.simulator import simulate
+from tools.benchmarks.commands import command_job
 from tools.benchmarks.jobs import Job, Row
 from tools.benchmarks.tables import largest, table
 
@@ -28,19 +29,15 @@ def _write(gigabytes: float, folder: Path) -> str:
 
 
 def jobs() -> Iterator[Job]:
+    def job(run: str, name: str, source: Callable[[Path], str], *options: str, command: str = "discover") -> Job:
+        return command_job("scaling", {"run": run, "seed": 0}, PROBLEMS[name], source, options, command=command)
+
     for gigabytes in (0.4, 4):
-        yield Job({"run": f"discover, {gigabytes} GB of HDF5", "seed": 0}, PROBLEMS[NAME], partial(_write, gigabytes))
-    alone = ("--algebra.completion", "false")
-    yield Job({"run": "burgers, search alone", "seed": 0}, PROBLEMS["burgers"], lambda _: "burgers", alone)
+        yield job(f"discover, {gigabytes} GB of HDF5", NAME, partial(_write, gigabytes))
+    yield job("burgers, search alone", "burgers", lambda _: "burgers", "--algebra.completion", "false")
     for devices in "12":
         options = ("--seeds", *"0123", "--devices", devices)
-        yield Job(
-            {"run": f"4 seeds, {devices} at a time", "seed": 0},
-            PROBLEMS[NAME],
-            lambda _: NAME,
-            options,
-            command="seeds",
-        )
+        yield job(f"4 seeds, {devices} at a time", NAME, lambda _: NAME, *options, command="seeds")
 
 
 def scaling_table(rows: list[Row]) -> str:

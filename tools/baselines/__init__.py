@@ -1,0 +1,1 @@
+"""Methods of other authors, which only the benchmarks need."""

@@ -1,0 +1,75 @@
+"""The paper's Table 3: one FNO, trained on ten trajectories with the symmetries that each method gives."""
+
+import json
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from hashlib import sha256
+from pathlib import Path
+from statistics import fmean
+
+import liediscover
+from liediscover.attempt import Attempt
+from liediscover.config import load_config
+from liediscover.data.trajectories import Trajectories
+from liediscover.problems.catalog import PROBLEMS
+from liediscover.solving.run import METRICS, planned, run_solver
+from liediscover.solving.steps import Symmetry
+from liediscover.source import read_source
+from liediscover.training.trainer import Setup, one_thread
+from tools.baselines import ko
+from tools.benchmarks.discovery import SEEDS, built_in_job, neural_job
+from tools.benchmarks.jobs import Job, Row
+from tools.benchmarks.tables import among, spread, table
+
+ARMS = ("none", "Ko et al.", "LieNLSD", "discovered", "true")
+# The paper's NMSE with discovered symmetries over its NMSE with none.
+PAPER_RATIO = {"burgers": 0.53, "heat": 0.47, "kdv": 0.72, "damped_burgers": 0.60, "forced_transport": 0.96}
+
+
+def jobs() -> Iterator[Job]:
+    for seed in SEEDS:
+        for name in PAPER_RATIO:
+            fixed = built_in_job("lienlsd", name, seed, "--surrogate", "neural", "--config", "lienlsd")
+            runs = {"LieNLSD": (fixed,), "discovered": (neural_job(name, seed),)}
+            for arm in ARMS:
+                labels, needs = {"problem": name, "arm": arm, "seed": seed}, runs.get(arm, ())
+                yield Job("solvers", labels, partial(_measure, name, arm, seed, needs), needs)
+
+
+@one_thread()
+def _measure(name: str, arm: str, seed: int, runs: Sequence[Job], folder: Path) -> Row:
+    """Arms that can use the very same flows would repeat one training bit for bit, so they share it."""
+    config = load_config({"seed": seed, "data": dict.fromkeys(("source", "validation", "test"), name)})
+    data = read_source(name, config.data, seed)
+    found = [generator for run in runs for generator in liediscover.load(run.beside(folder)).generators]
+    plan = planned(data, config, found if runs else _symmetries(name, arm, data, seed))
+    plan = replace(plan, steps=sorted((step for step in plan.steps if not step.fault), key=str))
+    out = folder.with_name(f"{name}-{seed}-{sha256(str(plan).encode()).hexdigest()[:8]}")
+    start, fresh = time.perf_counter(), not (out / METRICS).exists()
+    if fresh:
+        run_solver(Attempt("fno", data, config, Setup(), out), plan)
+    metrics = json.loads((out / METRICS).read_text(encoding="utf-8"))
+    return {key: metrics[key] for key in ("test_nmse", "validation_nmse")} | {
+        "used": [str(step.symmetry) for step in plan.steps],
+        "seconds": round(time.perf_counter() - start) if fresh else None,
+    }
+
+
+def _symmetries(name: str, arm: str, data: Trajectories, seed: int) -> Sequence[Symmetry]:
+    if arm == "Ko et al.":
+        return ko.learn(data, PROBLEMS[name].equation, seed)
+    return [liediscover.Generator(field) for field in PROBLEMS[name].generators] if arm == "true" else []
+
+
+def solver_table(rows: list[Row]) -> str:
+    lines = []
+    for name, runs in among(rows, "problem").items():
+        arms = among(runs, "arm")
+        errors = {arm: [run["test_nmse"] or float("inf") for run in arms[arm]] for arm in ARMS}
+        cells = [f"{fmean(errors[arm]):.1e} ({spread(len(run['used']) for run in arms[arm])})" for arm in ARMS]
+        each = " ".join(f"{a / b:.2f}" for a, b in zip(errors["discovered"], errors["none"], strict=True))
+        ratio = fmean(errors["discovered"]) / fmean(errors["none"])
+        lines.append([name, *cells, f"**{ratio:.2f}**", each, f"{PAPER_RATIO[name]:.2f}"])
+    return table(["problem", *ARMS, "ratio", "by seed", "paper's"], lines)
