@@ -14,6 +14,7 @@ from liediscover.config import FnoConfig
 from liediscover.metrics import RolloutNMSE
 from liediscover.solving.forecaster import Forecaster, Grid
 from liediscover.solving.moves import Track
+from liediscover.solving.soap import Soap
 from liediscover.solving.windows import Clip, Windows, clip
 
 # Share of the steps over which the learning rate rises, before it falls along a cosine.
@@ -58,13 +59,11 @@ class Solver(L.LightningModule):
 
     def configure_optimizers(self) -> Any:
         total = max(self.trainer.estimated_stepping_batches, 1)
-        # Lightning cannot clip the gradients of a fused optimiser.
-        fused = not self.trainer.gradient_clip_val
-        adam = torch.optim.AdamW(self.parameters(), self.config.learning_rate, fused=fused)
+        soap = Soap(self.parameters(), self.config.learning_rate)
         schedule = torch.optim.lr_scheduler.LambdaLR(
-            adam, lambda step: min((step + 1) / (WARM_UP * total), (1 + cos(pi * step / total)) / 2)
+            soap, lambda step: min((step + 1) / (WARM_UP * total), (1 + cos(pi * step / total)) / 2)
         )
-        return {"optimizer": adam, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        return {"optimizer": soap, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["grid"] = asdict(self.forecaster.grid)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from joblib import Parallel, delayed
 
-from tools.benchmarks import discovery, noise, scaling, solvers
+from tools.benchmarks import discovery, equations, noise, scaling, solvers
 from tools.benchmarks.jobs import Job, run
 from tools.benchmarks.tables import with_table
 
@@ -18,6 +18,8 @@ SECTIONS = {
     "noise": (noise.jobs, noise.noise_table),
     "scaling": (scaling.jobs, scaling.scaling_table),
     "solvers": (solvers.jobs, solvers.solver_table),
+    "equations": (equations.clean_jobs, equations.clean_table),
+    "hardships": (equations.hardship_jobs, equations.hardship_table),
 }
 
 

@@ -1,0 +1,50 @@
+"""SOAP (Vyas et al., 2024): Adam in the eigenbases of each weight matrix's gradients.
+
+A stack of matrices, such as one for each Fourier mode, gets a pair of bases for each of them.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+MOMENTUM, MEMORY = 0.95, 0.99
+# The covariances take in the gradient of one step in so many, and the bases follow them once in so many.
+SAMPLED, TURNED = 4, 20
+TINY = 1e-10
+
+
+class Soap(torch.optim.Optimizer):
+    def __init__(self, parameters: Iterable[Tensor], lr: float) -> None:
+        super().__init__(parameters, {"lr": lr, "step": 0})
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> Any:
+        with torch.enable_grad():
+            loss = closure() if closure else None
+        (group,) = self.param_groups
+        count = group["step"] = group["step"] + 1
+        rate = group["lr"] * (1 - MEMORY**count) ** 0.5 / (1 - MOMENTUM**count)
+        for weight in group["params"]:
+            direction = _direction(self.state[weight], torch.atleast_2d(weight.grad), count)
+            weight.sub_(direction.view_as(weight), alpha=rate)
+        return loss
+
+
+def _direction(state: dict[str, Any], gradient: Tensor, count: int) -> Tensor:
+    """L (LᵀmR / √v) Rᵀ, where m is the mean gradient and v the mean square of LᵀgR."""
+    sides = (gradient, gradient.mT)
+    if not state:
+        state.update(mean=torch.zeros_like(gradient), square=torch.zeros_like(gradient))
+        state["covariances"] = [side @ side.mT for side in sides]
+        state["bases"] = [torch.linalg.svd(side.nan_to_num()).U for side in sides]
+    if count % SAMPLED == 0:
+        for covariance, side in zip(state["covariances"], sides, strict=True):
+            covariance.lerp_(side @ side.mT, 1 - MEMORY**SAMPLED)
+    if count % TURNED == 0:
+        state["bases"] = [torch.linalg.qr(a @ b).Q for a, b in zip(state["covariances"], state["bases"], strict=True)]
+    left, right = state["bases"]
+    state["mean"].lerp_(gradient, 1 - MOMENTUM)
+    state["square"].lerp_((left.mT @ gradient @ right).square_(), 1 - MEMORY)
+    return left @ (left.mT @ state["mean"] @ right).div_(state["square"].sqrt().add_(TINY)) @ right.mT

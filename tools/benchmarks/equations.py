@@ -1,0 +1,100 @@
+"""The paper's equation discovery: on its eight PDEs, and then with few points or with noise."""
+
+import time
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from pathlib import Path
+from statistics import fmean, median
+
+import sympy as sp
+
+import liediscover
+from liediscover.arrays import Array
+from liediscover.equations.find import run_points
+from liediscover.metrics import CoefficientError, MaxCoefficientError, TruePositivityRatio, aligned_coefficients
+from liediscover.problems.catalog import PROBLEMS
+from liediscover.problems.simulator import simulate
+from liediscover.training.trainer import one_thread
+from tools.baselines import stlsq
+from tools.benchmarks.discovery import PAPER_GRASSMANN, SEEDS, neural_job
+from tools.benchmarks.jobs import Job, Row
+from tools.benchmarks.tables import among, table
+
+METHODS = ("PySINDy", "SINDy", "LieSINDy", "hard", "EQL", "LieEQL")
+POINTS = 1000
+# Points, and noise in percent.
+HARDSHIPS = ((50, 0), (200, 0), (POINTS, 1), (POINTS, 5))
+METRICS = {"tpr": TruePositivityRatio, "e_max": MaxCoefficientError, "e2": CoefficientError}
+# Coefficients are given to six digits.
+RESOLUTION = 1e-6
+
+
+def clean_jobs() -> Iterator[Job]:
+    return _jobs("equations", [(POINTS, 0)])
+
+
+def hardship_jobs() -> Iterator[Job]:
+    return _jobs("hardships", list(HARDSHIPS))
+
+
+def _jobs(section: str, conditions: list[tuple[int, int]]) -> Iterator[Job]:
+    for seed in SEEDS:
+        for name in PAPER_GRASSMANN:
+            run = neural_job(name, seed)
+            for points, percent in conditions:
+                for method in METHODS:
+                    labels = {"problem": name, "points": points, "percent": percent, "method": method, "seed": seed}
+                    yield Job(section, labels, partial(_measure, run, *labels.values()), (run,))
+
+
+@lru_cache(1)
+def _arrays(name: str, seed: int, percent: int) -> dict[str, Array]:
+    return simulate(PROBLEMS[name], seed, percent / 100)
+
+
+@one_thread()
+def _measure(run: Job, name: str, points: int, percent: int, method: str, seed: int, folder: Path) -> Row:
+    """PySINDy is given the best of its settings, judged by the true equation."""
+    result, data, start = liediscover.load(run.beside(folder)), _arrays(name, seed, percent), time.perf_counter()
+    if method == "PySINDy":
+        rows = (scores(each, name) for each in stlsq.candidates(run_points(result, data, points, seed)[0]))
+        return min(rows, key=lambda row: (-row["tpr"], row["e2"]))
+    hard = method == "hard"
+    chosen = "liesindy" if hard else method.lower()
+    found = liediscover.discover_equation(result, chosen, data=data, points=points, seed=seed, hard=hard)
+    return scores(found.solved, name) | {"seconds": round(time.perf_counter() - start, 1)}
+
+
+def scores(solved: dict[str, sp.Expr], name: str) -> Row:
+    pair = aligned_coefficients(solved, PROBLEMS[name].equation.solved)
+    return {key: float(f"{metric()(*pair):.3g}") for key, metric in METRICS.items()}
+
+
+def _error(value: float) -> str:
+    return f"{value:.0e}" if value >= RESOLUTION else f"<{RESOLUTION:.0e}"
+
+
+def clean_table(rows: list[Row]) -> str:
+    def cell(runs: list[Row]) -> str:
+        errors = (_error(max(run[key] for run in runs)) for key in ("e_max", "e2"))
+        return ", ".join([f"{fmean(run['tpr'] for run in runs):.2f}", *errors])
+
+    lines = [[name, *map(cell, among(runs, "method").values())] for name, runs in among(rows, "problem").items()]
+    for dimensions in (1, 2):
+        alike = among((row for row in rows if PROBLEMS[row["problem"]].dimensions == dimensions), "method")
+        times = [[run["seconds"] for run in runs if run.get("seconds") is not None] for runs in alike.values()]
+        lines.append([f"seconds in {dimensions}D", *(f"{max(each):.1f}" if each else "–" for each in times)])
+    return table(["problem", *METHODS], lines)
+
+
+def hardship_table(rows: list[Row]) -> str:
+    def cell(runs: list[Row]) -> str:
+        return f"{fmean(run['tpr'] for run in runs):.2f}, {_error(median(run['e2'] for run in runs))}"
+
+    lines = []
+    for points, percent in HARDSHIPS:
+        label = f"{percent}% noise" if percent else f"{points} points"
+        alike = [row for row in rows if (row["points"], row["percent"]) == (points, percent)]
+        for name, runs in (among(alike, "problem") | {"**all**": alike}).items():
+            lines.append([label, name, *map(cell, among(runs, "method").values())])
+    return table(["data", "problem", *METHODS], lines)
