@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from liediscover.arrays import rms
 from liediscover.equations.points import Points, data_of, sampled
 from liediscover.equations.problem import Problem
-from liediscover.equations.sindy import lie_sindy, sindy
+from liediscover.equations.sindy import POOR_FIT, lie_sindy, sindy
 from liediscover.equations.sweep import MOST_UNKNOWNS, sweep
 from liediscover.equations.symmetry import Conditions, actions, conditions
 from liediscover.equations.terms import values_of
@@ -24,8 +24,6 @@ METHODS = ("sindy", "liesindy", "eql", "lieeql")
 FEWEST_POINTS, UNSEEN = 20, 500
 # Rows of the symmetry condition for each unknown of the largest library.
 SURPLUS = 3
-# An equation that leaves more than this share of the left side is no description of clean data.
-POOR_FIT = 0.05
 CIRCULAR = (
     "the generators came from a fitted sparse equation, so agreeing with it proves nothing; "
     "for independent ones, run discover with --surrogate neural"

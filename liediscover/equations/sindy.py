@@ -17,8 +17,10 @@ PLAIN_DEGREES = (3, 4)
 MOST_PLAIN_TERMS = 2000
 # The symmetry defect counts this many times the data's residual, because noise does not reach it.
 WEIGHT = 10.0
-# Under noise the residual cannot fall far, so a term need only cut it by this factor, or by what chance would.
-NOISY_GAIN = 1.05
+# An equation that leaves more than this share of the left side is no description of clean data.
+POOR_FIT = 0.05
+# With noise or a poor library the residual cannot fall far: a term need only cut it by this factor, and beat chance.
+ROUGH_GAIN = 1.05
 # A term below this share of the left side is what remains of two that cancel.
 NEGLIGIBLE = 1e-5
 
@@ -45,7 +47,9 @@ def lie_sindy(problem: Problem, points: Points, hard: bool) -> list[sp.Expr]:
     most = min(MOST_TERMS, len(problem.data) // 4)
     subsets = [Subset((), 1.0), *(best_subsets(columns, target, most=most) if offered.size else ())]
     chance = (len(problem.data) * len(problem.forced) ** 2) ** (0.5 / len(problem.data))
-    gain, size = max(NOISY_GAIN if points.noisy else TERM_GAIN, chance), np.linalg.norm(target)
+    size = np.linalg.norm(target)
+    rough = points.noisy or size * subsets[-1].residual > POOR_FIT
+    gain = max(ROUGH_GAIN if rough else TERM_GAIN, chance)
     chosen = list(min(subsets, key=lambda s: score(size * s.residual, len(s.chosen), gain)).chosen)
     w = problem.forced + offered[:, chosen] @ least_squares(columns[:, chosen], target)
     w = np.where(np.abs(w) > NEGLIGIBLE, w, 0) if hard else _pruned(w, rows, gain)
