@@ -17,6 +17,7 @@ from liediscover.equations.symmetry import Conditions, actions, conditions
 from liediscover.equations.terms import values_of
 from liediscover.errors import InputError
 from liediscover.result import Result, load
+from liediscover.surrogate.law import SOLVER_ERROR
 from liediscover.symbolic.numbers import rounded
 from liediscover.symbolic.pretty import SHOWN_DIGITS, pretty
 
@@ -63,11 +64,12 @@ def discover_equation(
     _check(method, points, seed, hard)
     result = run if isinstance(run, Result) else load(run)
     fitted, unseen = run_points(result, data, points, seed)
-    notes = []
-    if method.startswith("lie") and not result.generators:
-        method = method.removeprefix("lie")
-        notes.append(f"the run has no generators, so this is plain {method}")
+    notes: list[str] = []
     guide = _guide(result, fitted, seed, notes) if method.startswith("lie") else None
+    if method.startswith("lie") and guide is None:
+        method = method.removeprefix("lie")
+        cause = "no library holds an equation that fits and has the symmetries"
+        notes.append(f"{cause if result.generators else 'the run has no generators'}, so this is plain {method}")
     if method.endswith("sindy"):
         formulas = lie_sindy(guide[0], fitted, hard) if guide else sindy(fitted)
     else:
@@ -77,9 +79,9 @@ def discover_equation(
         formulas = lie_eql(guide[0].terms, fitted, guide[1], seed) if guide else eql(fitted, seed)
     formulas = [rounded(formula, SHOWN_DIGITS) for formula in formulas]
     residual = rms(values_of(formulas, unseen.values) / unseen.sizes - unseen.targets)
-    if not residual <= POOR_FIT:
-        cause = "noise in the derivatives, or a term that is missing" if fitted.noisy else "a sign of a wrong equation"
-        notes.append(f"{residual:.0%} of the left side is unexplained: {cause}")
+    if not residual <= (POOR_FIT if fitted.noisy else SOLVER_ERROR):
+        cause = "noise in the derivatives" if fitted.noisy else "an error of the data"
+        notes.append(f"{residual:.1%} of the left side is unexplained: {cause}, or terms that are wrong or missing")
     return FoundEquation(dict(zip(fitted.outputs, formulas, strict=True)), method, residual, tuple(notes))
 
 
@@ -91,13 +93,15 @@ def run_points(result: Result, data: Any, count: int, seed: int) -> tuple[Points
     return both.part(slice(cut)), both.part(slice(cut, None))
 
 
-def _guide(result: Result, points: Points, seed: int, notes: list[str]) -> tuple[Problem, Conditions]:
+def _guide(result: Result, points: Points, seed: int, notes: list[str]) -> tuple[Problem, Conditions] | None:
     """The library that the sweep gives, and the conditions of the generators. Adds to `notes`."""
-    fields = [generator.components for generator in result.generators]
+    if not (fields := [generator.components for generator in result.generators]):
+        return None
     acting = [action for action in actions(fields, points) if action is not None]
     count = SURPLUS * MOST_UNKNOWNS // len(points.outputs)
     given = conditions(acting, points, count, np.random.default_rng([seed, 1]))
-    problem = sweep(points, fields, given)
+    if (problem := sweep(points, fields, given)) is None:
+        return None
     notes.append(f"{len(acting)} of the {len(fields)} generators are used, and the sweep gives {problem.terms}")
     notes += [CIRCULAR] * (result.equation is not None)
     return problem, given

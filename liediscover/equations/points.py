@@ -11,6 +11,7 @@ from liediscover.config import load_config
 from liediscover.data.jets import sample_jets
 from liediscover.data.noise import noise_levels
 from liediscover.data.trajectories import Trajectories
+from liediscover.equations.ripple import without_ripple
 from liediscover.errors import InputError
 from liediscover.result import Result
 from liediscover.source import as_list, read_source
@@ -100,9 +101,11 @@ def sampled(data: Trajectories, law: list[str], count: int, rng: np.random.Gener
     inputs += [space.derivative(field, "t") for field, highest in rates.items() if highest > 1]
     inputs += [name for name in law if name not in (*inputs, *outputs)]
 
-    jets = sample_jets(data, round(SURPLUS * count) + len(data.blocks), max(map(space.order, inputs)), rng)
+    first, highest = data.blocks[0], max(map(space.order, inputs))
+    noisy = any(level > NOISY * first.values[:, i].std() for i, level in enumerate(noise_levels(first)))
+    if not noisy:
+        data = replace(data, blocks=tuple(without_ripple(block, highest) for block in data.blocks))
+    jets = sample_jets(data, round(SURPLUS * count) + len(data.blocks), highest, rng)
     derivatives = [name for name in (*inputs, *outputs) if space.order(name)]
     errors = sum(jets.errors[name] / (rms(jets.values[name]) or 1) for name in derivatives)
-    first = data.blocks[0]
-    noisy = any(level > NOISY * first.values[:, i].std() for i, level in enumerate(noise_levels(first)))
     return Points(space, tuple(inputs), outputs, jets.take(np.sort(np.argsort(errors)[:count])).values, noisy)

@@ -7,8 +7,10 @@ import sympy as sp
 
 from liediscover.equations.points import Points
 from liediscover.equations.problem import Problem, linear_problem, misfit
+from liediscover.equations.sindy import POOR_FIT
 from liediscover.equations.symmetry import Conditions
 from liediscover.equations.terms import Terms, polynomials, values_of
+from liediscover.surrogate.law import TERM_GAIN, score
 from liediscover.surrogate.regression import least_squares
 from liediscover.symbolic.generator import Field
 
@@ -16,20 +18,25 @@ HIGHEST_DEGREE = 5
 # Functions can imitate powers, so a library with them is tried only after the polynomials of so many degrees more.
 FUNCTION_DEGREES = 2
 MOST_UNKNOWNS = 1000
-# τ: an error that ends the sweep. If none is as low, the first library within MARGIN of the lowest is taken.
+# τ: an error that ends the sweep. If none is as low, the first library that the others do not clearly beat is taken.
 TOLERANCE = 1e-4
-MARGIN = 1.1
+NOISY_MARGIN = 1.1
+# Symmetries that raise a poor residual by this factor ask for terms that no library has, or do not hold.
+MISFIT = 3.0
 
 
-def sweep(points: Points, generators: Sequence[Field], conditions: Conditions) -> Problem:
+def sweep(points: Points, generators: Sequence[Field], conditions: Conditions) -> Problem | None:
+    """None if no library holds such an equation."""
     tried = []
     for terms in _libraries(points, generators):
         problem = linear_problem(terms, points, conditions)
         tried.append((sweep_error(problem), problem))
         if tried[-1][0] <= TOLERANCE:
             break
-    lowest = min(error for error, _ in tried)
-    return next(problem for error, problem in tried if error <= MARGIN * lowest)
+    bound = (NOISY_MARGIN if points.noisy else TERM_GAIN) * score(min(error for error, _ in tried), 0)
+    error, problem = next(each for each in tried if score(each[0], 0) <= bound)
+    unsuited = error > POOR_FIT and error > MISFIT * sweep_error(linear_problem(problem.terms, points, None))
+    return None if unsuited else problem
 
 
 def sweep_error(problem: Problem) -> float:
