@@ -78,9 +78,9 @@ fno:
   epoch_steps: 1000 # steps between validations and checkpoints
   batch_size: 16
   learning_rate: 0.003 # at its peak
-  p_orig: 0.5 # probability that a sample is not transformed
+  p_orig: 0.1 # probability that a sample is not transformed
   copies: 16 # transformed copies of each trajectory, drawn anew every epoch
-  strength: 0.5 # how far one flow may change a field's mean or spread, as a share of its spread
+  strength: 1.0 # how far one flow may change a field's mean or spread, as a share of its spread
 
 trainer:
   accelerator: cpu # or gpu; the fit commands also take every other argument of Lightning's Trainer

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 import torch
 
+from liediscover import Generator, Result
 from liediscover.config import load_config
 from liediscover.criterion.rates import fitted_criterion
 from liediscover.metrics import GrassmannDistance, field_values
@@ -68,3 +69,9 @@ def same_run(one, other):
 def weights(version):
     state = torch.load(Path(version, "checkpoints", "last.ckpt"))["state_dict"]
     return torch.cat([tensor.flatten() for tensor in state.values()])
+
+
+def planted(space, fields, **details):
+    """The result of a run that has found these generators."""
+    empty = {"uncertain": [], "families": [], "commutators": [], "equation": None}
+    return Result(space=space, status="certain", generators=list(map(Generator, fields)), details=details, **empty)

@@ -1,0 +1,112 @@
+"""Transformed trajectories are solutions on the same grid, and flows that cannot give such are left out."""
+
+import numpy as np
+import pytest
+import sympy as sp
+import torch
+from support import arrays, law, t, trajectories, u, x
+from torch.utils.data import DataLoader, TensorDataset
+
+from liediscover import Augmentation, AugmentedDataset, Generator, InputError
+from liediscover.arrays import rms
+from liediscover.data.jets import sample_jets
+from liediscover.problems.catalog import PROBLEMS
+from liediscover.problems.simulator import simulate
+from liediscover.symbolic.taylor import evaluate
+
+ONE = sp.S.One
+
+
+def generators(problem):
+    return [Generator(field) for field in problem.generators]
+
+
+def augmentation(symmetries, data, **options):
+    return Augmentation(symmetries, data["u"], t=data["t"], x=data["x"], **{"window": 40, "p_orig": 0.0} | options)
+
+
+def residual(problem, data):
+    values = sample_jets(trajectories(data), 500, 3, np.random.default_rng(0)).values
+    return rms(np.array([evaluate(each, values) for each in problem.equation.residuals])) / rms(values["u_t"])
+
+
+def draws(transform, trajectory, count):
+    torch.manual_seed(0)
+    return np.array([transform(torch.tensor(trajectory)).numpy() for _ in range(count)])
+
+
+@pytest.mark.parametrize(
+    ("name", "used"), [("burgers", 4), ("heat", 4), ("kdv", 3), ("damped_burgers", 3), ("forced_transport", 9)]
+)
+def test_augmented_trajectories_solve_their_equation_about_as_well_as_the_originals(name, used):
+    problem, data = PROBLEMS[name], arrays(name)
+    transform = augmentation(generators(problem), data)
+    assert len(transform.used) == used
+    moved, grid = draws(transform, data["u"][0], 6), {"t": data["t"][:40], "x": data["x"]}
+    assert all(np.abs(data["u"][0] - each[0]).max(axis=1).min() > 1e-3 for each in moved)
+    assert residual(problem, grid | {"u": moved}) < max(1e-5, 10 * residual(problem, data))
+
+
+def test_a_field_that_is_no_symmetry_fails_that_test():
+    data = arrays("damped_burgers")
+    moved = draws(augmentation([Generator({"x": t, "u": ONE})], data), data["u"][0], 6)
+    assert residual(PROBLEMS["damped_burgers"], {"t": data["t"][:40], "x": data["x"], "u": moved}) > 0.05
+
+
+def test_a_system_in_2d():
+    problem = law(
+        "u_t = (u_xx + u_yy)/10 + v*(u**2 + v**2); v_t = (v_xx + v_yy)/10 - u*(u**2 + v**2)",
+        *("x: 1", "y: 1", "u: -v; v: u", "x: -y; y: x"),
+        dimensions=2, points=32, steps=21, times=(0, 0.2), trajectories=2, modes=2,
+    )  # fmt: skip
+    data = simulate(problem)
+    grid, fields = {name: data[name] for name in "txy"}, np.stack([data["u"], data["v"]], axis=1)
+    transform = Augmentation(generators(problem), fields, **grid, p_orig=0.0)
+    assert transform.used == generators(problem)[:3]
+    moved = draws(transform, fields[0], 2)
+    assert rms(moved - fields[0]) > 0.1 * rms(fields)
+    assert residual(problem, grid | {"u": moved[:, 0], "v": moved[:, 1]}) < 10 * residual(problem, data)
+
+
+def test_the_reasons_for_leaving_a_generator_out():
+    whole = augmentation([Generator({"u": x}), Generator({"t": ONE})], arrays("heat"), window=None)
+    assert str(whole).splitlines() == [
+        "x ∂u: left out: it breaks the periodicity in x",
+        "∂t: left out: it leaves the time window",
+    ]
+    times, line = np.linspace(0, 0.2, 50), np.linspace(0, 1, 41)
+    modes = [np.exp(-times[:, None] * (k * np.pi) ** 2 / 10) * np.sin(k * np.pi * line) for k in (1, 2, 3)]
+    rod = {"t": times, "x": line, "u": np.tensordot(np.random.default_rng(0).normal(size=(3, 3)), modes, 1)}
+    shift, lift, scale = str(augmentation([Generator(f) for f in ({"x": ONE}, {"u": ONE}, {"u": u})], rod)).splitlines()
+    assert ("moves the ends" in shift, "boundary condition" in lift, "used" in scale) == (True, True, True)
+
+
+def test_steps_do_not_depend_on_a_generator_s_unit():
+    data = arrays("heat")
+    one, other = (draws(augmentation([Generator({"x": size})], data), data["u"][0], 2) for size in (ONE, ONE / 10**6))
+    assert one == pytest.approx(other, abs=1e-8)
+
+
+def test_the_dataset_works_in_a_loader_and_keeps_the_share_of_originals():
+    data = arrays("heat")
+    values = torch.tensor(data["u"], dtype=torch.float32)
+    transform = augmentation([Generator({"x": ONE})], data, window=None, p_orig=0.75)
+    loader = DataLoader(AugmentedDataset(TensorDataset(values, torch.arange(4)), transform), batch_size=4)
+    torch.manual_seed(0)
+    batches = [batch for _ in range(40) for batch in loader]
+    assert all(fields.dtype == torch.float32 and labels.tolist() == [0, 1, 2, 3] for fields, labels in batches)
+    kept = torch.cat([(fields == values).flatten(1).all(1) for fields, _ in batches])
+    assert kept.float().mean() == pytest.approx(0.75, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("field", "options", "message"),
+    [
+        ({"y": ONE}, {}, "have the variables y"),
+        ({"x": ONE}, {"window": 1000}, "window cannot be 1000"),
+        ({"x": ONE}, {"p_orig": 2}, "p_orig"),
+    ],
+)
+def test_mistakes_are_named(field, options, message):
+    with pytest.raises(InputError, match=message):
+        augmentation([Generator(field)], arrays("heat"), **options)

@@ -1,0 +1,120 @@
+"""`fno fit`, its optimiser and its metric."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sympy as sp
+import torch
+from support import LINE, PLANE, arrays, planted, weights
+
+import liediscover
+from liediscover.cli import main
+from liediscover.metrics import RolloutNMSE
+from liediscover.problems.catalog import PROBLEMS
+from liediscover.solving.network import SpectralLayer
+from liediscover.solving.soap import Soap
+
+SMALL = "--fno.width 8 --fno.layers 2 --fno.modes 8 --fno.epoch_steps 20 --fno.copies 2 --wandb.mode disabled"
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = arrays("damped_burgers")
+    np.savez("data.npz", **data)
+    np.savez("short.npz", **data | {"t": data["t"][:30], "u": data["u"][:, :30]})
+    np.savez("coarse.npz", **data | {"x": data["x"][::2], "u": data["u"][..., ::2]})
+    fields = [*PROBLEMS["damped_burgers"].generators, {"u": sp.Symbol("x")}]
+    planted(LINE, fields).save("run")
+    planted(PLANE, []).save("plane")
+
+
+def fit(out, options):
+    assert main(["fno", "fit", *SMALL.split(), *options.split(), "--trainer.default_root_dir", out]) == 0
+    return max(Path(out).glob("lightning_logs/version_*"))
+
+
+def metrics(out):
+    return json.loads(Path(out, "metrics.json").read_text(encoding="utf-8"))
+
+
+def nmse(prediction, truth):
+    return float(RolloutNMSE()(prediction[:, None], truth[:, None]))
+
+
+def test_a_run_learns_and_reports_the_rollout_of_the_solver_that_it_saves(capsys):
+    fit(
+        "a",
+        "--data.source data.npz --data.symmetries run --fno.steps 200 --fno.epoch_steps 100 --fno.learning_rate 0.01",
+    )
+    assert "3 of 4 used" in capsys.readouterr().out
+    assert [each["reason"] for each in metrics("a")["symmetries"]] == [None] * 3 + ["it breaks the periodicity in x"]
+    assert Path("a/prediction.png").read_bytes().startswith(b"\x89PNG")
+    past, future = torch.tensor(arrays("damped_burgers")["u"][-1:]).tensor_split([20], dim=1)
+    error = nmse(liediscover.load_solver("a")(past, steps=181), future)
+    assert error == pytest.approx(metrics("a")["test_nmse"], rel=1e-3)
+    assert error < 0.01 * nmse(past[:, -1:].expand_as(future), future)
+
+
+def test_a_resumed_run_ends_as_an_unbroken_one_and_never_sees_the_test_data():
+    options = "--data.source data.npz --data.symmetries run --fno.steps 40 --data.test"
+    stop = '{"class_path":"EarlyStopping","init_args":{"monitor":"val/nmse","stopping_threshold":1e9}}'
+    fit("a", f"{options} data.npz --trainer.callbacks {stop}")
+    assert metrics("a")["optimiser_steps"] == 20
+    assert torch.equal(weights(fit("a", "--ckpt_path last")), weights(fit("b", f"{options} heat")))
+    assert metrics("a")["test_nmse"] != metrics("b")["test_nmse"]
+
+
+def test_one_trajectory_of_a_2d_system_is_split_in_time():
+    t, x, y = np.linspace(0, 1, 24), np.linspace(0, 1, 18), np.linspace(0, 1, 16)
+    phase = t[:, None, None] + x[:, None] ** 2 - y
+    np.savez("plane.npz", t=t, x=x, y=y, u=np.cos(phase), v=np.sin(phase))
+    fit("a", "--data.source plane.npz --fno.steps 5 --fno.history 3 --fno.horizon 3")
+    assert "last times" in metrics("a")["split"] and metrics("a")["test_nmse"] < 0.1
+    assert liediscover.load_solver("a")(torch.zeros(1, 2, 3, 18, 16), steps=4).shape == (1, 2, 4, 18, 16)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("short.npz", "needs 40 time steps, and one has 30; record more, or lower --fno.history"),
+        ("data.npz --data.symmetries plane", "has the variables t, x, y, u, v, but the data have t, x, u"),
+        ("data.npz --data.symmetries absent", "absent"),
+        ("data.npz --data.test coarse.npz", "grid of 64 points beside one of 128"),
+        ("data.npz --fno.p_orig 1.5", "'fno.p_orig' cannot be 1.5"),
+    ],
+)
+def test_mistakes_get_exit_2_and_are_named(capsys, options, message):
+    assert main(["fno", "fit", "--data.source", *options.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+
+
+def test_the_spectral_layer_multiplies_the_low_fourier_modes():
+    torch.manual_seed(0)
+    layer, x = SpectralLayer(16, True, 3, 5), torch.randn(16, 2, 3)
+    spectrum = torch.fft.rfft(x, dim=0)[:5] @ torch.complex(layer.real, layer.imaginary)
+    spectrum[0] *= 2
+    assert torch.allclose(layer(x), torch.fft.irfft(spectrum, 16, dim=0), atol=1e-5)
+
+
+def test_soap_solves_an_ill_conditioned_problem_that_adam_does_not():
+    torch.manual_seed(0)
+    inputs = torch.randn(200, 8) * torch.logspace(0, -3, 8) @ torch.linalg.qr(torch.randn(8, 8)).Q
+    targets, losses = inputs @ torch.randn(8, 8), []
+    for kind in (Soap, torch.optim.Adam):
+        weight = torch.zeros(8, 8, requires_grad=True)
+        optimiser = kind([weight], lr=0.05)
+        for _ in range(300):
+            optimiser.zero_grad()
+            (loss := (inputs @ weight - targets).square().mean()).backward()
+            optimiser.step()
+        losses.append(loss.item())
+    assert losses[0] < losses[1] / 100
+
+
+def test_nmse_weighs_every_time_alike():
+    truth = torch.tensor([[[1.0, 1.0], [0.01, 0.01], [0.0, 0.0]]])
+    assert nmse(truth * torch.tensor([[1.0], [1.2], [1.0]]), truth) == pytest.approx(0.02)
