@@ -16,12 +16,13 @@ from liediscover.symbolic.equation import Equation
 from liediscover.training.trainer import seeded
 
 FIELDS, WIDTH, HARMONICS = 4, 32, 3
-STEPS, BATCH, LEARNING_RATE = 1500, 24, 1e-2
+STEPS, BATCH, LEARNING_RATE = 800, 24, 1e-2
 # The longest flow in training, and the spacing of a patch's points, in units of each variable's spread.
 REACH, SPACING = 0.1, 3e-3
 ORTHONORMALITY, LIPSCHITZ, STEEPEST = 3.0, 1.0, 3.0
-# A field is kept if its flow adds less than this to the relative residual, for each unit of ε.
-VALID = 0.1
+# What a field's flow adds to the relative residual, for each unit of ε: training hardly cares below the first figure,
+# and a field is kept below the second.
+FLOOR, VALID = 0.1, 0.01
 
 
 class Fields(nn.Module):
@@ -86,7 +87,7 @@ def learn(data: Trajectories, equation: Equation, seed: int) -> list[Learned]:
         for _ in range(STEPS):
             z = patches[torch.randint(len(patches), (BATCH,))]
             eps = REACH * (2 * torch.rand(BATCH, 1, 1, 1) - 1)
-            loss = (invalidity(z, eps) + VALID).log().sum() + _penalties(fields, patches)
+            loss = (invalidity(z, eps) + FLOOR).log().sum() + _penalties(fields, patches)
             adam.zero_grad()
             loss.backward()
             adam.step()
