@@ -81,6 +81,26 @@ def test_the_reasons_for_leaving_a_generator_out():
     assert ("moves the ends" in shift, "boundary condition" in lift, "used" in scale) == (True, True, True)
 
 
+@pytest.mark.parametrize(("noise", "points"), [(0.001, 257), (0.01, 65), (0.02, 65)])
+def test_noise_does_not_make_walls_periodic(noise, points):
+    rng, times, line = np.random.default_rng(0), np.linspace(0, 0.1, 101), np.linspace(0, 1, points)
+    for waves, periodic in (((1, 2, 3), False), ((2, 4), True)):
+        grid = line * (1 - periodic / points)
+        modes = [np.exp(-times[:, None] * k**2) * np.sin(k * np.pi * grid) for k in waves]
+        values = np.tensordot(rng.normal(size=(3, len(waves))), modes, 1)
+        rod = {"t": times, "x": grid, "u": values + noise * values.std() * rng.normal(size=values.shape)}
+        assert bool(augmentation([Generator({"x": 1})], rod).used) == periodic
+
+
+def test_a_target_that_would_stay_behind_is_refused():
+    values = torch.tensor(arrays("heat")["u"])
+    dataset = AugmentedDataset(
+        TensorDataset(values, values[:, -1]), augmentation([Generator({"x": 1})], arrays("heat"))
+    )
+    with pytest.raises(InputError, match="after the augmentation"):
+        dataset[0]
+
+
 def test_steps_do_not_depend_on_a_generator_s_unit():
     data = arrays("heat")
     one, other = (draws(augmentation([Generator({"x": size})], data), data["u"][0], 2) for size in (ONE, ONE / 10**6))

@@ -14,6 +14,12 @@ def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out == "e^(-t) ∂x − e^(-t) ∂u | generalised Galilean boost | exp(-t)\n"
 
 
+def test_the_augmentation_example_runs():
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "solvers.md").read_text(encoding="utf-8"), re.S)
+    exec(example, names := {})
+    assert [str(generator) for generator in names["augment"].used] == ["∂x", "u ∂u"]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))

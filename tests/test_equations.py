@@ -10,7 +10,7 @@ import sympy as sp
 import torch
 from support import arrays, law, planted, t, u
 
-from liediscover import InputError, discover, discover_equation
+from liediscover import InconclusiveError, InputError, discover, discover_equation
 from liediscover.cli import main
 from liediscover.config import load_config
 from liediscover.equations.find import run_points
@@ -91,6 +91,25 @@ def test_a_solver_s_ripple_does_not_reach_the_derivatives():
 def test_without_generators_that_hold_the_plain_method_runs_and_says_so(fields, cause):
     found = discover_equation(run_of(DAMPED, fields), data=arrays("damped_burgers"))
     assert exact(found.solved, DAMPED) and found.method == "sindy" and cause in found.notes[0]
+
+
+def test_a_field_far_from_zero_gives_its_equation():
+    warm = law("u_t = u_xx - (u - 293)*(u_x + 1)", *SHIFTS, "x: exp(-t); u: -exp(-t)")
+    data = arrays("damped_burgers") | {"u": arrays("damped_burgers")["u"] + 293}
+    found = discover_equation(run_of(warm), data=data)
+    assert exact(found.solved, warm) and found.method == "liesindy"
+
+
+def test_generators_that_are_slightly_off_do_not_bend_the_equation():
+    faster, data = law("u_t = 1.03*u_xx"), arrays("heat") | {"t": arrays("heat")["t"] / 1.03}
+    found = discover_equation(run_of(PROBLEMS["heat"]), data=data)
+    assert exact(found.solved, faster) and found.method == "sindy"
+
+
+def test_an_equation_that_explains_little_is_no_conclusion():
+    driven = law("u_t = u_xx/10 + 5*sin(x)*cos(6*t)", length=2 * np.pi)
+    with pytest.raises(InconclusiveError, match="unexplained"):
+        discover_equation(run_of(driven), data=simulate(driven))
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])

@@ -20,7 +20,7 @@ CLOSED = [
     {"x": sp.S.One, "u": sp.sin(x)},
     {"u": -v, "v": u},
 ]
-INTEGRATED = [{"x": sp.sin(x) + u, "u": x * u}, {"t": sp.sin(t - x)}]
+INTEGRATED = [{"x": sp.sin(x) + u, "u": x * u}, {"t": sp.sin(t - x)}, {"t": sp.S.One, "u": sp.log(t + 2)}]
 POINTS = dict(zip("txuv", np.random.default_rng(0).uniform(-1, 1, (4, 30)), strict=True))
 small = st.floats(-0.1, 0.1)
 
@@ -63,3 +63,8 @@ def test_formulas_take_a_symbol_and_points_need_every_variable():
         boost.flow(1.0)(x=0.0, u=0.0)
     with pytest.raises(InputError, match="pass a number"):
         boost.flow(eps)(POINTS)
+
+
+def test_a_generator_is_made_from_numbers_text_or_any_symbols():
+    real = sp.Symbol("x", real=True)
+    assert Generator({"t": 1, "x": real, "u": "exp(-t)*u"}).components == {"t": 1, "x": x, "u": sp.exp(-t) * u}

@@ -29,6 +29,8 @@ def files(tmp_path, monkeypatch):
     fields = [*PROBLEMS["damped_burgers"].generators, {"u": sp.Symbol("x")}]
     planted(LINE, fields).save("run")
     planted(PLANE, []).save("plane")
+    np.savez("two.npz", **data | {"speed": data["u"], "heat": data["u"] ** 2})
+    planted(LINE, fields, data={"keys": {"u": "speed"}}).save("speed")
 
 
 def fit(out, options):
@@ -55,7 +57,18 @@ def test_a_run_learns_and_reports_the_rollout_of_the_solver_that_it_saves(capsys
     past, future = torch.tensor(arrays("damped_burgers")["u"][-1:]).tensor_split([20], dim=1)
     error = nmse(liediscover.load_solver("a")(past, steps=181), future)
     assert error == pytest.approx(metrics("a")["test_nmse"], rel=1e-3)
-    assert error < 0.01 * nmse(past[:, -1:].expand_as(future), future)
+    assert metrics("a")["standstill_nmse"] == pytest.approx(nmse(past[:, -1:].expand_as(future), future))
+    assert error < 0.01 * metrics("a")["standstill_nmse"]
+
+
+def test_huge_values_and_a_repeated_endpoint_change_nothing():
+    data = arrays("damped_burgers")
+    values = 2.0**70 * np.pad(data["u"], [(0, 0), (0, 0), (0, 1)], "wrap")
+    np.savez("huge.npz", t=data["t"], x=np.r_[data["x"], 2 * data["x"][-1] - data["x"][-2]], u=values)
+    for name in ("data", "huge"):
+        fit(name, f"--data.source {name}.npz --fno.steps 2")
+    assert metrics("huge")["test_nmse"] == pytest.approx(metrics("data")["test_nmse"], rel=1e-3)
+    assert liediscover.load_solver("huge")(values[:, :20]).shape == (4, 20, 129)
 
 
 def test_a_resumed_run_ends_as_an_unbroken_one_and_never_sees_the_test_data():
@@ -81,6 +94,7 @@ def test_one_trajectory_of_a_2d_system_is_split_in_time():
     [
         ("short.npz", "needs 40 time steps, and one has 30; record more, or lower --fno.history"),
         ("data.npz --data.symmetries plane", "has the variables t, x, y, u, v, but the data have t, x, u"),
+        ("two.npz --data.field heat --data.symmetries speed", "is about ['speed'], but the data are ['heat']"),
         ("data.npz --data.symmetries absent", "absent"),
         ("data.npz --data.test coarse.npz", "grid of 64 points beside one of 128"),
         ("data.npz --fno.p_orig 1.5", "'fno.p_orig' cannot be 1.5"),

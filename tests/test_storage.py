@@ -24,7 +24,8 @@ def test_stored_results_open_whole(path, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("kind", "longer"), [("search", "--search.iterations=2"), ("surrogate", "--surrogate.steps=3")]
+    ("kind", "longer"),
+    [("search", "--search.iterations=2"), ("surrogate", "--surrogate.steps=3"), ("fno", "--fno.steps=3")],
 )
 def test_stored_checkpoints_resume(kind, longer, tmp_path):
     path = ROOT / "tests" / "stored" / f"{kind}-1.ckpt"

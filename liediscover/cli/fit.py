@@ -122,9 +122,10 @@ def _surrogate(attempt: Attempt, _: Path) -> None:
 
 def _fno(attempt: Attempt, out: Path) -> None:
     print(plan := planned(attempt.data, attempt.config), flush=True)
-    nmse = run_solver(attempt, plan)["test_nmse"]
+    metrics = run_solver(attempt, plan)
+    nmse, still = metrics["test_nmse"], metrics["standstill_nmse"]
     verdict = "is not finite: the rollout blew up; lower --fno.learning_rate" if nmse is None else f"{nmse:.2e}"
-    print(f"\nTest NMSE {verdict}\nWrote {out / METRICS} and {out / PLOT}")
+    print(f"\nTest NMSE {verdict} (predicting no change: {still:.2e})\nWrote {out / METRICS} and {out / PLOT}")
 
 
 RUNS = {"search": _search, "surrogate": _surrogate, "fno": _fno}

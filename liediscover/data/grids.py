@@ -17,6 +17,9 @@ WORST_ROUNDING = 0.2
 SEAM_ORDER = 6
 # The seam of a periodic axis is at most this much rougher than the points beside it.
 SEAM_ROUGHNESS = 5.0
+# Sixth differences of white noise are 3.6 times its fourth ones; those of a resolved field are far less.
+WHITE_GROWTH = 3.0
+TIMES_AVERAGED = 4
 
 
 def block(values: Array, coordinates: dict[str, Array], keys: dict[str, str]) -> Block:
@@ -88,9 +91,24 @@ def _repeats_first(values: Array, axis: int) -> bool:
 
 def _joins_smoothly(values: Array, axis: int) -> bool:
     """Whether each field runs on from its last entries into its first as smoothly as it does beside them."""
-    reach = min(2 * SEAM_ORDER, values.shape[axis] // 2)
-    ends = np.take(values, np.arange(-reach, reach), axis=axis)
-    rough = np.moveaxis(np.diff(ends, SEAM_ORDER, axis=axis), (1, axis), (0, 1))
-    seam = np.zeros(rough.shape[1], dtype=bool)
+    return all(_smooth_seam(np.moveaxis(field, axis - 1, -1)) for field in values.swapaxes(0, 1))
+
+
+def _smooth_seam(field: Array) -> bool:
+    """`field` has shape (trajectory, t, ..., axis). Noise hides a kink, so while it dominates, means are tried too."""
+    reach = min(2 * SEAM_ORDER, field.shape[-1] // 2)
+    ends = np.take(field, np.arange(-reach, reach), axis=-1)
+    rough = np.diff(ends, SEAM_ORDER)
+    seam = np.zeros(rough.shape[-1], dtype=bool)
     seam[max(reach - SEAM_ORDER, 0) : reach] = True
-    return not seam.all() and all(rms(field[seam]) <= SEAM_ROUGHNESS * rms(field[~seam]) for field in rough)
+    if seam.all() or rms(rough[..., seam]) > SEAM_ROUGHNESS * rms(rough[..., ~seam]):
+        return False
+    if field.shape[1] < 2 * TIMES_AVERAGED or rms(rough[..., ~seam]) <= WHITE_GROWTH * rms(
+        np.diff(ends[..., :reach], 4)
+    ):
+        return True
+    times = field.shape[1] // TIMES_AVERAGED
+    field = field[:, : times * TIMES_AVERAGED].reshape(len(field), times, TIMES_AVERAGED, *field.shape[2:]).mean(2)
+    if (side := field.shape[-1] // 4 * 2) >= 4 * SEAM_ORDER:
+        field = np.take(field, np.r_[:side, -side:0], axis=-1).reshape(*field.shape[:-1], -1, 2).mean(-1)
+    return _smooth_seam(field)

@@ -15,7 +15,7 @@ from liediscover.equations.sindy import POOR_FIT, lie_sindy, sindy
 from liediscover.equations.sweep import MOST_UNKNOWNS, sweep
 from liediscover.equations.symmetry import Conditions, actions, conditions
 from liediscover.equations.terms import values_of
-from liediscover.errors import InputError
+from liediscover.errors import InconclusiveError, InputError
 from liediscover.result import Result, load
 from liediscover.surrogate.law import SOLVER_ERROR
 from liediscover.symbolic.numbers import rounded
@@ -23,6 +23,8 @@ from liediscover.symbolic.pretty import SHOWN_DIGITS, pretty
 
 METHODS = ("sindy", "liesindy", "eql", "lieeql")
 FEWEST_POINTS, UNSEEN = 20, 500
+# On clean data, an equation with a larger residual is not worth printing.
+NO_FIT = 0.5
 # Rows of the symmetry condition for each unknown of the largest library.
 SURPLUS = 3
 CIRCULAR = (
@@ -59,7 +61,8 @@ def discover_equation(
 ) -> FoundEquation:
     """The equation of a run's data, or of other `data` of the same system, by sindy, liesindy, eql or lieeql.
 
-    With `hard`, liesindy keeps the symmetries exactly. Raises `InputError` if the run's data have moved or changed.
+    With `hard`, liesindy keeps the symmetries exactly. Raises `InputError` if the run's data have moved or changed,
+    and `InconclusiveError` if no equation comes near clean data.
     """
     _check(method, points, seed, hard)
     result = run if isinstance(run, Result) else load(run)
@@ -79,6 +82,11 @@ def discover_equation(
         formulas = lie_eql(guide[0].terms, fitted, guide[1], seed) if guide else eql(fitted, seed)
     formulas = [rounded(formula, SHOWN_DIGITS) for formula in formulas]
     residual = rms(values_of(formulas, unseen.values) / unseen.sizes - unseen.targets)
+    if not (fitted.noisy or residual <= NO_FIT):
+        raise InconclusiveError(
+            f"the best equation of {method} leaves {residual:.0%} of the left side unexplained; "
+            "the law may need terms that its library lacks, or more --points"
+        )
     if not residual <= (POOR_FIT if fitted.noisy else SOLVER_ERROR):
         cause = "noise in the derivatives" if fitted.noisy else "an error of the data"
         notes.append(f"{residual:.1%} of the left side is unexplained: {cause}, or terms that are wrong or missing")

@@ -23,6 +23,7 @@ LEAST_ORDER = 2
 SURPLUS = 1.25
 # White noise above this share of a field, and not the error of a solver, is what limits a fit.
 NOISY = 1e-3
+AGAIN = 'as --data FILE or data={"u": u, "t": t, "x": x}'
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def data_of(result: Result, source: Any = None) -> Trajectories:
             raise InputError(f"these data have the variables {ours}, but the run has {theirs}; pass data of its system")
         return data
     if (source := config.data.source) is None:
-        raise InputError("the run was made from arrays in memory; pass the same data again, as --data FILE or data=")
+        raise InputError(f"the run was made from arrays in memory; pass the same data again, {AGAIN}")
     if gone := [name for name in as_list(source) if Path(name).is_absolute() and not Path(name).is_file()]:
         raise InputError(
             f"the run's data file '{gone[0]}' has been moved or deleted; pass its new place as --data FILE"
@@ -73,7 +74,9 @@ def data_of(result: Result, source: Any = None) -> Trajectories:
     try:
         data = read_source(source, config.data, config.seed)
     except InputError as error:
-        raise InputError(f"{changed}, and cannot be read as they were: {error}") from error
+        raise InputError(
+            f"{changed}, or their coordinates came from memory ({error}); pass them whole, {AGAIN}"
+        ) from error
     if not _recorded(data, result.details):
         raise InputError(f"{changed}; run discover again, or name the file with --data to use it as it is now")
     return data
@@ -95,7 +98,7 @@ def sampled(data: Trajectories, law: list[str], count: int, rng: np.random.Gener
     letters = [(field, along) for field, along in map(space.split, law) if field in space.dependent]
     rates = {name: max(along.count("t") for field, along in letters if field == name) for name in space.dependent}
     outputs = tuple(space.derivative(field, "t" * order) for field, order in rates.items())
-    order = max(LEAST_ORDER, *(len(along) for _, along in letters if "t" not in along))
+    order = max([LEAST_ORDER, *(len(along) for _, along in letters if "t" not in along)])
     inputs = [name for name in space.independent if name in law]
     inputs += [space.derivative(field, along) for along in words(space.independent[1:], order) for field in rates]
     inputs += [space.derivative(field, "t") for field, highest in rates.items() if highest > 1]

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from liediscover.arrays import Array, triangular
+from liediscover.arrays import Array, rms, triangular
 from liediscover.equations.points import Points
 from liediscover.equations.symmetry import Conditions
 from liediscover.equations.terms import Terms, values_of
 
 # A combination of terms has the symmetries if its defect is below this share of its size.
 INVARIANT = 1e-3
+# That holds for inputs whose size is up to so many spreads.
+USUAL_OFFSET = 5.0
 # An entry of such a combination below this is rounding.
 ROUNDING = 1e-7
 COMPLEX_STEP = 1e-30
@@ -43,12 +45,22 @@ def linear_problem(terms: Terms, points: Points, conditions: Conditions | None) 
         symmetry, forced, free = np.zeros((0, unknowns + 1)), np.zeros(unknowns), np.eye(unknowns)
     else:
         symmetry = _symmetry_rows(terms, sizes, conditions)
-        forced, free = _solutions(symmetry)
+        forced, free = _solutions(symmetry, INVARIANT * _contrast(points))
     return Problem(terms, np.outer(1 / sizes, points.sizes), data / np.sqrt(len(data)), symmetry, forced, free)
 
 
 def misfit(rows: Array, w: Array) -> float:
     return float(np.linalg.norm(rows[:, :-1] @ w - rows[:, -1]))
+
+
+def _contrast(points: Points) -> float:
+    """Far from zero, as in kelvins, a term varies by a small share of its size, and so does its defect."""
+    spreads = (
+        USUAL_OFFSET * values.std() / rms(values)
+        for values in map(points.values.__getitem__, points.inputs)
+        if values.std()
+    )
+    return min([1.0, *spreads])
 
 
 def _symmetry_rows(terms: Terms, sizes: Array, conditions: Conditions) -> Array:
@@ -62,7 +74,7 @@ def _symmetry_rows(terms: Terms, sizes: Array, conditions: Conditions) -> Array:
     return triangular(rows[np.isfinite(rows).all(axis=1)]) / np.sqrt(len(rows))
 
 
-def _solutions(rows: Array) -> tuple[Array, Array]:
+def _solutions(rows: Array, tolerance: float) -> tuple[Array, Array]:
     """An echelon form: each free direction is one term, with the simpler ones that cancel its defect."""
     unknowns = rows.shape[1] - 1
     basis, weights = np.zeros((unknowns, len(rows))), np.zeros((unknowns, unknowns + 1))
@@ -73,7 +85,7 @@ def _solutions(rows: Array) -> tuple[Array, Array]:
         for _ in range(2):
             weights[: len(pivots), j] += (overlap := used @ column)
             column -= overlap @ used
-        if j < unknowns and (size := np.linalg.norm(column)) > INVARIANT:
+        if j < unknowns and (size := np.linalg.norm(column)) > tolerance:
             basis[len(pivots)], weights[len(pivots), j] = column / size, size
             pivots.append(j)
     others = np.setdiff1d(np.arange(unknowns + 1), pivots)

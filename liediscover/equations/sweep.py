@@ -21,8 +21,9 @@ MOST_UNKNOWNS = 1000
 # τ: an error that ends the sweep. If none is as low, the first library that the others do not clearly beat is taken.
 TOLERANCE = 1e-4
 NOISY_MARGIN = 1.1
-# Symmetries that raise a poor residual by this factor ask for terms that no library has, or do not hold.
-MISFIT = 3.0
+# Symmetries that raise a residual by these factors, a poor one or any of clean data, ask for terms that no library has
+# or do not hold.
+MISFIT, CLEAN_MISFIT = 3.0, 1e3
 
 
 def sweep(points: Points, generators: Sequence[Field], conditions: Conditions) -> Problem | None:
@@ -35,8 +36,10 @@ def sweep(points: Points, generators: Sequence[Field], conditions: Conditions) -
             break
     bound = (NOISY_MARGIN if points.noisy else TERM_GAIN) * score(min(error for error, _ in tried), 0)
     error, problem = next(each for each in tried if score(each[0], 0) <= bound)
-    unsuited = error > POOR_FIT and error > MISFIT * sweep_error(linear_problem(problem.terms, points, None))
-    return None if unsuited else problem
+    if error <= TOLERANCE:
+        return problem
+    allowed = MISFIT if error > POOR_FIT else CLEAN_MISFIT
+    return None if error > allowed * sweep_error(linear_problem(problem.terms, points, None)) else problem
 
 
 def sweep_error(problem: Problem) -> float:

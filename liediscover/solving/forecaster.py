@@ -52,7 +52,10 @@ class Forecaster(nn.Module):
         values = torch.cat([each.values.flatten(1) for each in clips], dim=1)
         changes = torch.cat([(each.values[:, lag:] - each.values[:, :-lag]).flatten(1) for each in clips], dim=1)
         self.mean.view(-1).copy_(values.mean(1))
-        for buffer, size in ((self.spread, values.std(1)), (self.change, changes.square().mean(1).sqrt())):
+        # Dividing by a power of two is exact, and keeps the squares within the range of float32.
+        unit = torch.exp2(values.std(1).frexp().exponent)
+        change = unit * (changes / unit[:, None]).square().mean(1).sqrt()
+        for buffer, size in ((self.spread, values.std(1)), (self.change, change)):
             buffer.view(-1).copy_(torch.where(size > 0, size, 1))
         self.spacing.copy_(torch.stack([each.spacing for each in clips]).mean(0))
 
@@ -71,6 +74,11 @@ class Forecaster(nn.Module):
         grid, past = self.grid, torch.as_tensor(past).to(self.mean)
         if grid.fields == 1 and past.ndim == len(grid.shape) + 2:
             return self(past[:, None], steps, spacing)[:, 0]
+        for axis, (length, wraps) in enumerate(zip(grid.shape, grid.periodic, strict=True), start=3):
+            # The last point of a periodic axis may repeat the first.
+            if wraps and past.shape[axis : axis + 1] == (length + 1,):
+                future = self(past.narrow(axis, 0, length), steps, spacing)
+                return torch.cat([future, future.narrow(axis, 0, 1)], dim=axis)
         if past.shape[3:] != grid.shape or past.shape[1] != grid.fields or past.shape[2] < self.history:
             wanted = ", ".join(map(str, ("batch", grid.fields, f"{self.history} or more", *grid.shape)))
             raise InputError(

@@ -7,6 +7,8 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from liediscover.attempt import Attempt
 from liediscover.config import Config
 from liediscover.data.trajectories import Trajectories
@@ -30,6 +32,7 @@ METRICS, PLOT = "metrics.json", "prediction.png"
 BUDGET = 10.0
 # A built-in problem that is named for validation or test is simulated with a seed far from those of training.
 SEED_GAP = 1000
+FAINT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,11 @@ def planned(data: Trajectories, config: Config, symmetries: Sequence[Symmetry] |
     if symmetries is None:
         symmetries, more = _discovered(data, config)
         notes += more
+    notes += [
+        f"{name} varies by under {FAINT:g} of its mean, which float32 hardly resolves; subtract the mean"
+        for name, (low, high) in data.extents.items()
+        if name in data.fields and high - low < FAINT * abs(high)
+    ]
     given = {
         name: read_source(source, config.data, config.seed + offset * SEED_GAP, budget=BUDGET)
         for offset, name in enumerate(HELD_OUT, start=1)
@@ -76,6 +84,7 @@ def run_solver(attempt: Attempt, plan: Plan) -> dict[str, Any]:
         "format": FORMAT,
         "test_nmse": _nmse(solver, splits.test),
         "validation_nmse": _nmse(solver, splits.validation),
+        "standstill_nmse": _standstill_nmse(splits.test, config.fno.history),
         "optimiser_steps": solver.global_step,
         "split": splits.account,
         "symmetries": [
@@ -105,6 +114,11 @@ def _discovered(data: Trajectories, config: Config) -> tuple[Sequence[Symmetry],
             "pass a run of the same system, and its --data.field and --data.names"
         )
     elsewhere = result.details.get("config", {}).get("data", {}).get("source") != config.data.source
+    then, now = (
+        [keys.get(name) for name in data.fields] for keys in (result.details.get("data", {}).get("keys", {}), data.keys)
+    )
+    if then != now and None not in then and (not elsewhere or set(then) <= {*now, *data.ignored}):
+        raise InputError(f"the run in '{folder}' is about {then}, but the data are {now}; pass the run's --data.field")
     notes = ["the generators come from other data, and are trusted to hold for these"] * elsewhere
     return result.generators, notes if result.generators else ["the run has no generators, so nothing is augmented"]
 
@@ -115,6 +129,15 @@ def _nmse(solver: Solver, data: Sequence[Track]) -> float | None:
     for batch in rollouts(data):
         metric.update(*solver.rollout(batch))
     return value if isfinite(value := float(metric.compute())) else None
+
+
+def _standstill_nmse(data: Sequence[Track], history: int) -> float:
+    """That of predicting no change. A field far from zero has a small NMSE whatever is predicted."""
+    metric = RolloutNMSE()
+    for track in data:
+        past, future = torch.tensor(track.values[None]).tensor_split([history], dim=2)
+        metric.update(past[:, :, -1:].expand_as(future), future)
+    return float(metric.compute())
 
 
 def _save(metrics: dict[str, Any], solver: Solver, shown: Track, folders: list[Path]) -> None:

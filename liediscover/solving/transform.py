@@ -1,6 +1,6 @@
 """Symmetry augmentation as a torch transform and a dataset, for any training loop."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -94,7 +94,13 @@ class AugmentedDataset(Dataset):
 
     def __getitem__(self, index: int) -> Any:
         item = self._dataset[index]
-        return (self._augmentation(item[0]), *item[1:]) if isinstance(item, tuple) else self._augmentation(item)
+        first, *rest = item if isinstance(item, tuple) else (item,)
+        if isinstance(first, Mapping) or any(np.ndim(each) and np.shape(each)[-1] == first.shape[-1] for each in rest):
+            raise InputError(
+                "an item must be one whole trajectory, with at most labels beside it, since a target would not move "
+                "with it; split it into input and target after the augmentation"
+            )
+        return (self._augmentation(first), *rest) if isinstance(item, tuple) else self._augmentation(first)
 
 
 def _checked(values: Array, lines: dict[str, Array]) -> Array:

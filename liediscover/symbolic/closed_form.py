@@ -92,7 +92,8 @@ def _integral(expr: sp.Expr) -> sp.Expr:
             easy = rest.is_rational_function(EPS) and all(
                 sp.degree(f, EPS) <= 1 for f, _ in sp.factor_list(sp.denom(sp.together(rest)))[1]
             )
-        if not easy or (primitive := sp.integrate(rest, EPS)).has(sp.Integral, sp.Piecewise, sp.I):
+        # The primitive of log(ε + z) is real only on a branch that sympy does not keep to.
+        if not easy or rest.has(sp.log) or (primitive := sp.integrate(rest, EPS)).has(sp.Integral, sp.Piecewise, sp.I):
             raise NoClosedForm
         # With this constant of integration, a logarithm is real from ε = 0 up to the pole.
         primitive = primitive.replace(sp.log, lambda a: sp.log(sp.expand(a / a.subs(EPS, 0))))

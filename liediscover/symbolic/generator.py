@@ -1,5 +1,6 @@
 """Vector fields on the space of variables and fields."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import sympy as sp
 
 from liediscover.arrays import Array
 from liediscover.symbolic.flow import Flow
+from liediscover.symbolic.parse import FUNCTIONS, parse
 from liediscover.symbolic.pretty import combination
 from liediscover.symbolic.taylor import Taylor
 
@@ -28,6 +30,9 @@ class Generator:
     residual: float = 0.0
     proved: bool = False
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "components", {name: _expression(value) for name, value in self.components.items()})
+
     def __repr__(self) -> str:
         return field_text(self.components)
 
@@ -39,6 +44,14 @@ class Generator:
         partials = {name: sp.Symbol(rf"\partial_{{{name}}}", commutative=False) for name in self.components}
         parts = [sp.latex(value * partials[name]) for name, value in self.components.items()]
         return "$" + " + ".join(parts).replace("+ -", "-") + "$"
+
+
+def _expression(value: sp.Expr | float | str) -> sp.Expr:
+    """Variables are known by name alone. In text, every name that is no function or constant is one."""
+    if isinstance(value, str):
+        return parse(value, set(re.findall(r"[^\W\d]\w*", value)) - {"pi", *FUNCTIONS})
+    expr = sp.sympify(value, strict=True)
+    return expr.xreplace({symbol: sp.Symbol(symbol.name) for symbol in expr.free_symbols})
 
 
 def field_text(field: Mapping[str, sp.Expr]) -> str:

@@ -61,8 +61,11 @@ def _measure(run: Job, name: str, points: int, percent: int, method: str, seed: 
         return min(rows, key=lambda row: (-row["tpr"], row["e2"]))
     hard = method == "hard"
     chosen = "liesindy" if hard else method.lower()
-    found = liediscover.discover_equation(result, chosen, data=data, points=points, seed=seed, hard=hard)
-    return scores(found.solved, name) | {"seconds": round(time.perf_counter() - start, 1)}
+    try:
+        solved = liediscover.discover_equation(result, chosen, data=data, points=points, seed=seed, hard=hard).solved
+    except liediscover.InconclusiveError:
+        solved = {}
+    return scores(solved, name) | {"seconds": round(time.perf_counter() - start, 1)}
 
 
 def scores(solved: dict[str, sp.Expr], name: str) -> Row:
