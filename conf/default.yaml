@@ -15,6 +15,10 @@ data: # null: guessed from the file
   dz: null
   axes: null # order of the field's axes, such as xt or ntxyc (n: trajectory, c: component)
   names: null # what to call the fields, such as [h, q]; null: u, v, w
+  # These make the input a labelled table. `field` then lists its input columns; null: all numeric ones.
+  target: null # the column to predict
+  vectors: null # how many of a row's vectors to use; 0: every column is a variable of its own; null: all, or 20 of a jet
+  rows: 500000 # the most that are read
   # The rest concerns fno fit.
   symmetries: null # folder of the discovery run whose generators augment the data; null: no augmentation
   validation: null # a file of validation trajectories; null: a part of the source
@@ -33,6 +37,13 @@ surrogate:
   optimizer: lm # lm (Levenberg–Marquardt) or adam
   steps: 80 # most optimiser steps
   learning_rate: 0.003 # adam only
+
+classifier: # the MLP of a labelled table, for regression too
+  hidden: [200, 200, 200]
+  epochs: 20
+  batch_size: 512
+  learning_rate: 0.003 # at its peak
+  weight_decay: 0.1
 
 criterion:
   form: whitened # whitened, or paper for the plain singular values of C

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from liediscover.equations.find import FoundEquation, discover_equation
     from liediscover.errors import InconclusiveError, InputError
-    from liediscover.pipeline import discover
+    from liediscover.pipeline import discover, discover_invariances
     from liediscover.result import Result, load
     from liediscover.solving.forecaster import load_solver
     from liediscover.solving.transform import Augmentation, AugmentedDataset
@@ -25,6 +25,7 @@ __all__ = [
     "Result",
     "discover",
     "discover_equation",
+    "discover_invariances",
     "load",
     "load_solver",
 ]
@@ -40,6 +41,7 @@ _HOMES = {
     "Result": "result",
     "discover": "pipeline",
     "discover_equation": "equations.find",
+    "discover_invariances": "pipeline",
     "load": "result",
     "load_solver": "solving.forecaster",
 }

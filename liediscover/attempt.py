@@ -11,6 +11,7 @@ from liediscover.callbacks.interrupt import StopOnInterrupt
 from liediscover.callbacks.sparsify import SparsifyAndPrune
 from liediscover.callbacks.wandb_curves import WandbCurves, wandb_mode
 from liediscover.config import Config
+from liediscover.data.table import Table
 from liediscover.data.trajectories import Trajectories
 from liediscover.training.checkpoints import StampedIO, check_resumable
 from liediscover.training.folder import new_version, recording
@@ -30,7 +31,7 @@ class Attempt:
     """`kind` names the fit command. Without `out` nothing is written. `wandb` is the mode if nothing sets one."""
 
     kind: str
-    data: Trajectories
+    data: Trajectories | Table
     config: Config
     setup: Setup
     out: Path | None = None

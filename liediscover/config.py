@@ -30,6 +30,9 @@ class DataConfig:
     dz: float | None
     axes: str | None
     names: list[str] | None
+    target: str | None
+    vectors: int | None
+    rows: int
     symmetries: str | None
     validation: str | None
     test: str | None
@@ -48,6 +51,15 @@ class SurrogateConfig:
     optimizer: str
     steps: int
     learning_rate: float
+
+
+@dataclass
+class ClassifierConfig:
+    hidden: list[int]
+    epochs: int
+    batch_size: int
+    learning_rate: float
+    weight_decay: float
 
 
 @dataclass
@@ -123,6 +135,7 @@ class Config:
     seed: int
     data: DataConfig
     surrogate: SurrogateConfig
+    classifier: ClassifierConfig
     criterion: CriterionConfig
     search: SearchConfig
     algebra: AlgebraConfig
@@ -156,6 +169,8 @@ RANGES = {
     "surrogate.hidden": (1, inf),
     "surrogate.points": (1000, inf),
     "surrogate.steps": (1, inf),
+    "data.rows": (1000, inf),
+    **{f"classifier.{name}": (1, inf) for name in ("hidden", "epochs", "batch_size")},
     "criterion.kappa_max": (1, inf),
     "search.episodes": (1, inf),
     "search.horizon": (1, inf),

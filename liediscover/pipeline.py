@@ -1,35 +1,41 @@
 """Algorithm 5 from data to result. Every command that discovers or trains runs these functions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import lightning as L
 from numpy.typing import ArrayLike
+from torch import nn
 
 from liediscover.algebra.assemble import assemble
-from liediscover.attempt import Attempt, Outcome
+from liediscover.attempt import Attempt
 from liediscover.callbacks.best_library import BestLibrary
 from liediscover.callbacks.known_algebra import KnownAlgebra
-from liediscover.callbacks.sparsify import SparsifyAndPrune
 from liediscover.config import Config, load_config
 from liediscover.criterion.rates import fitted_criterion
+from liediscover.data.table import Table
 from liediscover.errors import Interrupted
 from liediscover.files import check_writable
 from liediscover.problems.catalog import PROBLEMS, Problem
 from liediscover.record import Stopwatch, record
 from liediscover.result import FILE_NAME, Result
 from liediscover.search.environment import Environment
-from liediscover.search.module import LibrarySearch
-from liediscover.source import located, read_source
+from liediscover.searching import saved, search
+from liediscover.source import located, read_data
+from liediscover.static import run_static
 from liediscover.surrogate.choose import fit_surrogate
+from liediscover.surrogate.classifier import Classifier
+from liediscover.surrogate.from_model import from_model
 from liediscover.surrogate.from_network import Networks
+from liediscover.surrogate.from_table import fit_table
+from liediscover.surrogate.neural import NeuralSurrogate
+from liediscover.surrogate.predictor import split
 from liediscover.training.checkpoints import read_checkpoint
 from liediscover.training.folder import CHECKPOINT, resuming
 from liediscover.training.trainer import Setup, one_thread
-
-CUT_SHORT = "the search was interrupted, so generators may be missing"
 
 
 def discover(
@@ -43,6 +49,7 @@ def discover(
     dx: float | None = None,
     field: str | None = None,
     axes: str | None = None,
+    target: str | None = None,
     seed: int | None = None,
     surrogate: str | None = None,
     config: str | Path | Mapping[str, Any] | None = None,
@@ -52,6 +59,7 @@ def discover(
     """Find the symmetries of `data`: a file, a built-in name, an array, named arrays, an xarray object, or a list.
 
     `t`, `x`, `y` and `z` are coordinates, or their keys. They, `dt`, `dx`, `field` and `axes` are guessed if left out.
+    With `target`, the data are a labelled table, and the result holds the invariances of that column.
     `config` is a YAML file, a named config or a mapping such as `{"search.iterations": 10}`. The other arguments
     override it. With `out`, that folder gets `result.json`, logs and a checkpoint.
 
@@ -59,55 +67,84 @@ def discover(
     """
     coordinates = {name: value for name, value in zip("txyz", (t, x, y, z), strict=True) if value is not None}
     keys = {name: coordinates.pop(name) for name in list(coordinates) if isinstance(coordinates[name], str)}
-    reading = keys | {"dt": dt and float(dt), "dx": dx and float(dx), "field": field, "axes": axes}
+    reading = keys | {"dt": dt and float(dt), "dx": dx and float(dx), "field": field, "axes": axes, "target": target}
     flags = {"seed": seed, "surrogate.kind": surrogate} | {f"data.{key}": value for key, value in reading.items()}
     settings = load_config(config or {}, {key: value for key, value in flags.items() if value is not None})
     if out is not None:
         check_writable(Path(out) / FILE_NAME)
     settings.data = located(settings.data, data)
-    trajectories = read_source(data, settings.data, settings.seed, coordinates)
+    read = read_data(data, settings.data, settings.seed, coordinates)
     setup = Setup(progress, settings.trainer.accelerator)
-    return run_search(Attempt("search", trajectories, settings, setup, None if out is None else Path(out)))
+    return run_search(Attempt("search", read, settings, setup, None if out is None else Path(out)))
+
+
+@one_thread()
+def discover_invariances(
+    model: nn.Module,
+    samples: Any,
+    *,
+    names: Sequence[str] | None = None,
+    seed: int | None = None,
+    config: str | Path | Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    progress: bool = True,
+) -> Result:
+    """Find the motions of `samples` that leave the outputs of `model` alone. The model is neither trained nor changed.
+
+    `samples` has shape (row, variable), or (row, vector, variable) for vectors that move alike, padded with zeros.
+    `names` are those of the variables. The other arguments are those of `discover`.
+    """
+    settings, watch = load_config(config or {}, {} if seed is None else {"seed": seed}), Stopwatch()
+    if out is not None:
+        check_writable(Path(out) / FILE_NAME)
+    table, fitted = from_model(model, samples, names, settings.seed)
+    watch.lap("surrogate")
+    setup = Setup(progress, settings.trainer.accelerator)
+    return run_static(Attempt("search", table, settings, setup, None if out is None else Path(out)), fitted, watch)
 
 
 @one_thread()
 def run_search(attempt: Attempt) -> Result:
     """Fit the surrogate, search for a library, and assemble its algebra. Ctrl-C saves the best result so far."""
     data, config, watch = attempt.data, attempt.config, Stopwatch()
+    if isinstance(data, Table):
+        fitted = fit_table(data, config, attempt.setup)
+        watch.lap("surrogate")
+        return run_static(attempt, fitted, watch)
     surrogate = fit_surrogate(data, config.surrogate, config.seed, attempt.setup)
     watch.lap("surrogate")
     criterion, held_out, rates = fitted_criterion(surrogate.samples, surrogate.held_out, config)
     watch.lap("rates")
 
-    environment = Environment(criterion, rates, config.search)
-    module, tracker = LibrarySearch(environment, config.seed), BestLibrary(environment)
-    pruning, outcome = SparsifyAndPrune(tracker, criterion), Outcome()
-    if iterations := config.iterations(len(data.independent) - 1):
-        callbacks = [tracker, pruning, *_known_algebra(config, tracker)]
-        outcome = attempt.train(module, "search", callbacks, max_epochs=iterations)
+    environment, iterations = Environment(criterion, rates, config.search), config.iterations(len(data.independent) - 1)
+    searched = search(attempt, environment, criterion, iterations, partial(_known_algebra, config))
     watch.lap("search")
 
     completion = config.algebra.completion
-    algebra = assemble(pruning.library, criterion, held_out, rates, surrogate.equation, completion, surrogate.caveat)
-    algebra = replace(algebra, doubts=algebra.doubts + [CUT_SHORT] * outcome.interrupted)
+    algebra = assemble(searched.library, criterion, held_out, rates, surrogate.equation, completion, surrogate.caveat)
+    algebra = replace(algebra, doubts=algebra.doubts + searched.doubts)
     watch.lap("algebra")
-    result = record(data, surrogate, pruning.library, algebra, config, watch.seconds | module.throughput)
-    if attempt.out is not None:
-        _save(result, attempt.out, outcome, resumable=config.data.source is not None)
-    return result
+    result = record(data, surrogate, searched.library, algebra, config, watch.seconds | searched.throughput)
+    return saved(result, attempt, searched.outcome)
 
 
 @one_thread()
 def run_surrogate(attempt: Attempt) -> tuple[Path, float]:
     """Choose the network's inputs and train it. Returns its checkpoint and its held-out error."""
-    config, resume = attempt.config.surrogate, attempt.setup.resume
-    networks = Networks(attempt.data, config, attempt.config.seed, attempt.setup)
-    if resume is not None:
-        signature = networks.signature_in(read_checkpoint(resume, "surrogate"))
+    data, config, resume = attempt.data, attempt.config, attempt.setup.resume
+    model: Classifier | NeuralSurrogate
+    if isinstance(data, Table):
+        train, held_out = split(data, config.seed)
+        model = Classifier(train, held_out, train, config.classifier, config.seed)
+        outcome = attempt.train(model, "an MLP", max_epochs=config.classifier.epochs)
     else:
-        signature = networks.stated() or networks.chosen().signature
-    model = networks.new(signature, attempt.config.seed)
-    outcome = attempt.train(model, networks.label(signature), max_steps=config.steps)
+        networks = Networks(data, config.surrogate, config.seed, attempt.setup)
+        if resume is not None:
+            signature = networks.signature_in(read_checkpoint(resume, "surrogate"))
+        else:
+            signature = networks.stated() or networks.chosen().signature
+        model = networks.new(signature, config.seed)
+        outcome = attempt.train(model, networks.label(signature), max_steps=config.surrogate.steps)
     checkpoint = (outcome.version or Path()) / CHECKPOINT
     if outcome.interrupted and outcome.version:
         raise Interrupted(f"go on with {resuming('surrogate', outcome.version)}")
@@ -122,13 +159,3 @@ def built_in(config: Config) -> Problem | None:
 
 def _known_algebra(config: Config, tracker: BestLibrary) -> list[L.Callback]:
     return [KnownAlgebra(tracker, problem.generators, problem.box)] if (problem := built_in(config)) else []
-
-
-def _save(result: Result, out: Path, outcome: Outcome, resumable: bool) -> None:
-    """The result of an interrupted search never replaces an earlier one."""
-    path = result.save(outcome.version or out)
-    if outcome.version and not (outcome.interrupted and (out / FILE_NAME).exists()):
-        path = result.save(out)
-    if outcome.version and outcome.interrupted:
-        resume = f"; go on with {resuming('search', outcome.version)}"
-        raise Interrupted(f"the best result so far is in {path}{resume * resumable}")

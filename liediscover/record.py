@@ -9,6 +9,7 @@ from liediscover.algebra.assemble import Algebra
 from liediscover.config import Config
 from liediscover.criterion.library import Library
 from liediscover.data.summary import summarise
+from liediscover.data.table import Table
 from liediscover.data.trajectories import Trajectories
 from liediscover.result import Result, as_text
 from liediscover.surrogate.base import Surrogate
@@ -29,7 +30,7 @@ class Stopwatch:
 
 
 def record(
-    data: Trajectories,
+    data: Trajectories | Table,
     surrogate: Surrogate,
     searched: Library,
     algebra: Algebra,

@@ -13,7 +13,7 @@ from liediscover.algebra.families import Family
 from liediscover.errors import InputError
 from liediscover.files import replacing
 from liediscover.symbolic.equation import Equation
-from liediscover.symbolic.generator import Field, Generator
+from liediscover.symbolic.generator import Field, FiniteTest, Generator
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.parse import parse
 
@@ -35,10 +35,12 @@ class Result:
     families: list[Family]
     commutators: list[Commutator]
     equation: Equation | None
+    approximate: list[Generator] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return "\n".join(map(str, self.generators)) or "no generators"
+        lines = list(map(str, self.generators)) or ["no generators"]
+        return "\n".join([*lines, *(f"approximately: {generator}" for generator in self.approximate)])
 
     def _repr_latex_(self) -> str | None:
         rows = [rf"v_{{{i}}} &= {g._repr_latex_().strip('$')}" for i, g in enumerate(self.generators, start=1)]
@@ -75,7 +77,8 @@ def as_text(exprs: Mapping[str, sp.Expr]) -> dict[str, str]:
 
 def _encode(result: Result) -> dict[str, Any]:
     def generators(listed: list[Generator]) -> list[dict[str, Any]]:
-        return [vars(g) | {"components": as_text(g.components)} for g in listed]
+        entries = (asdict(g) | {"components": as_text(g.components)} for g in listed)
+        return [{key: value for key, value in entry.items() if value is not None} for entry in entries]
 
     return {
         "format": FORMAT,
@@ -83,6 +86,7 @@ def _encode(result: Result) -> dict[str, Any]:
         "variables": asdict(result.space),
         "generators": generators(result.generators),
         "uncertain": generators(result.uncertain),
+        **({} if result.space.dependent else {"approximate": generators(result.approximate)}),
         "families": [asdict(family) for family in result.families],
         "commutators": [
             vars(c) | {"equals": None if c.equals is None else {str(k): str(v) for k, v in c.equals.items()}}
@@ -105,7 +109,13 @@ def _decode(stored: dict[str, Any]) -> Result:
 
     def generators(entries: list[dict[str, Any]]) -> list[Generator]:
         return [
-            Generator(components(g["components"]), g.get("name", ""), g.get("residual", 0.0), g.get("proved", False))
+            Generator(
+                components(g["components"]),
+                g.get("name", ""),
+                g.get("residual", 0.0),
+                g.get("proved", False),
+                FiniteTest(**g["finite"]) if "finite" in g else None,
+            )
             for g in entries
         ]
 
@@ -115,6 +125,7 @@ def _decode(stored: dict[str, Any]) -> Result:
         status=rest.pop("status", "certain"),
         generators=generators(rest.pop("generators")),
         uncertain=generators(rest.pop("uncertain", [])),
+        approximate=generators(rest.pop("approximate", [])),
         families=[Family(f["name"], f["description"], tuple(f["members"])) for f in rest.pop("families", [])],
         commutators=[
             Commutator(c["left"], c["right"], c["equals"] and {int(k): parse(v, ()) for k, v in c["equals"].items()})

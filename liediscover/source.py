@@ -1,27 +1,43 @@
-"""Whatever a user passes as data, turned into `Trajectories`."""
+"""Whatever a user passes as data, turned into `Trajectories` or a `Table`."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from liediscover.arrays import Array
 from liediscover.config import DataConfig
 from liediscover.data import long
+from liediscover.data.columns import read_columns
 from liediscover.data.contents import Contents, Stored, is_numeric, lengths, part
 from liediscover.data.layout import Layout, layouts
 from liediscover.data.loading import joined, load
 from liediscover.data.readers import opened, reading
 from liediscover.data.readers.memory import as_array, from_memory
 from liediscover.data.sampling import MOST_TRAJECTORIES
+from liediscover.data.table import Table
+from liediscover.data.tabulate import tabulated
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
 
 # Each open layout costs a fit; among more than this many, the user must choose.
 MOST_LAYOUTS = 4
+
+
+def read_data(
+    source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None
+) -> Trajectories | Table:
+    """A table if the options name a target."""
+    if options.target is None:
+        return read_source(source, options, seed, given)
+    if given or any(getattr(options, name) for name in (*"txyz", "dt", "dx", "dy", "dz", "axes", "names")):
+        raise InputError("a labelled table has no grid and keeps its column names; drop the target or those options")
+    return read_table(source, options, options.target)
 
 
 def read_source(
@@ -43,6 +59,24 @@ def read_source(
                 flags, loaded = _loaded(grid, layouts(grid, chosen), flags, budget / (len(sources) * len(grids)))
                 parts.append(loaded)
     return joined(parts, options.names)
+
+
+def read_table(source: Any, options: DataConfig, target: str) -> Table:
+    """`source` is a path, named arrays, a pandas table, or a list of these with the same columns."""
+    sources, parts = as_list(source), []
+    for each in sources:
+        name = each if isinstance(each, str | PathLike) else None
+        if name and not Path(name).exists():
+            raise InputError(f"no such file: '{name}'; pass a table that has the column '{target}'")
+        held = opened(Path(name), labelled=True) if name else nullcontext(from_memory(each))
+        with held as contents, reading(name or "the data"):
+            columns, ignored = read_columns(contents, target, options, len(sources))
+        parts.append(columns)
+        if len({str({key: values.shape[1:] for key, values in sorted(part.items())}) for part in parts}) > 1:
+            raise InputError("the tables have different columns; pass --field with those that they share")
+    arrays = {key: np.concatenate([each[key] for each in parts]) for key in parts[0]}
+    account = {"kind": contents.kind, "ignored": ignored, "notes": list(contents.notes)}
+    return tabulated(arrays, target, options.vectors, account)
 
 
 def as_list(source: Any) -> list[Any]:

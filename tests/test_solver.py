@@ -14,7 +14,7 @@ from liediscover.cli import main
 from liediscover.metrics import RolloutNMSE
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.solving.network import SpectralLayer
-from liediscover.solving.soap import Soap
+from liediscover.training.soap import Soap
 
 SMALL = "--fno.width 8 --fno.layers 2 --fno.modes 8 --fno.epoch_steps 20 --fno.copies 2 --wandb.mode disabled"
 

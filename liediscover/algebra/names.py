@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from liediscover.algebra.multiples import LINEAR, NONLINEAR, order
 from liediscover.symbolic.generator import Field
 from liediscover.symbolic.jets import JetSpace
 
@@ -31,6 +32,15 @@ def name_of(field: Field, space: JetSpace) -> str:
     if "t" in moving and moving["t"].free_symbols == {TIME}:
         return "change of time"
     return "point symmetry"
+
+
+def name_of_invariance(field: Field) -> str:
+    """For a table, whose variables have no roles."""
+    if order(field) != LINEAR:
+        return "nonlinear" if order(field) == NONLINEAR else "translation"
+    linear = {name: part for name, value in field.items() if (part := value.as_coeff_Add()[1]) != 0}
+    name = _name_of_linear(linear) if len(linear) == len(field) else None
+    return (name or "linear") + " about a point" * (name is not None and linear != field)
 
 
 def _name_of_vertical(field: Field, space: JetSpace) -> str:

@@ -1,4 +1,4 @@
-"""Find the symmetries of data files or a built-in problem."""
+"""Find the symmetries of data files or a built-in problem, or the invariances of a labelled table."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -15,11 +15,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace, rest: list[str]) -> None:
     from liediscover.files import check_writable
     from liediscover.result import FILE_NAME
-    from liediscover.source import read_source
+    from liediscover.source import read_data
 
     config = config_of(options, rest)
     check_writable(options.out / FILE_NAME)
-    data = read_source(options.input, config.data, config.seed)
+    data = read_data(options.input, config.data, config.seed)
 
     # Bad input has been refused by now, without waiting for torch.
     from liediscover.attempt import Attempt

@@ -4,6 +4,7 @@ import re
 import warnings
 from argparse import ArgumentError
 from dataclasses import asdict, fields, is_dataclass
+from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any, NoReturn, get_type_hints
@@ -16,12 +17,13 @@ from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from liediscover import pipeline
 from liediscover.attempt import Attempt
 from liediscover.config import Config, flatten, load_config, named_configs, unknown_key
+from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
 from liediscover.files import check_writable
 from liediscover.report.terminal import summary
 from liediscover.result import FILE_NAME
 from liediscover.solving.run import BUDGET, METRICS, PLOT, planned, run_solver
-from liediscover.source import located, read_source
+from liediscover.source import located, read_data, read_source
 from liediscover.training.checkpoints import saved_config
 from liediscover.training.folder import last_checkpoint
 from liediscover.training.trainer import Setup, StageBar, quiet
@@ -90,7 +92,10 @@ class FitCLI(LightningCLI):
         out = Path(chosen.default_root_dir or ".")
         check_writable(out / FILE_NAME)
         config.data = located(config.data, config.data.source)
-        data = read_source(config.data.source, config.data, config.seed, budget=BUDGET if self.kind == "fno" else 1)
+        if self.kind == "fno" and config.data.target is not None:
+            raise InputError("a solver is trained on trajectories, not on a labelled table; drop data.target")
+        read = partial(read_source, budget=BUDGET) if self.kind == "fno" else read_data
+        data = read(config.data.source, config.data, config.seed)
         device = devices[0] if isinstance(devices, list) else 0
         progress = chosen.enable_progress_bar is not False
         setup = Setup(
@@ -121,6 +126,7 @@ def _surrogate(attempt: Attempt, _: Path) -> None:
 
 
 def _fno(attempt: Attempt, out: Path) -> None:
+    assert isinstance(attempt.data, Trajectories)
     print(plan := planned(attempt.data, attempt.config), flush=True)
     metrics = run_solver(attempt, plan)
     nmse, still = metrics["test_nmse"], metrics["standstill_nmse"]

@@ -12,7 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace, rest: list[str]) -> None:
     from liediscover.data.summary import summarise
     from liediscover.report.inspection import inspection
-    from liediscover.source import read_source
+    from liediscover.source import read_data
 
     config = config_of(options, rest)
-    print(*inspection(summarise(read_source(options.input, config.data, config.seed))), sep="\n")
+    print(*inspection(summarise(read_data(options.input, config.data, config.seed))), sep="\n")

@@ -11,10 +11,11 @@ if TYPE_CHECKING:
 # Short flags: the config key that each one sets, its placeholder and its help.
 Flags = dict[str, tuple[str, str, str]]
 READING: Flags = {
-    "field": ("data.field", "KEY[,KEY]", "the fields in the file; KEY[0] is one component"),
+    "field": ("data.field", "KEY[,KEY]", "the fields in the file, or a table's inputs; KEY[0] is one component"),
     **{name: (f"data.{name}", "KEY|FILE", f"the {name} coordinates") for name in "txyz"},
     **{f"d{name}": (f"data.d{name}", "STEP", f"the step in {name}, in place of coordinates") for name in "txyz"},
     "axes": ("data.axes", "ORDER", "order of the field's axes, such as xt or ntxyc (n: trajectory, c: component)"),
+    "target": ("data.target", "COLUMN", "read a labelled table, and find the invariances of this column"),
     "names": ("data.names", "NAME[,NAME]", "what to call the fields (default u, v, w)"),
 }
 RUNNING: Flags = {

@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace, rest: list[str]) -> int:
     from liediscover.config import RANGES
     from liediscover.files import check_writable
-    from liediscover.source import read_source
+    from liediscover.source import read_data
 
     config, seeds = config_of(options, rest), options.seeds
     if len(set(seeds)) < len(seeds) or not RANGES["seed"][0] <= min(seeds) <= max(seeds) <= RANGES["seed"][1]:
@@ -29,7 +29,7 @@ def run(options: Namespace, rest: list[str]) -> int:
     if options.devices < 1:
         raise InputError(f"--devices cannot be {options.devices}; use 1 or more")
     check_writable(options.out / "summary.json")
-    read_source(config.data.source, config.data, seeds[0])
+    read_data(config.data.source, config.data, seeds[0])
 
     from liediscover.pipeline import built_in
     from liediscover.report.seeds import seed_table

@@ -39,13 +39,15 @@ class Criterion:
         spread = {name: float(samples.values[name].std()) or 1.0 for name in names}
         prolonged = {name: self._prolongation(name) for name in names}
         slope = np.sqrt(sum((gradient * spread[name]) ** 2 for name, gradient in samples.gradient.items()))
+        if samples.owners is not None:
+            # A set has one row, which weighs as much as all its points would.
+            slope = np.sqrt(samples.summed(slope.T**2).T[samples.owners] * (samples.owners[-1] + 1) / len(samples))
         scale = slope if self.whitened else 1.0
         applied = sum((g / scale).T[:, None, None] * prolonged[name] for name, g in samples.gradient.items())
         sizes = [prolonged[name] * (1 if name in samples.gradient else IDLE_WEIGHT) / spread[name] for name in names]
         # Shape (component, row, partial, point): the rows of C first, then those of the size.
         self._operator = np.concatenate([applied, sizes]).swapaxes(0, 1) / np.sqrt(len(samples))
-        self._equations = slope.shape[1]
-        self.rows = self._equations * len(samples)
+        self.rows = samples.summed(slope.T).size
 
         error = max(samples.error, floor)
         unit = 1.0 if self.whitened else rms(slope)
@@ -69,7 +71,11 @@ class Criterion:
 
     def apply(self, series: Array) -> Array:
         """The columns of one function, given as a Taylor series; shape (component, row)."""
-        return np.einsum("crap,ap->crp", self._operator, series).reshape(len(self._operator), -1)
+        rows, equations = np.einsum("crap,ap->crp", self._operator, series), self.samples.equations
+        if self.samples.owners is None:
+            return rows.reshape(len(rows), -1)
+        parts = self.samples.summed(rows[:, :equations]), rows[:, equations:]
+        return np.hstack([part.reshape(len(rows), -1) for part in parts])
 
     def admits(self, term: sp.Expr) -> bool:
         """Whether `term` and its derivatives are finite at every sample."""
@@ -83,6 +89,7 @@ class Criterion:
 
     def residual(self, field: Field) -> float:
         """The relative defect of one field: overall, or at the median point if a few large points hide that."""
-        rows = np.einsum("crap,cap->rp", self._operator, field_series(field, self.taylor)) ** 2
-        defect, size = rows[: self._equations].sum(axis=0), rows[self._equations :].sum(axis=0)
+        rows = np.einsum("crap,cap->rp", self._operator, field_series(field, self.taylor))
+        summed, equations = self.samples.summed, self.samples.equations
+        defect, size = (summed(rows[:equations]) ** 2).sum(axis=0), summed(rows[equations:] ** 2).sum(axis=0)
         return float(np.sqrt(max(defect.sum() / size.sum(), np.median(defect / np.maximum(size, 1e-300)))))

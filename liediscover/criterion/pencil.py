@@ -55,6 +55,9 @@ class Pencil:
 
     def eigenvalues(self) -> list[complex]:
         """Roots of a square projection of the pencil: the true roots, among others."""
+        if len(self.residuals) == 1:
+            # Without derivatives, the factor e^{λs} changes nothing.
+            return []
         generic, vectors = singular_vectors(self.at(GENERIC))
         # Symmetries that hold at every rate would make the square pencil singular.
         basis = vectors[:, generic.dimension :] / generic.values[generic.dimension :]

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from liediscover.arrays import Array, rms
+from liediscover.config import CHOICES
 from liediscover.data import grids
 from liediscover.data.contents import TRAJECTORY, Contents
 from liediscover.data.layout import Layout
@@ -23,23 +24,8 @@ FEWEST_POINTS = 16
 FEWEST_TIMES = 5
 # An imaginary part below this share of the real part is a solver's rounding noise.
 IMAGINARY_NOISE = 1e-4
-RESERVED = (
-    *AXIS_NAMES,
-    "pi",
-    "const",
-    "add",
-    "sub",
-    "mul",
-    "div",
-    "square",
-    "cube",
-    "pow",
-    "sqrt",
-    "exp",
-    "log",
-    "sin",
-    "cos",
-)
+# Words that a formula or the search has a use for.
+RESERVED = ("pi", "const", *CHOICES["search.operators"])
 
 
 def load(contents: Contents, layout: Layout, share: float = 1.0) -> Trajectories:
@@ -133,7 +119,11 @@ def _checked_names(names: Sequence[str], count: int) -> tuple[str, ...]:
     if len(set(names)) != count or len(names) != count:
         raise InputError(f"--names gives {', '.join(names)} for {count} real fields; give each one a name of its own")
     for name in names:
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*", name) or name in RESERVED or keyword.iskeyword(name):
+        if (
+            not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*", name)
+            or name in (*AXIS_NAMES, *RESERVED)
+            or keyword.iskeyword(name)
+        ):
             raise InputError(
                 f"a field cannot be called '{name}'; use letters and digits, and no coordinate or function"
             )

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from liediscover.arrays import Array
 from liediscover.symbolic.jets import JetSpace
 
@@ -11,12 +13,14 @@ class Samples:
     """`values[name]` has shape (point,). `gradient[name]` is ∂F/∂name, shape (point, equation).
 
     `gradient` lists only the coordinates on which F depends. `error` is its relative error.
+    Where F is a function of a set of points, `owners` numbers the set of each point, in rising order.
     """
 
     space: JetSpace
     values: dict[str, Array]
     gradient: dict[str, Array]
     error: float
+    owners: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values[self.space.variables[0]])
@@ -34,6 +38,19 @@ class Samples:
         """With some variables multiplied. Valid for those on which F does not depend."""
         return replace(self, values=self.values | {name: k * self.values[name] for name, k in factors.items()})
 
+    @property
+    def equations(self) -> int:
+        return next(iter(self.gradient.values())).shape[1]
+
+    def summed(self, values: Array) -> Array:
+        """Over the points of each set, which lie along the last axis."""
+        if self.owners is None:
+            return values
+        return np.add.reduceat(values, np.flatnonzero(np.diff(self.owners, prepend=-1)), axis=-1)
+
     def first(self, count: int) -> "Samples":
+        """So many points, or sets of points."""
+        count = count if self.owners is None else int(np.searchsorted(self.owners, count))
+        owners = None if self.owners is None else self.owners[:count]
         values, gradient = ({name: a[:count] for name, a in table.items()} for table in (self.values, self.gradient))
-        return Samples(self.space, values, gradient, self.error)
+        return Samples(self.space, values, gradient, self.error, owners)

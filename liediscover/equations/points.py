@@ -57,6 +57,8 @@ def data_of(result: Result, source: Any = None) -> Trajectories:
     """The run's own data, checked against its record; or `source`, read with the run's options."""
     if "config" not in result.details or "surrogate" not in result.details:
         raise InputError("this result does not record its run; pass the --out folder of 'liediscover discover'")
+    if not result.space.dependent:
+        raise InputError("this run is about a table or a model, which has no equation in time; pass one about a field")
     config = load_config(result.details["config"])
     if source is not None:
         data = read_source(source, config.data, config.seed)

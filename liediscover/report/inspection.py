@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-MOST_IGNORED = 20
+MOST_LISTED = 20
 
 
 def counted(number: int, one: str, many: str) -> str:
@@ -12,6 +12,25 @@ def counted(number: int, one: str, many: str) -> str:
 
 def inspection(data: dict[str, Any]) -> Iterator[str]:
     """The lines for a `data` section."""
+    yield from _table(data) if "rows" in data else _trajectories(data)
+    for title, keys in (("Held fixed", data.get("fixed")), ("Ignored", data["ignored"])):
+        if keys:
+            yield f"{title:<11}{', '.join(map(repr, keys[:MOST_LISTED]))}" + ", …" * (len(keys) > MOST_LISTED)
+    yield from (f"Note       {note}" for note in data["notes"])
+
+
+def _table(data: dict[str, Any]) -> Iterator[str]:
+    yield f"Data       {data['kind']}; {data['rows']} rows" + f" of {data['vectors']} vectors" * (data["vectors"] > 1)
+    width = max(len(name + key) for name, key in data["keys"].items()) + 5
+    for name, variable in data["axes"].items():
+        low, high = variable["range"]
+        yield f"  {name + ' = ' + repr(data['keys'][name]):<{width}}  from {low:.6g} to {high:.6g}"
+    if data["target"] is not None:
+        classes = f"the classes {', '.join(data['classes'][:MOST_LISTED])}" if data["classes"] else "a number"
+        yield f"Target     {data['target']!r}: {classes}"
+
+
+def _trajectories(data: dict[str, Any]) -> Iterator[str]:
     grids = f" on {data['grids']} grids" * (data["grids"] > 1)
     yield f"Data       {data['kind']}; {counted(data['trajectories'], 'trajectory', 'trajectories')}{grids}"
     width = max(map(len, data["keys"].values())) + 2
@@ -27,9 +46,6 @@ def inspection(data: dict[str, Any]) -> Iterator[str]:
             )
         low, high = variable["range"]
         yield f"  {name} = {data['keys'][name]!r:<{width}}  from {low:.6g} to {high:.6g}; {remarks}"
-    if ignored := data["ignored"]:
-        yield f"Ignored    {', '.join(map(repr, ignored[:MOST_IGNORED]))}" + ", …" * (len(ignored) > MOST_IGNORED)
-    yield from (f"Note       {note}" for note in data["notes"])
 
 
 def _percent(share: float) -> str:

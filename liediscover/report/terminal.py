@@ -14,7 +14,7 @@ MOST_UNCERTAIN = 8
 
 
 def summary(result: Result) -> str:
-    sections = (_setting(result), _generators(result), _commutators(result), _doubts(result))
+    sections = (_setting(result), _generators(result), _approximate(result), _commutators(result), _doubts(result))
     return "\n\n".join(text for lines in sections if (text := "\n".join(lines)))
 
 
@@ -22,18 +22,22 @@ def _setting(result: Result) -> Iterator[str]:
     yield from inspection(result.details["data"])
     surrogate = result.details["surrogate"]
     law = str(result.equation) if result.equation else f"a network relating {', '.join(surrogate['depends_on'])}"
-    yield f"Law        {law}   (held-out error {surrogate['fit_error']:.1e})"
+    if result.space.dependent:
+        yield f"Law        {law}   (held-out error {surrogate['fit_error']:.1e})"
+    elif surrogate["kind"] != "model":
+        yield f"Fit        held-out error {surrogate['fit_error']:.1e} of the target's spread"
     yield f"Surrogate  {surrogate['kind']}: {surrogate['reason']}"
 
 
 def _generators(result: Result) -> Iterator[str]:
-    count = counted(len(result.generators), "generator", "generators")
+    noun = "generator" if result.space.dependent else "exact invariance"
+    count = counted(len(result.generators), noun, f"{noun}s")
     if result.status == "uncertain":
         yield f"{count} confirmed; the full number is uncertain"
     elif result.families:
         yield f"{count} of an infinite algebra"
     else:
-        yield count if result.generators else "No symmetry found."
+        yield count if result.generators else f"No {'symmetry' if result.space.dependent else noun} found."
     labelled = [(f"v{i + 1}", generator) for i, generator in enumerate(result.generators)]
     members = {i for family in result.families for i in family.members}
     yield from _rows([row for i, row in enumerate(labelled) if i not in members])
@@ -44,10 +48,19 @@ def _generators(result: Result) -> Iterator[str]:
         yield "'proved': shown with sympy for the fitted equation above, which the data support but cannot prove."
 
 
+def _approximate(result: Result) -> Iterator[str]:
+    if result.approximate:
+        yield counted(len(result.approximate), "approximate invariance", "approximate invariances")
+        yield from _rows([("≈", generator) for generator in result.approximate])
+
+
 def _rows(labelled: list[tuple[str, Generator]]) -> Iterator[str]:
     width = min(max((len(str(generator)) for _, generator in labelled), default=0), FORMULA_WIDTH)
     for label, generator in labelled:
         evidence = "proved" if generator.proved else f"residual {generator.residual:.0e}"
+        if test := generator.finite:
+            evidence += f"; its flow changes predictions by {test.change:.0e}"
+            evidence += f", and {test.flipped:.1%} of classes" if test.flipped is not None else ""
         yield f"  {label:<4}{generator!s:<{width}}   {generator.name}, {evidence}"
 
 

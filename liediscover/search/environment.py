@@ -70,7 +70,7 @@ class Environment:
         self.initial = initial_library(space, config.library)
         self.horizon = config.horizon or min(STEPS_PER_DIMENSION * (len(space.independent) - 1), LONGEST_HORIZON)
         columns = (len(self.initial.terms) + self.horizon) * len(space.variables)
-        points = config.points or ROWS_PER_COLUMN * columns // len(space.dependent)
+        points = config.points or ROWS_PER_COLUMN * columns // criterion.samples.equations
         self.criterion = Criterion(criterion.samples.first(points), criterion.config, GRAM_FLOOR)
         bound = eta_bound(len(space.variables), self.horizon)
         self.eta = (1 + bound) / 2 if config.eta is None else config.eta

@@ -28,7 +28,7 @@ from liediscover.attempt import Attempt
 from liediscover.config import Config
 from liediscover.errors import InconclusiveError, InputError
 from liediscover.pipeline import run_search
-from liediscover.source import read_source
+from liediscover.source import read_data
 from liediscover.training.trainer import Setup, quiet
 
 # Ranks meet only at the end, and one may have had far more to do.
@@ -135,7 +135,7 @@ def _child(config: Config, device: int, folder: Path, sender: Connection) -> Non
 
 def _reported(config: Config, device: int, folder: Path) -> Report:
     try:
-        data = read_source(config.data.source, config.data, config.seed)
+        data = read_data(config.data.source, config.data, config.seed)
         run_search(
             Attempt("search", data, config, Setup(True, config.trainer.accelerator, device), folder, wandb="online")
         )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from math import cos, pi
 from typing import Any
 
 import lightning as L
@@ -14,11 +13,9 @@ from liediscover.config import FnoConfig
 from liediscover.metrics import RolloutNMSE
 from liediscover.solving.forecaster import Forecaster, Grid
 from liediscover.solving.moves import Track
-from liediscover.solving.soap import Soap
 from liediscover.solving.windows import Clip, Windows, clip
+from liediscover.training.soap import Soap, with_schedule
 
-# Share of the steps over which the learning rate rises, before it falls along a cosine.
-WARM_UP = 0.03
 # Logging costs a tenth of a step, so the loss of an epoch is the mean over one step in so many.
 LOGGED = 10
 
@@ -58,12 +55,8 @@ class Solver(L.LightningModule):
         return rollouts(self.validation)
 
     def configure_optimizers(self) -> Any:
-        total = max(self.trainer.estimated_stepping_batches, 1)
         soap = Soap(self.parameters(), self.config.learning_rate)
-        schedule = torch.optim.lr_scheduler.LambdaLR(
-            soap, lambda step: min((step + 1) / (WARM_UP * total), (1 + cos(pi * step / total)) / 2)
-        )
-        return {"optimizer": soap, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        return with_schedule(soap, self.trainer.estimated_stepping_batches)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["grid"] = asdict(self.forecaster.grid)

@@ -51,7 +51,7 @@ class Flow:
         if getattr(self.eps, "free_symbols", None):
             raise InputError(f"a flow with the symbol {self.eps} only has formulas; pass a number to move points")
         if (form := self._form) is None:
-            moved = carried(self._velocity, {name: given[name] for name in sorted(needed)}, float(self.eps))
+            moved = integrated(self.components, {name: given[name] for name in sorted(needed)}, float(self.eps))
         else:
             where = given | {EPS.name: np.asarray(float(self.eps))}
             moved = {name: evaluate(value, where) for name, value in form.formulas.items()}
@@ -60,8 +60,9 @@ class Flow:
         moved = given | {name: moved[name] for name in self.components}
         return dict(zip(moved, map(np.array, np.broadcast_arrays(*moved.values())), strict=True))
 
-    def _velocity(self, points: dict[str, Array]) -> Array:
-        return np.stack([evaluate(self.components.get(name, sp.S.Zero), points) for name in points])
+
+def integrated(components: Mapping[str, sp.Expr], points: Mapping[str, Array], eps: float) -> dict[str, Array]:
+    return carried(lambda at: np.stack([evaluate(components.get(name, sp.S.Zero), at) for name in at]), points, eps)
 
 
 def carried(velocity: Callable[[dict[str, Array]], Array], points: Mapping[str, Array], eps: float) -> dict[str, Array]:

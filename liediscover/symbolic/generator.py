@@ -17,18 +17,28 @@ from liediscover.symbolic.taylor import Taylor
 Field = dict[str, sp.Expr]
 
 
+@dataclass(frozen=True)
+class FiniteTest:
+    """The flow for ±`eps` changes predictions by the share `change` of their spread, and `flipped` of the classes."""
+
+    eps: float
+    change: float
+    flipped: float | None
+
+
 @dataclass(frozen=True, repr=False)
 class Generator:
     """An infinitesimal symmetry Σ components[z] ∂z.
 
     `residual` is its relative defect on held-out points. `proved` says that sympy reduced its defect
-    to zero for the *fitted* equation.
+    to zero for the *fitted* equation. An invariance of a table or a model has a `finite` test.
     """
 
     components: Field
     name: str = ""
     residual: float = 0.0
     proved: bool = False
+    finite: FiniteTest | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "components", {name: _expression(value) for name, value in self.components.items()})

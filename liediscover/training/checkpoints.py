@@ -19,8 +19,8 @@ STAMP = "liediscover"
 ALWAYS_FREE = ("data.", "trainer.", "wandb.")
 FREE_KEYS = {
     "search": ("search.iterations", "algebra.completion", "fno.", *ALWAYS_FREE),
-    "surrogate": ("surrogate.steps", "search.", "criterion.", "algebra.", "fno.", *ALWAYS_FREE),
-    "fno": ("fno.steps", "surrogate.", "search.", "criterion.", "algebra.", *ALWAYS_FREE),
+    "surrogate": ("surrogate.steps", "classifier.epochs", "search.", "criterion.", "algebra.", "fno.", *ALWAYS_FREE),
+    "fno": ("fno.steps", "surrogate.", "classifier.", "search.", "criterion.", "algebra.", *ALWAYS_FREE),
 }
 
 

@@ -28,11 +28,12 @@ FORMATS = "MATLAB, NumPy, CSV, NetCDF or HDF5"
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Contents]:
-    """The contents of a file. Its arrays can be read until the block ends."""
+def opened(path: Path, labelled: bool = False) -> Iterator[Contents]:
+    """The contents of a file. Its arrays can be read until the block ends. Text that is `labelled` is never wide."""
     with ExitStack() as stack:
         with reading(path):
-            contents = import_module(f"{__name__}.{_reader(path)}").read(path, stack)
+            reader = import_module(f"{__name__}.{(name := _reader(path))}")
+            contents = reader.read(path, stack, labelled) if name == "text" else reader.read(path, stack)
         yield contents
 
 

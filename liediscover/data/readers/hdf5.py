@@ -4,11 +4,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import h5py
+import hdf5plugin  # noqa: F401  It registers the filters with which pandas compresses.
 import numpy as np
 
 from liediscover.arrays import Array
 from liediscover.data.contents import Contents, Index, Stored, View
-from liediscover.data.readers import producers
+from liediscover.data.readers import frames, producers
 
 
 def read(path: Path, stack: ExitStack) -> Contents:
@@ -18,7 +19,7 @@ def read(path: Path, stack: ExitStack) -> Contents:
 
         return netcdf.read(path, stack)
     arrays = datasets(file)
-    known = (layout(file, arrays) for layout in producers.LAYOUTS)
+    known = (layout(file, arrays) for layout in (*producers.LAYOUTS, frames.pandas_table))
     return next((contents for contents in known if contents is not None), Contents("HDF5", arrays))
 
 

@@ -20,7 +20,7 @@ MOST_COLUMNS = 8
 OUT_OF_LINE = 5.0
 
 
-def read(path: Path, stack: ExitStack) -> Contents:
+def read(path: Path, stack: ExitStack, labelled: bool = False) -> Contents:
     check_size(f"'{path}'", path.stat().st_size, LARGEST_FILE)
     text = decoded(path.read_bytes())
     dialect = detect(text, path)
@@ -28,14 +28,18 @@ def read(path: Path, stack: ExitStack) -> Contents:
     header = dialect.header or [""] * table.shape[1]
     names = [cell or f"column{i + 1}" for i, cell in enumerate(header)]
     used = [i for i in table if header[i] or table[i].notna().any()]
-    columns = {i: _column(table[i], names[i], dialect, path) for i in used}
+    columns = {i: _column(table[i], names[i], dialect, path, labelled) for i in used}
     notes = tuple(
         f"'{names[i]}' is measured in seconds since its first date" for i in used if is_date(str(table[i].iloc[0]))
     )
-    if len(used) <= MOST_COLUMNS or _names_space([names[i] for i in used], columns[used[0]], columns[used[1]]):
+    if (
+        labelled
+        or len(used) <= MOST_COLUMNS
+        or _names_space([names[i] for i in used], columns[used[0]], columns[used[1]])
+    ):
         if len({names[i] for i in used}) < len(used):
             raise InputError(f"'{path}' has two columns of one name; rename one")
-        return Contents("CSV, long", {names[i]: columns[i] for i in used}, notes=notes)
+        return Contents("CSV" if labelled else "CSV, long", {names[i]: columns[i] for i in used}, notes=notes)
     return _wide([header[i] for i in used], np.column_stack(list(columns.values())), dialect, notes)
 
 
@@ -46,7 +50,7 @@ def _names_space(names: list[str], first: Array, second: Array) -> bool:
     return bool(letters & set("xyz") and "t" in letters) or (repeating and not re.search(r"\d", "".join(names[:3])))
 
 
-def _column(cells: pd.Series, name: str, dialect: Dialect, path: Path) -> Array:
+def _column(cells: pd.Series, name: str, dialect: Dialect, path: Path, labelled: bool) -> Array:
     """Numbers, seconds or labels. A column that mixes numbers with other text is refused."""
     if cells.dtype.kind in "iuf":
         return cells.to_numpy(float)
@@ -64,7 +68,7 @@ def _column(cells: pd.Series, name: str, dialect: Dialect, path: Path) -> Array:
             found = values.to_numpy(complex, na_value=np.nan)
             return found if found.imag.any() else found.real
         if role(name) == TRAJECTORY or (
-            role(name) is None and not texts.str.fullmatch(r"[-+(]?[\d.][\d.,' eE+)-]*").any()
+            (labelled or role(name) is None) and not texts.str.fullmatch(r"[-+(]?[\d.][\d.,' eE+)-]*").any()
         ):
             return texts.to_numpy(str)
     row = bad.idxmax()

@@ -4,6 +4,7 @@ A stack of matrices, such as one for each Fourier mode, gets a pair of bases for
 """
 
 from collections.abc import Iterable
+from math import cos, pi
 from typing import Any
 
 import torch
@@ -13,11 +14,14 @@ MOMENTUM, MEMORY = 0.95, 0.99
 # The covariances take in the gradient of one step in so many, and the bases follow them once in so many.
 SAMPLED, TURNED = 4, 20
 TINY = 1e-10
+# Share of the steps over which the learning rate rises.
+WARM_UP = 0.03
 
 
 class Soap(torch.optim.Optimizer):
-    def __init__(self, parameters: Iterable[Tensor], lr: float) -> None:
+    def __init__(self, parameters: Iterable[Tensor], lr: float, weight_decay: float = 0.0) -> None:
         super().__init__(parameters, {"lr": lr, "step": 0})
+        self.weight_decay = weight_decay
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
@@ -28,8 +32,17 @@ class Soap(torch.optim.Optimizer):
         rate = group["lr"] * (1 - MEMORY**count) ** 0.5 / (1 - MOMENTUM**count)
         for weight in group["params"]:
             direction = _direction(self.state[weight], torch.atleast_2d(weight.grad), count)
-            weight.sub_(direction.view_as(weight), alpha=rate)
+            weight.mul_(1 - group["lr"] * self.weight_decay).sub_(direction.view_as(weight), alpha=rate)
         return loss
+
+
+def with_schedule(optimizer: torch.optim.Optimizer, steps: float) -> dict[str, Any]:
+    """For Lightning: the learning rate rises at first, and then falls along a cosine."""
+    total = max(steps, 1)
+    schedule = torch.optim.lr_scheduler.LambdaLR(
+        optimizer, lambda step: min((step + 1) / (WARM_UP * total), (1 + cos(pi * step / total)) / 2)
+    )
+    return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
 
 def _direction(state: dict[str, Any], gradient: Tensor, count: int) -> Tensor:
