@@ -40,7 +40,8 @@ surrogate:
 
 classifier: # the MLP of a labelled table, for regression too
   hidden: [200, 200, 200]
-  epochs: 20
+  products: true # also give it the sum of a row's vectors, and the products of its components; false is the paper's
+  epochs: 8
   batch_size: 512
   learning_rate: 0.003 # at its peak
   weight_decay: 0.1

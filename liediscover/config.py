@@ -56,6 +56,7 @@ class SurrogateConfig:
 @dataclass
 class ClassifierConfig:
     hidden: list[int]
+    products: bool
     epochs: int
     batch_size: int
     learning_rate: float

@@ -42,7 +42,7 @@ def run_static(attempt: Attempt, fitted: Fitted, watch: Stopwatch) -> Result:
 
     tests = [finite_test(generator, fitted) for generator in found]
     generators, broken = ([generator for generator, holds in tests if holds == wanted] for wanted in (True, False))
-    bare = Criterion(fitted.bare, config.criterion)
+    bare = criterion if surrogate.samples.error <= WORST_EXACT else Criterion(fitted.bare, config.criterion)
     near, unrounded = approximate_invariances(bare, found)
     approximate = broken + [finite_test(generator, fitted)[0] for generator in near]
     table = commutators([g.components for g in generators], twin.samples.first(MOST_POINTS).points, twin.bounds.high)

@@ -25,6 +25,10 @@ SHARP = 300.0
 ROUGHEST, APART = 0.2, 2.0
 # Rounding turns them by about their largest singular value, and by no more than this.
 COARSEST = 0.03
+# Constant terms are used if they lower the largest of those values by more than this factor.
+SHIFT_GAIN = 1.5
+# Whole coefficients are preferred if they raise the defect by no more than this factor.
+WHOLE_COST = 1.2
 
 
 def exact_invariances(
@@ -62,16 +66,27 @@ def approximate_invariances(criterion: Criterion, known: Sequence[Generator]) ->
     if not gaps.size or gaps.max() < APART:
         return [], low[:start]
     count = start + int(gaps.argmax()) + 1
-    floor, threshold = min(values[count - 1], COARSEST), float(np.sqrt(values[count - 1] * values[count]))
+    threshold = float(np.sqrt(values[count - 1] * values[count]))
+    # Small shifts of the origin always help a little, so they must earn their place.
+    centred = library.keeping(space.symbols)
+    rival, rival_vectors = singular_vectors(rival_system := criterion.system(centred.terms).compressed())
+    if count < len(rival.values) and rival.values[count - 1] <= min(threshold, SHIFT_GAIN * values[count - 1]):
+        library, system, vectors = centred, rival_system, rival_vectors
     # Only the distance from the span of those below the gap counts now, not how nearly invariant a field is.
-    system = System(system.metric @ vectors[:, count:], system.metric, Bounds(floor, ROUGHEST, ROUGHEST))
-    new = []
+    bounds = Bounds(min(values[count - 1], COARSEST), ROUGHEST, ROUGHEST)
+    system, new = System(system.metric @ vectors[:, count:], system.metric, bounds), []
     for w in echelon_basis(system):
         generator = _rounded(w, library, system, criterion)
+        whole = _generator(library.field(space, [round(c) for c in w / np.abs(w[w != 0]).min()]), criterion)
+        generator = (
+            min(generator, whole, key=lambda g: len(str(g)))
+            if whole.residual <= WHOLE_COST * generator.residual
+            else generator
+        )
         if is_new(generator.components, fields, criterion.samples, ROUGHEST) and generator.residual <= threshold:
             fields.append(generator.components)
             new.append(generator)
-    return new, low[:count]
+    return new, [library.field(space, w) for w in vectors.T[:count]]
 
 
 def without(criterion: Criterion, idle: Sequence[str], rows: int) -> Criterion:
@@ -83,8 +98,11 @@ def without(criterion: Criterion, idle: Sequence[str], rows: int) -> Criterion:
 
 
 def _rounded(w: Array, library: Library, system: System, judge: Criterion) -> Generator:
-    field = exact.tidied(library.field(judge.space, exact.rescaled(exact.rounded(system, w))))
-    return Generator(field, name_of_invariance(field), judge.residual(field))
+    return _generator(library.field(judge.space, exact.rescaled(exact.rounded(system, w))), judge)
+
+
+def _generator(field: Field, judge: Criterion) -> Generator:
+    return Generator(exact.tidied(field), name_of_invariance(field), judge.residual(field))
 
 
 def _sharp(w: Array, system: System) -> bool:

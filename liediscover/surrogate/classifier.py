@@ -17,29 +17,45 @@ from torch.utils.data import DataLoader, IterableDataset
 
 from liediscover.config import ClassifierConfig
 from liediscover.data.table import Table
+from liediscover.surrogate.indices import pairs
 from liediscover.surrogate.predictor import Predictor, wanted
 from liediscover.training.soap import Soap, with_schedule
 from liediscover.training.trainer import seeded
 
 # Small tables get smaller batches, so that an epoch has at least so many steps.
-FEWEST_STEPS = 32
+FEWEST_STEPS = 64
 
 
 class Perceptron(nn.Module):
+    """With `products`, it also sees the sum of a row's vectors and all products of two components of that.
+
+    ReLU units would spend most of their training on learning to multiply. No combination of the products is favoured.
+    """
+
     mean: Tensor
     spread: Tensor
 
-    def __init__(self, table: Table, hidden: list[int]) -> None:
+    def __init__(self, table: Table, config: ClassifierConfig) -> None:
         super().__init__()
-        inputs = torch.tensor(np.hstack([table.values.reshape(len(table), -1), table.fixed]))
+        self.products = config.products
+        inputs = self._inputs(torch.tensor(table.values), torch.tensor(table.fixed))
+        spread, (_, vectors, variables) = inputs.std(0), table.values.shape
+        if self.products and table.is_set:
+            # In a spread of its own, each of the many small vectors would weigh as much as the sum.
+            spread[: vectors * variables] = spread[-variables:].repeat(vectors)
         self.register_buffer("mean", inputs.mean(0))
-        self.register_buffer("spread", torch.where(inputs.std(0) > 0, inputs.std(0), 1))
-        widths, self.classes = [inputs.shape[1], *hidden], len(table.classes)
+        self.register_buffer("spread", torch.where(spread > 0, spread, 1))
+        widths, self.classes = [inputs.shape[1], *config.hidden], len(table.classes)
         layers = [part for a, b in pairwise(widths) for part in (nn.Linear(a, b), nn.ReLU())]
         self.layers = nn.Sequential(*layers, nn.Linear(widths[-1], self.classes if self.classes > 2 else 1))
 
+    def _inputs(self, values: Tensor, fixed: Tensor) -> Tensor:
+        total = values.double().sum(1)
+        extras = [pairs(total), *[total] * (values.shape[1] > 1)] if self.products else []
+        return torch.cat([values.flatten(1), fixed, *extras], dim=1)
+
     def standardised(self, values: Tensor, fixed: Tensor) -> Tensor:
-        return ((torch.cat([values.flatten(1), fixed], dim=1) - self.mean) / self.spread).float()
+        return ((self._inputs(values, fixed) - self.mean) / self.spread).float()
 
     def forward(self, values: Tensor, fixed: Tensor) -> Tensor:
         raw = self.layers(self.standardised(values, fixed)).double()
@@ -59,7 +75,7 @@ class Classifier(L.LightningModule):
         super().__init__()
         self.config, self.seed = config, seed
         with seeded(seed):
-            self.network = Perceptron(like, config.hidden)
+            self.network = Perceptron(like, config)
         self.best = deepcopy(self.network).requires_grad_(False)
         self.register_buffer("least", torch.tensor(torch.inf))
         self.rows, self.held_out = (

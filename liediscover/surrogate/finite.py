@@ -33,8 +33,9 @@ def finite_test(generator: Generator, fitted: Fitted) -> tuple[Generator, bool]:
     before, after, doubt = before[defined], after[defined], np.abs(after[defined] - twin[defined]).max(axis=1)
     judged, unit = doubt <= np.quantile(doubt, INSIDE), rms(before - before.mean(axis=0)) or 1
     flipped = float(np.mean(_classes(after) != _classes(before))) if rows.classes else None
-    test = FiniteTest(eps, rms((after - before)[judged]) / unit, flipped)
-    return replace(generator, finite=test), test.change <= MARGIN * (rms(doubt[judged]) / unit + fitted.bare.error)
+    test = FiniteTest(eps, rms(after - before) / unit, flipped)
+    allowed = MARGIN * (rms(doubt[judged]) + unit * fitted.bare.error)
+    return replace(generator, finite=test), rms((after - before)[judged]) <= allowed
 
 
 def _moved(rows: Table, generator: Generator, eps: float) -> Table:

@@ -12,6 +12,7 @@ from liediscover.config import Config
 from liediscover.data.table import Table
 from liediscover.errors import InconclusiveError, InputError
 from liediscover.surrogate.classifier import Classifier
+from liediscover.surrogate.from_network import BEST_JACOBIAN
 from liediscover.surrogate.gradients import Fitted, with_gradients
 from liediscover.surrogate.indices import STEPS, IndexFit, Shape
 from liediscover.surrogate.predictor import Predictor, split, wanted
@@ -25,6 +26,7 @@ MOST_ROWS = 4000
 ACCURATE = 1e-2
 # A simpler fit is as good as the best if its error is within this factor, and within so many standard errors.
 AS_GOOD, CHANCE = 2.0, 2.0
+EDGE_ROWS = 2
 # A fit must beat a constant by so many standard errors. So far may neighbours' residuals agree by chance.
 SIGNIFICANT = 4.0
 # A small twin that fits this many times worse has stuck, and is trained afresh.
@@ -56,15 +58,19 @@ def fit_table(table: Table, config: Config, setup: Setup) -> Fitted:
             f"no network predicts '{table.account['target']}' better than a constant, so every motion would pass for "
             "an invariance; check that the labels belong to these rows, or add rows"
         )
-    chosen = next(
-        each
-        for each in candidates
-        if rms(each.errors) <= AS_GOOD * rms(best.errors) and _standard_score(each.losses - best.losses) <= CHANCE
-    )
+    chosen = next(each for each in candidates if _as_good(each, best, held_out))
     unit = float(np.sqrt(constant.mean()))
     reason = chosen.name + ", the simplest fit that is as good as any" * (len(candidates) > 1)
-    twin, misfit = _twin(chosen, train, held_out, config.seed), _misfit(held_out, chosen.errors) / unit
+    twin, misfit = _twin(chosen, candidates, train, held_out, config.seed), _misfit(held_out, chosen.errors) / unit
     return with_gradients(table, chosen.predictor, twin, rms(chosen.errors) / unit, misfit, reason)
+
+
+def _as_good(one: Candidate, other: Candidate, held_out: Table) -> bool:
+    """Neither rounding nor a few rows on the edge of a class tell two fits apart."""
+    excess = one.losses - other.losses
+    if excess.mean() <= (EDGE_ROWS / len(held_out) if held_out.classes else BEST_JACOBIAN**2):
+        return True
+    return rms(one.errors) <= AS_GOOD * rms(other.errors) and _standard_score(excess) <= CHANCE
 
 
 def _candidates(train: Table, held_out: Table, config: Config, setup: Setup) -> list[Candidate]:
@@ -87,7 +93,7 @@ def _candidates(train: Table, held_out: Table, config: Config, setup: Setup) -> 
         free = of_shape(SHAPES[-1], None)
         for shape in SHAPES[:-1]:
             found.append(of_shape(shape, free.predictor))
-            if rms(found[-1].errors) <= min(rms(free.errors), ACCURATE):
+            if _as_good(found[-1], free, held_out):
                 break
         found.append(free)
     if config.surrogate.kind != "sparse" and all(rms(each.errors) > ACCURATE for each in found):
@@ -107,8 +113,11 @@ def _loaded(path: str, train: Table, held_out: Table) -> Predictor:
     return model.predictor
 
 
-def _twin(first: Candidate, train: Table, held_out: Table, seed: int) -> Predictor:
-    """It sees half of the rows, so it differs from the first by about the error of that."""
+def _twin(first: Candidate, rivals: list[Candidate], train: Table, held_out: Table, seed: int) -> Predictor:
+    """It sees half of the rows, so it differs from the first by about the error of that.
+
+    If it sticks every time, the free network stands in, should that fit better.
+    """
     if not first.small:
         return first.trained(train.take(slice(len(train) // 2)), seed + 1)
     tried = []
@@ -116,7 +125,8 @@ def _twin(first: Candidate, train: Table, held_out: Table, seed: int) -> Predict
         twin = first.trained(train.take(slice(min(len(train), MOST_ROWS) // 2)), seed + attempt)
         tried.append((np.abs(twin.errors(held_out, train)).mean(), twin))
         if tried[-1][0] <= STUCK * np.abs(first.errors).mean():
-            break
+            return twin
+    tried += [(np.abs(r.errors).mean(), r.predictor) for r in rivals if r is not first and r.name == str(SHAPES[-1])]
     return min(tried, key=lambda pair: pair[0])[1]
 
 

@@ -28,6 +28,7 @@ class Fitted:
     """A function of `rows` and its twin. `surrogate` has their gradients, for exact invariances.
 
     `bare` has the first one's again, without the demand that a motion keeps the relations among the inputs.
+    A rough fit is judged by those: the relations would otherwise dictate its approximate invariances.
     """
 
     rows: Table

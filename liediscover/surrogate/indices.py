@@ -62,15 +62,15 @@ class Forms(nn.Module):
         y = inputs = torch.cat([z.flatten(1), fixed], dim=1)
         pooled = []
         if z.shape[1] > 1 and z[0].numel() > MOST_PAIRED:
-            y, pooled = torch.cat([z.mean(1), fixed], dim=1), [_pairs(z).mean(1)]
-        return torch.cat([y, *([_pairs(y), *pooled] if self.degree > 1 else [])], dim=1), inputs
+            y, pooled = torch.cat([z.mean(1), fixed], dim=1), [pairs(z).mean(1)]
+        return torch.cat([y, *([pairs(y), *pooled] if self.degree > 1 else [])], dim=1), inputs
 
     def forward(self, values: Tensor, fixed: Tensor) -> Tensor:
         products, inputs = self._products(values, fixed)
         return torch.cat([(products - self.mean) @ self.whitening, inputs], dim=1)
 
 
-def _pairs(z: Tensor) -> Tensor:
+def pairs(z: Tensor) -> Tensor:
     if z.shape[-1] > MOST_PAIRED:
         return z**2
     left, right = torch.triu_indices(z.shape[-1], z.shape[-1])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from joblib import Parallel, delayed
 
-from tools.benchmarks import discovery, equations, noise, scaling, solvers
+from tools.benchmarks import discovery, equations, noise, scaling, solvers, tagging
 from tools.benchmarks.jobs import Job, run
 from tools.benchmarks.tables import with_table
 
@@ -20,6 +20,8 @@ SECTIONS = {
     "solvers": (solvers.jobs, solvers.solver_table),
     "equations": (equations.clean_jobs, equations.clean_table),
     "hardships": (equations.hardship_jobs, equations.hardship_table),
+    "tagging": (tagging.tagging_jobs, tagging.tagging_table),
+    "liegan": (tagging.liegan_jobs, tagging.liegan_table),
 }
 
 

@@ -55,7 +55,7 @@ def _arrays(name: str, seed: int, percent: int) -> dict[str, Array]:
 @one_thread()
 def _measure(run: Job, name: str, points: int, percent: int, method: str, seed: int, folder: Path) -> Row:
     """PySINDy is given the best of its settings, judged by the true equation."""
-    result, data, start = liediscover.load(run.beside(folder)), _arrays(name, seed, percent), time.perf_counter()
+    result, data, start = liediscover.load(run.beside(folder)), _arrays(name, seed, percent), time.process_time()
     if method == "PySINDy":
         rows = (scores(each, name) for each in stlsq.candidates(run_points(result, data, points, seed)[0]))
         return min(rows, key=lambda row: (-row["tpr"], row["e2"]))
@@ -65,7 +65,7 @@ def _measure(run: Job, name: str, points: int, percent: int, method: str, seed: 
         solved = liediscover.discover_equation(result, chosen, data=data, points=points, seed=seed, hard=hard).solved
     except liediscover.InconclusiveError:
         solved = {}
-    return scores(solved, name) | {"seconds": round(time.perf_counter() - start, 1)}
+    return scores(solved, name) | {"cpu": round(time.process_time() - start, 1)}
 
 
 def scores(solved: dict[str, sp.Expr], name: str) -> Row:
@@ -85,7 +85,7 @@ def clean_table(rows: list[Row]) -> str:
     lines = [[name, *map(cell, among(runs, "method").values())] for name, runs in among(rows, "problem").items()]
     for dimensions in (1, 2):
         alike = among((row for row in rows if PROBLEMS[row["problem"]].dimensions == dimensions), "method")
-        times = [[run["seconds"] for run in runs if run.get("seconds") is not None] for runs in alike.values()]
+        times = [[run["cpu"] for run in runs if "cpu" in run] for runs in alike.values()]
         lines.append([f"seconds in {dimensions}D", *(f"{max(each):.1f}" if each else "–" for each in times)])
     return table(["problem", *METHODS], lines)
 
