@@ -161,10 +161,9 @@ def test_classes_give_the_rotation_roughly_and_without_confidence():
     assert angle([found.components], [ROTATION]) < 0.05 and found.finite.flipped < 0.02 and result.status == "uncertain"
 
 
-def test_a_small_term_that_breaks_the_rotation_makes_it_approximate():
+def test_a_small_term_that_breaks_the_rotation_is_seen():
     result = of_table(X**2 + Y**2 + 0.01 * X**3, x=X, y=Y)
-    assert all(generator.name == "nonlinear" for generator in result.generators)
-    assert angle(components(result.approximate), [{"x": y, "y": -x}]) < 0.03
+    assert list(map(str, result.generators)) == ["y ∂x − (0.015x² + x) ∂y"]
 
 
 def test_a_motion_must_keep_a_relation_among_the_inputs():
@@ -181,7 +180,7 @@ def test_a_table_of_massless_sets_gives_the_lorentz_generators():
 def test_the_classifier_trains_on_its_own_and_then_serves_discovery(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     np.savez("table.npz", x=X, y=Y, inside=RADIUS < 1)
-    options = "--data.target inside --classifier.hidden [32,32] --classifier.epochs 4 --wandb.mode disabled"
+    options = "--data.target inside --classifier.hidden [32,32] --classifier.learning_rate 0.02 --classifier.epochs 4 --wandb.mode disabled"
     assert main(["surrogate", "fit", "--data.source", "table.npz", *options.split()]) == 0
     (checkpoint,) = Path("runs").rglob("last.ckpt")
     command = ["discover", "table.npz", *options.split(), "--surrogate.checkpoint", str(checkpoint), "--out", "run"]
@@ -193,4 +192,4 @@ def test_the_classifier_trains_on_its_own_and_then_serves_discovery(tmp_path, mo
 
 def test_liegan_learns_the_rotation_of_a_ring():
     ring = np.stack([np.cos(np.pi * X), np.sin(np.pi * X)], axis=1)[:, None]
-    assert angle(liegan.learn(ring, np.zeros(len(ring)), ("x", "y"), 1, 0, 2500), [{"x": y, "y": -x}]) < 0.2
+    assert angle(liegan.learn(ring, np.zeros(len(ring)), ("x", "y"), 1, 0, 1500), [{"x": y, "y": -x}]) < 0.2

@@ -59,7 +59,10 @@ def approximate_invariances(criterion: Criterion, known: Sequence[Generator]) ->
     library, space = initial_library(criterion.space, "linear"), criterion.space
     system = criterion.system(library.terms).compressed()
     found, vectors = singular_vectors(system)
-    values, fields = np.maximum(found.values, 1e-300), [generator.components for generator in known]
+    values, fields = (
+        np.maximum(found.values, min(criterion.samples.error, COARSEST)),
+        [generator.components for generator in known],
+    )
     low = [library.field(space, w) for w in vectors.T[values <= ROUGHEST * (1 if criterion.whitened else values[-1])]]
     start = next((i for i, field in enumerate(low) if is_new(field, fields, criterion.samples, ROUGHEST)), len(low))
     gaps = (values[1:] / values[:-1])[start : len(low)]

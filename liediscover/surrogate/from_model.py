@@ -52,7 +52,7 @@ def from_model(model: nn.Module, samples: Any, names: Sequence[str] | None, seed
                     f"the model fails on these samples ({error}); it must map a tensor of shape "
                     f"(row, {', '.join(map(str, values.shape[1:]))}) to one tensor that torch can differentiate"
                 ) from error
-    usable = np.isfinite(gradient).all(axis=(1, 2)) & gradient.any(axis=(1, 2))
+    usable = np.asarray(np.isfinite(gradient).all(axis=(1, 2)) & gradient.any(axis=(1, 2)))
     if (count := int(usable.sum())) < FEWEST_ROWS / 2:
         raise InconclusiveError(
             f"the model has a finite gradient other than zero at only {count} samples; pass one that returns "
@@ -76,6 +76,6 @@ def _table(values: Array, names: Sequence[str] | None) -> Table:
     if len(headings) != count:
         raise InputError(f"there are {len(headings)} names for {count} variables; give one for each")
     keys = dict(zip(identifiers(headings), headings, strict=True))
-    account = {"kind": "samples", "keys": keys, "target": None, "fixed": [], "ignored": [], "notes": []}
+    account: dict[str, Any] = {"kind": "samples", "keys": keys, "target": None, "fixed": [], "ignored": [], "notes": []}
     values = values.reshape(len(values), -1, count).astype(float)
     return Table(tuple(keys), values, np.zeros((len(values), 0)), np.zeros(len(values)), account=account)

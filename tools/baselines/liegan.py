@@ -30,7 +30,7 @@ def learn(
         basis = nn.Parameter(torch.randn(channels, len(names), size))
         layers = [nn.Linear(data[0].numel() + 1, WIDTH), nn.LeakyReLU(0.2), nn.Linear(WIDTH, WIDTH), nn.LeakyReLU(0.2)]
         discriminator = nn.Sequential(*layers, nn.Linear(WIDTH, 1))
-        groups = [{"params": discriminator.parameters(), "lr": DISCRIMINATOR_RATE}, {"params": [basis]}]
+        groups: list[dict] = [{"params": discriminator.parameters(), "lr": DISCRIMINATOR_RATE}, {"params": [basis]}]
         adam = torch.optim.Adam(groups, GENERATOR_RATE, fused=True)
 
         def loss(rows: Tensor, tag: Tensor, real: bool) -> Tensor:

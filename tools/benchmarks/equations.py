@@ -24,7 +24,6 @@ METHODS = ("PySINDy", "SINDy", "LieSINDy", "hard", "EQL", "LieEQL")
 POINTS = 1000
 # Points, and noise in percent.
 HARDSHIPS = ((50, 0), (200, 0), (POINTS, 1), (POINTS, 5))
-METRICS = {"tpr": TruePositivityRatio, "e_max": MaxCoefficientError, "e2": CoefficientError}
 # Coefficients are given to six digits.
 RESOLUTION = 1e-6
 
@@ -44,7 +43,7 @@ def _jobs(section: str, conditions: list[tuple[int, int]]) -> Iterator[Job]:
             for points, percent in conditions:
                 for method in METHODS:
                     labels = {"problem": name, "points": points, "percent": percent, "method": method, "seed": seed}
-                    yield Job(section, labels, partial(_measure, run, *labels.values()), (run,))
+                    yield Job(section, labels, partial(_measure, run, name, points, percent, method, seed), (run,))
 
 
 @lru_cache(1)
@@ -70,7 +69,8 @@ def _measure(run: Job, name: str, points: int, percent: int, method: str, seed: 
 
 def scores(solved: dict[str, sp.Expr], name: str) -> Row:
     pair = aligned_coefficients(solved, PROBLEMS[name].equation.solved)
-    return {key: float(f"{metric()(*pair):.3g}") for key, metric in METRICS.items()}
+    metrics = {"tpr": TruePositivityRatio(), "e_max": MaxCoefficientError(), "e2": CoefficientError()}
+    return {key: float(f"{metric(*pair):.3g}") for key, metric in metrics.items()}
 
 
 def _error(value: float) -> str:
