@@ -180,7 +180,8 @@ def test_a_table_of_massless_sets_gives_the_lorentz_generators():
 def test_the_classifier_trains_on_its_own_and_then_serves_discovery(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     np.savez("table.npz", x=X, y=Y, inside=RADIUS < 1)
-    options = "--data.target inside --classifier.hidden [32,32] --classifier.learning_rate 0.02 --classifier.epochs 4 --wandb.mode disabled"
+    options = "--data.target inside --classifier.hidden [32,32] --classifier.learning_rate 0.02 --classifier.epochs 4"
+    options += " --wandb.mode disabled"
     assert main(["surrogate", "fit", "--data.source", "table.npz", *options.split()]) == 0
     (checkpoint,) = Path("runs").rglob("last.ckpt")
     command = ["discover", "table.npz", *options.split(), "--surrogate.checkpoint", str(checkpoint), "--out", "run"]
