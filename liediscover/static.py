@@ -40,11 +40,11 @@ def run_static(attempt: Attempt, fitted: Fitted, watch: Stopwatch) -> Result:
         found, searched = _with_nonlinear(attempt, criterion, twin, found)
     watch.lap("search")
 
-    tests = [finite_test(generator, fitted) for generator in found]
+    tests = [finite_test(generator, fitted, exact=True) for generator in found]
     generators, broken = ([generator for generator, holds in tests if holds == wanted] for wanted in (True, False))
     bare = criterion if surrogate.samples.error <= WORST_EXACT else Criterion(fitted.bare, config.criterion)
     near, unrounded = approximate_invariances(bare, found)
-    approximate = broken + [finite_test(generator, fitted)[0] for generator in near]
+    approximate = broken + [finite_test(generator, fitted, exact=False)[0] for generator in near]
     table = commutators([g.components for g in generators], twin.samples.first(MOST_POINTS).points, twin.bounds.high)
     used = [term for g in generators for value in g.components.values() for term in atoms(value)]
     library = linear.extended(filter(searched.library.found_by.get, used), "search").extended(used, "product")
@@ -72,7 +72,7 @@ def _with_nonlinear(
         return not is_whole([g.components for g in found], criterion.samples)
 
     def offer(library: Library) -> None:
-        if len(library.terms) * len(symbols) <= MOST_COLUMNS and incomplete():
+        if len(library.terms) * len(symbols) <= min(MOST_COLUMNS, criterion.rows / 2) and incomplete():
             found.extend(exact_invariances(library.keeping(filter(twin.admits, library.terms)), criterion, twin, found))
 
     for degree in range(2, config.algebra.degree + 1) if config.algebra.completion else ():

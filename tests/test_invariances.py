@@ -114,6 +114,22 @@ def test_the_finite_test_sees_a_step_that_the_gradient_does_not():
     assert not result.generators and components(result.approximate) == [{"x": y, "y": -x}]
 
 
+def test_codes_small_outputs_and_a_checked_domain_give_nothing_false():
+    def model(p):
+        density = torch.distributions.Gamma(2.0, 1.0).log_prob(p[:, 3])
+        return torch.stack([1e9 * (p[:, 1] ** 2 + p[:, 2] ** 2 + (p[:, 0] > 0.5)), density], dim=1)
+
+    result = of_model(model, np.stack([X * Y > 0, X, Y, Z + 2.01], axis=1), "cxyz")
+    assert components(result.generators) == [{"x": y, "y": -x}] and result.details["data"]["fixed"] == ["c"]
+    checked = of_model(lambda p: torch.distributions.Gamma(2.0, 1.0).log_prob(p).sum(1) + p.sum(1), PLANE + 2.01)
+    assert components(checked.generators) == [{"x": x, "y": -y}]
+
+
+def test_padding_may_have_no_gradient():
+    result = of_model(lambda p: (p[..., 0] ** 2 + p[..., 1] ** 2).sqrt().sum(1), jets(9)[:300, :, 1:3])
+    assert components(result.generators) == [{"x": y, "y": -x}]
+
+
 def test_a_model_is_judged_in_evaluation_mode_and_left_as_it_is():
     model = torch.nn.Sequential(torch.nn.Linear(2, 1), torch.nn.Dropout(), torch.nn.Linear(1, 3))
     model[0].weight.data = torch.tensor([[0.3, 0.6]])
@@ -164,6 +180,10 @@ def test_classes_give_the_rotation_roughly_and_without_confidence():
 def test_a_small_term_that_breaks_the_rotation_is_seen():
     result = of_table(X**2 + Y**2 + 0.01 * X**3, x=X, y=Y)
     assert list(map(str, result.generators)) == ["y ∂x − (0.015x² + x) ∂y"]
+
+
+def test_a_small_step_in_the_target_is_no_exact_translation():
+    assert {"z": 1} not in components(of_table(X**2 + Y**2 + 0.1 * (Z > 0), x=X, y=Y, z=Z).generators)
 
 
 def test_a_motion_must_keep_a_relation_among_the_inputs():

@@ -45,20 +45,21 @@ def test_every_format_gives_the_same_table(tmp_path):
 
 
 def test_a_wide_csv_with_words_codes_and_gaps(tmp_path, capsys):
-    frame = pd.DataFrame({f"size {c} (m)": RNG.normal(size=300) for c in "abcdefghij"})
+    frame = pd.DataFrame({f"size {c} (m)": RNG.normal(size=300) for c in "abcdefghi"})
     frame = frame.assign(site=LABELS, remark="fine", y=np.array(["cat", "dog"])[LABELS])
     frame.iloc[3, 0] = frame.iloc[5, -1] = None
-    frame.to_csv(tmp_path / "a.csv", index=False)
+    frame.assign(site=LABELS > 0).to_csv(tmp_path / "a.csv")
     assert main(["inspect", str(tmp_path / "a.csv"), "--target", "y"]) == 0
     out = capsys.readouterr().out
-    for text in ("298 rows", "size_j_m = 'size j (m)'", "classes cat, dog", "Held fixed 'site'", "Ignored    'remark'"):
-        assert text in out
+    for text in ("298 rows", "size_i_m = 'size i (m)'", "classes cat, dog", "Held fixed 'site'", "Ignored    'remark'"):
+        assert text in out and "column1" not in out
 
 
 def test_vectors_are_told_by_shape_or_by_name():
     assert table({"p": MOMENTA, "y": LABELS}).names == ("p0", "p1", "p2", "p3")
     named = {f"jet{i}_{c}": MOMENTA[:, i, j] for j, c in enumerate("xy") for i in range(2)} | COLUMNS
     assert np.array_equal(table(named).values, MOMENTA[:, :2, :2]) and table(named).fixed.shape == (300, 2)
+    assert table({"p": MOMENTA[:, 0], "q": MOMENTA[:, 1], "y": LABELS}).values.shape == (300, 1, 8)
     assert table(named, vectors=0).values.shape == (300, 1, 6)
 
 
@@ -77,6 +78,7 @@ def test_a_long_file_is_sampled_along_its_whole_length():
         ({"y": np.ones((300, 2))}, "--target y", "no single column"),
         ({"a": np.r_[np.ones(100), np.full(200, np.nan)]}, "--target y", "only 100 of 300 rows are complete"),
         ({"a": MOMENTA[..., 0]}, "--target y", "variables are more than 24"),
+        ({"a": MOMENTA[:, :3].reshape(300, -1)}, "--target y", "13 variables need 546 rows"),
         ({"a": LABELS, "b": LABELS}, "--target y", "needs continuous ones"),
     ],
 )

@@ -76,16 +76,13 @@ def approximate_invariances(criterion: Criterion, known: Sequence[Generator]) ->
     if count < len(rival.values) and rival.values[count - 1] <= min(threshold, SHIFT_GAIN * values[count - 1]):
         library, system, vectors = centred, rival_system, rival_vectors
     # Only the distance from the span of those below the gap counts now, not how nearly invariant a field is.
-    bounds = Bounds(min(values[count - 1], COARSEST), ROUGHEST, ROUGHEST)
-    system, new = System(system.metric @ vectors[:, count:], system.metric, bounds), []
-    for w in echelon_basis(system):
-        generator = _rounded(w, library, system, criterion)
-        whole = _generator(library.field(space, [round(c) for c in w / np.abs(w[w != 0]).min()]), criterion)
-        generator = (
-            min(generator, whole, key=lambda g: len(str(g)))
-            if whole.residual <= WHOLE_COST * generator.residual
-            else generator
-        )
+    distances, new = system.metric @ vectors[:, count:], []
+    for coarseness in min(values[count - 1], COARSEST) / np.array([1, 10, 100]):
+        system = System(distances, system.metric, Bounds(coarseness, ROUGHEST, ROUGHEST))
+        simple = [_simplest(w, library, system, criterion) for w in echelon_basis(system)]
+        if all(generator.residual <= threshold for generator in simple):
+            break
+    for generator in simple:
         if is_new(generator.components, fields, criterion.samples, ROUGHEST) and generator.residual <= threshold:
             fields.append(generator.components)
             new.append(generator)
@@ -98,6 +95,12 @@ def without(criterion: Criterion, idle: Sequence[str], rows: int) -> Criterion:
     names = tuple(name for name in samples.space.variables if name not in idle)
     space, gradient = replace(samples.space, independent=names), {name: samples.gradient[name] for name in names}
     return Criterion(replace(samples, space=space, gradient=gradient), criterion.config)
+
+
+def _simplest(w: Array, library: Library, system: System, judge: Criterion) -> Generator:
+    rounded = _rounded(w, library, system, judge)
+    whole = _generator(library.field(judge.space, [round(c) for c in w / np.abs(w[w != 0]).min()]), judge)
+    return whole if whole.residual <= WHOLE_COST * rounded.residual and len(str(whole)) < len(str(rounded)) else rounded
 
 
 def _rounded(w: Array, library: Library, system: System, judge: Criterion) -> Generator:

@@ -1,11 +1,12 @@
 """Any function times an invariance is another. These are told from the invariances that bring something new."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import sympy as sp
 
-from liediscover.arrays import Array
+from liediscover.arrays import Array, rms
 from liediscover.data.samples import Samples
 from liediscover.symbolic.generator import Field
 from liediscover.symbolic.taylor import evaluate
@@ -26,6 +27,8 @@ def is_new(field: Field, known: Sequence[Field], samples: Samples, tolerance: fl
 
     Among linear fields the coefficients must be constants, or the rotations of space would lose one of their three.
     """
+    if samples.owners is not None and _holds_alone(field, samples, max(tolerance, PARALLEL)):
+        samples = replace(samples, owners=None)
     own = order(field)
     lower = [each for each in known if order(each) < own or own == NONLINEAR]
     peers = [each for each in known if each not in lower]
@@ -40,6 +43,16 @@ def is_whole(fields: Sequence[Field], samples: Samples) -> bool:
     """Whether every further invariance must be a multiple: these already move a row along all of its level set."""
     directions = np.median(_span(_values(fields, samples)).any(axis=1).sum(axis=1))
     return samples.owners is None and bool(directions >= len(samples.space.variables) - samples.equations)
+
+
+def _holds_alone(field: Field, samples: Samples, tolerance: float) -> bool:
+    """Whether each vector of a set may move by itself. A coefficient may then differ from one vector to the next."""
+    points = samples.points
+    spreads = np.array([[z.std() or 1] for z in points.values()])
+    moves = np.array([evaluate(field.get(name, sp.S.Zero), points) for name in points]) / spreads
+    slopes = np.array([samples.gradient[name][:, 0] for name in points]) * spreads
+    sizes = np.linalg.norm(moves, axis=0) * np.linalg.norm(slopes, axis=0)
+    return rms((moves * slopes).sum(axis=0)) <= tolerance * rms(sizes)
 
 
 def _values(fields: Sequence[Field], samples: Samples) -> Array:

@@ -54,6 +54,7 @@ def _require(key: str, option: str, contents: Contents) -> None:
     if key not in contents.arrays:
         near = get_close_matches(key, list(contents.arrays), n=1)
         remedy = f"did you mean '{near[0]}'?" if near else f"the table has {listing(contents.arrays)}"
+        remedy += "; pandas pickles words unless it writes with format='table'" * contents.kind.startswith("pandas")
         raise InputError(f"{option} names '{key}', which is no column; {remedy}")
 
 

@@ -38,11 +38,14 @@ def tabulated(arrays: Mapping[str, Array], target: str, vectors: int | None, acc
     notes = [*account["notes"], *[f"{(~whole).sum()} rows with missing values are left out"] * (not whole.all())]
     columns = {key: values[whole] for key, values in columns.items()}
 
-    if variables := {} if vectors == 0 else _sets(list(columns)):
+    # In an array (row, column), the numbers count components and not vectors.
+    numbered = list(_flattened({key: values for key, values in arrays.items() if key != target and values.ndim != 2}))
+    if variables := {} if vectors == 0 else _sets(numbered):
         notes.append("a generator acts alike on all vectors of a row; with --data.vectors 0 each column is a variable")
     else:
-        variables = {key: [key] for key, values in columns.items() if len(np.unique(values)) > FEW_VALUES}
-    check_count(len(variables))
+        variables = {key: [key] for key in columns}
+    variables = {name: keys for name, keys in variables.items() if is_continuous(np.array([columns[k] for k in keys]))}
+    check_size(len(variables), int(whole.sum()))
     moved = {key for keys in variables.values() for key in keys}
     fixed = [key for key in columns if key not in moved]
     variables = {name: keys[: vectors or None] for name, keys in variables.items()}
@@ -59,13 +62,26 @@ def tabulated(arrays: Mapping[str, Array], target: str, vectors: int | None, acc
     )
 
 
-def check_count(variables: int) -> None:
+def is_continuous(values: Array) -> bool:
+    return len(np.unique(values)) > FEW_VALUES
+
+
+def fewest_rows(variables: int) -> int:
+    """With no more rows than the linear library has columns, some of its fields would be null by chance."""
+    return max(FEWEST_ROWS, 3 * variables * (variables + 1))
+
+
+def check_size(variables: int, rows: int) -> None:
     if not variables:
         raise InputError(f"no input has over {FEW_VALUES} distinct values; a continuous symmetry needs continuous ones")
     if variables > MOST_VARIABLES:
         raise InputError(
             f"{variables} variables are more than {MOST_VARIABLES}; choose fewer with --field, or give vectors that "
             "transform alike as one array (row, vector, component) or as columns x_0, y_0, x_1, y_1, ..."
+        )
+    if rows < fewest_rows(variables):
+        raise InputError(
+            f"{variables} variables need {fewest_rows(variables)} rows, not {rows}; add rows, or use fewer"
         )
 
 

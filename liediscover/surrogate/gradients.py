@@ -8,6 +8,7 @@ import sympy as sp
 from liediscover.arrays import Array
 from liediscover.data.samples import Samples
 from liediscover.data.table import Table
+from liediscover.data.tabulate import fewest_rows
 from liediscover.errors import InconclusiveError
 from liediscover.surrogate.base import Surrogate
 from liediscover.surrogate.from_network import BEST_JACOBIAN
@@ -19,8 +20,8 @@ from liediscover.symbolic.taylor import Taylor
 
 # Rows are drawn up to this count, or until the columns of the linear library hold so many numbers.
 MOST_ROWS, MOST_NUMBERS = 5000, 20_000_000
-# The direction of a fitted gradient means little below this share of the mean slope. Yet so many rows are always used.
-FLAT, FEWEST = 0.1, 100
+# The direction of a fitted gradient means little below this share of the mean slope.
+FLAT = 0.1
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,9 @@ def with_gradients(
     """For fitted functions. Off a surface that holds all the data, they are arbitrary, so a motion must keep to it."""
     rows = drawn(table)
     one, other = (each.gradient(rows, 0) * rows.spreads for each in (first, twin))
-    slopes = _sizes(one)
-    steep = (slopes >= min(FLAT * slopes.mean(), np.sort(slopes)[-FEWEST])) & (slopes > 0) & (_sizes(other) > 0)
-    if steep.sum() < FEWEST / 2:
+    slopes, fewest = _sizes(one), fewest_rows(len(rows.names)) // 2
+    steep = (slopes >= min(FLAT * slopes.mean(), np.sort(slopes)[-fewest])) & (slopes > 0) & (_sizes(other) > 0)
+    if steep.sum() < 0.8 * fewest:
         raise InconclusiveError("the fit is flat at nearly all rows; add rows near the changes of the target")
     used, one, other = rows.take(steep), one[steep], other[steep]
     normals = _normals(rows)[steep]
@@ -62,7 +63,7 @@ def with_gradients(
 
 def drawn(table: Table) -> Table:
     _, vectors, variables = table.values.shape
-    count = min(MOST_ROWS, MOST_NUMBERS // (vectors * variables**2 * (variables + 1)) + 2 * FEWEST)
+    count = min(MOST_ROWS, MOST_NUMBERS // (vectors * variables**2 * (variables + 1)) + fewest_rows(variables))
     return table.take(np.random.default_rng(0).permutation(len(table))[:count])
 
 

@@ -41,7 +41,7 @@ class Predictor:
             outputs = self.network(values.requires_grad_(), fixed)
             mixing = rng.normal(size=outputs.shape) if outputs.shape[1] > 1 else np.ones(outputs.shape)
             parts.append(torch.autograd.grad(outputs, values, torch.tensor(mixing).to(outputs))[0])
-        return torch.cat(parts).double().numpy() * table.present[..., None]
+        return np.where(table.present[..., None], torch.cat(parts).double().numpy(), 0)
 
 
 def wanted(table: Table, like: Table) -> Array:

@@ -89,7 +89,7 @@ def _tag(network: str, seed: int, folder: Path) -> Row:
     result = run_static(Attempt("search", data, config, Setup(), folder), fitted, Stopwatch())
     seconds = round(time.process_time() - start)
     unrounded = [{name: parse(text, COMPONENTS) for name, text in f.items()} for f in result.details["unrounded"]]
-    tests = {name: finite_test(Generator(field), fitted)[0].finite for name, field in KNOWN.items()}
+    tests = {name: finite_test(Generator(field), fitted, exact=False)[0].finite for name, field in KNOWN.items()}
     return _as_in_the_paper(fitted.first, test) | {
         "exact": len(result.generators),
         "approximate": len(result.approximate),

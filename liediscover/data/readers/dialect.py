@@ -83,7 +83,7 @@ def is_date(cell: str) -> bool:
     return bool(re.match(r"\d{4}-\d\d-\d\d", cell))
 
 
-def detect(text: str, path: Path) -> Dialect:
+def detect(text: str, path: Path, labelled: bool = False) -> Dialect:
     """The separator and decimal mark under which the first lines hold the most numbers."""
     lines = [line.rstrip("\n") for line in islice(io.StringIO(text[:4_000_000]), SNIFFED_LINES)]
     splits = {separator: [_cells(line, separator) for line in lines] for separator in SEPARATORS}
@@ -98,7 +98,7 @@ def detect(text: str, path: Path) -> Dialect:
     rows = splits[separator]
     numeric = [
         i for i, row in enumerate(rows)
-        if len(row) > 1 and not lines[i].lstrip().startswith(COMMENTS) and _is_data(row, decimal)
+        if len(row) > 1 and not lines[i].lstrip().startswith(COMMENTS) and _is_data(row, decimal, labelled)
     ]  # fmt: skip
     if not numeric:
         column = [i for i, line in enumerate(lines) if _is_value(line.strip(), ".")]
@@ -129,10 +129,10 @@ def _is_value(cell: str, decimal: str) -> bool:
     return number(cell, decimal) is not None or is_date(cell)
 
 
-def _is_data(row: list[str], decimal: str) -> bool:
-    """At least two values, and more values than words."""
+def _is_data(row: list[str], decimal: str, labelled: bool) -> bool:
+    """At least two values and, but in a labelled table, more values than words."""
     values = sum(_is_value(cell, decimal) for cell in row)
-    return values >= max(2, sum(cell.lower() not in MISSING for cell in row) / 2)
+    return values >= max(2, 0 if labelled else sum(cell.lower() not in MISSING for cell in row) / 2)
 
 
 def _header(rows: list[list[str]], width: int, separator: str) -> list[str]:

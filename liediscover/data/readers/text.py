@@ -23,11 +23,14 @@ OUT_OF_LINE = 5.0
 def read(path: Path, stack: ExitStack, labelled: bool = False) -> Contents:
     check_size(f"'{path}'", path.stat().st_size, LARGEST_FILE)
     text = decoded(path.read_bytes())
-    dialect = detect(text, path)
+    dialect = detect(text, path, labelled)
     table = dialect.table(text, path)
     header = dialect.header or [""] * table.shape[1]
     names = [cell or f"column{i + 1}" for i, cell in enumerate(header)]
     used = [i for i in table if header[i] or table[i].notna().any()]
+    if labelled and any(header) and not header[0]:
+        # pandas and R write the row's number there, which in a sorted file would give the label away.
+        used = [i for i in used if i]
     columns = {i: _column(table[i], names[i], dialect, path, labelled) for i in used}
     notes = tuple(
         f"'{names[i]}' is measured in seconds since its first date" for i in used if is_date(str(table[i].iloc[0]))
@@ -52,7 +55,7 @@ def _names_space(names: list[str], first: Array, second: Array) -> bool:
 
 def _column(cells: pd.Series, name: str, dialect: Dialect, path: Path, labelled: bool) -> Array:
     """Numbers, seconds or labels. A column that mixes numbers with other text is refused."""
-    if cells.dtype.kind in "iuf":
+    if cells.dtype.kind in "iuf" or (labelled and cells.dtype.kind == "b"):
         return cells.to_numpy(float)
     texts = cells.fillna("").astype(str).str.strip()
     present = ~texts.str.lower().isin(MISSING)
