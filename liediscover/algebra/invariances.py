@@ -25,6 +25,8 @@ SHARP = 300.0
 ROUGHEST, APART = 0.2, 2.0
 # Rounding turns them by about their largest singular value, and by no more than this.
 COARSEST = 0.03
+# If that loses one of them, it is done again, so many times more carefully.
+CARE = (1, 3, 10, 100)
 # Constant terms are used if they lower the largest of those values by more than this factor.
 SHIFT_GAIN = 1.5
 # Whole coefficients are preferred if they raise the defect by no more than this factor.
@@ -77,8 +79,10 @@ def approximate_invariances(criterion: Criterion, known: Sequence[Generator]) ->
         library, system, vectors = centred, rival_system, rival_vectors
     # Only the distance from the span of those below the gap counts now, not how nearly invariant a field is.
     distances, new = system.metric @ vectors[:, count:], []
-    for coarseness in min(values[count - 1], COARSEST) / np.array([1, 10, 100]):
-        system = System(distances, system.metric, Bounds(coarseness, ROUGHEST, ROUGHEST))
+    for care in CARE:
+        system = System(
+            distances, system.metric, Bounds(min(values[count - 1], COARSEST) / care, ROUGHEST / care, ROUGHEST / care)
+        )
         simple = [_simplest(w, library, system, criterion) for w in echelon_basis(system)]
         if all(generator.residual <= threshold for generator in simple):
             break
