@@ -1,4 +1,4 @@
-"""The paper's equation discovery: on its eight PDEs, and then with few points or with noise."""
+"""The paper's equation discovery: on its eight PDEs, and on those in 1D with few points or with noise."""
 
 import time
 from collections.abc import Iterator
@@ -29,16 +29,16 @@ RESOLUTION = 1e-6
 
 
 def clean_jobs() -> Iterator[Job]:
-    return _jobs("equations", [(POINTS, 0)])
+    return _jobs("equations", list(PAPER_GRASSMANN), [(POINTS, 0)])
 
 
 def hardship_jobs() -> Iterator[Job]:
-    return _jobs("hardships", list(HARDSHIPS))
+    return _jobs("hardships", [name for name in PAPER_GRASSMANN if PROBLEMS[name].dimensions == 1], list(HARDSHIPS))
 
 
-def _jobs(section: str, conditions: list[tuple[int, int]]) -> Iterator[Job]:
+def _jobs(section: str, names: list[str], conditions: list[tuple[int, int]]) -> Iterator[Job]:
     for seed in SEEDS:
-        for name in PAPER_GRASSMANN:
+        for name in names:
             run = neural_job(name, seed)
             for points, percent in conditions:
                 for method in METHODS:
