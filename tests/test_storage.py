@@ -2,6 +2,7 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 
@@ -32,6 +33,15 @@ def test_stored_checkpoints_resume(kind, longer, tmp_path):
     assert main([kind, "fit", f"--ckpt_path={path}", longer, f"--trainer.default_root_dir={tmp_path}"]) == 0
     (written,) = tmp_path.rglob("last.ckpt")
     assert torch.load(written)["global_step"] == torch.load(path)["global_step"] + 1
+
+
+def test_a_stored_classifier_resumes(tmp_path):
+    rows, path = np.arange(300.0), ROOT / "tests" / "stored" / "classifier-1.ckpt"
+    np.savez(tmp_path / "table.npz", a=np.sin(rows), b=np.cos(2 * rows), label=np.sin(rows) > 0)
+    options = f"--ckpt_path={path} --data.source={tmp_path}/table.npz --trainer.default_root_dir={tmp_path}"
+    assert main(["surrogate", "fit", *options.split(), "--classifier.epochs=2"]) == 0
+    (written,) = tmp_path.rglob("last.ckpt")
+    assert torch.load(written)["global_step"] == 2 * torch.load(path)["global_step"]
 
 
 @pytest.mark.parametrize(
