@@ -69,7 +69,7 @@ def solver_table(rows: list[Row]) -> str:
         arms = among(runs, "arm")
         errors = {arm: [run["test_nmse"] or float("inf") for run in arms[arm]] for arm in ARMS}
         cells = [f"{fmean(errors[arm]):.1e} ({spread(len(run['used']) for run in arms[arm])})" for arm in ARMS]
-        each = " ".join(f"{a / b:.2f}" for a, b in zip(errors["discovered"], errors["none"], strict=True))
+        each = " ".join(f"{a / b:#.2g}" for a, b in zip(errors["discovered"], errors["none"], strict=True))
         ratio = fmean(errors["discovered"]) / fmean(errors["none"])
-        lines.append([name, *cells, f"**{ratio:.2f}**", each, f"{PAPER_RATIO[name]:.2f}"])
+        lines.append([name, *cells, f"**{ratio:#.2g}**", each, f"{PAPER_RATIO[name]:.2f}"])
     return table(["problem", *ARMS, "ratio", "by seed", "paper's"], lines)
