@@ -38,10 +38,12 @@ def exact_invariances(
 ) -> list[Generator]:
     """Those of `library` that are independent of the `known` ones and of each other."""
     error, space = criterion.samples.error, criterion.space
+    if error > WORST_EXACT:
+        return []
     library = exact.round_rates(library, criterion)
     system = criterion.system(library.terms).compressed()
     found = spectrum(system)
-    if error > WORST_EXACT or not found.dimension or not found.clear:
+    if not found.dimension or not found.clear:
         return []
     fields, new = [generator.components for generator in known], []
     for w in echelon_basis(system):

@@ -14,7 +14,7 @@ from liediscover.symbolic.taylor import evaluate
 ROWS = 200
 # Unit fields that are dependent to this level at a point span one direction there.
 PARALLEL = 1e-3
-CONSTANT, LINEAR, NONLINEAR = range(3)
+LINEAR, NONLINEAR = 1, 2
 
 
 def order(field: Field) -> int:

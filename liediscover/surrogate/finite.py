@@ -29,8 +29,8 @@ def finite_test(generator: Generator, fitted: Fitted, exact: bool) -> tuple[Gene
     The test of an `exact` candidate gives the change at the rows that are judged, and any other that at all rows.
     """
     rows, field = fitted.rows.take(slice(ROWS)), generator.components
-    spreads = dict(zip(rows.names, rows.spreads, strict=True))
-    speed = np.sqrt(sum(rms(evaluate(value, rows.points) / spreads[name]) ** 2 for name, value in field.items()))
+    points, spreads = rows.points, dict(zip(rows.names, rows.spreads, strict=True))
+    speed = np.sqrt(sum(rms(evaluate(value, points) / spreads[name]) ** 2 for name, value in field.items()))
     eps, before = float(REACH / (speed or 1)), np.tile(fitted.first(rows), (2, 1))
     moved = [_moved(rows, generator, sign * eps) for sign in (-1, 1)]
     after, twin = (np.concatenate([_predicted(f, each, rows) for each in moved]) for f in (fitted.first, fitted.twin))

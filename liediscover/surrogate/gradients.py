@@ -44,7 +44,8 @@ def with_gradients(
 ) -> Fitted:
     """For fitted functions. Off a surface that holds all the data, they are arbitrary, so a motion must keep to it."""
     rows = drawn(table)
-    one, other = (each.gradient(rows, 0) * rows.spreads for each in (first, twin))
+    spreads = rows.spreads
+    one, other = (each.gradient(rows, 0) * spreads for each in (first, twin))
     slopes, fewest = _sizes(one), fewest_rows(len(rows.names)) // 2
     steep = (slopes >= min(FLAT * slopes.mean(), np.sort(slopes)[-fewest])) & (slopes > 0) & (_sizes(other) > 0)
     if steep.sum() < 0.8 * fewest:
@@ -56,9 +57,9 @@ def with_gradients(
     trusted = doubt <= np.quantile(doubt, TRUSTED_SHARE)
     signs = np.random.default_rng(0).choice([-1, 1], (*normals.shape[:2], 1, 1))
     extra = list(np.moveaxis((signs * normals)[trusted], -1, 0))
-    samples, second = (samples_of(used.take(trusted), [g[trusted], *extra], rows.spreads, error) for g in (one, other))
+    samples, second = (samples_of(used.take(trusted), [g[trusted], *extra], spreads, error) for g in (one, other))
     surrogate = Surrogate(first.kind, samples, second, fit_error, reason=reason)
-    return Fitted(rows, first, twin, surrogate, samples_of(used, [one], rows.spreads, error))
+    return Fitted(rows, first, twin, surrogate, samples_of(used, [one], spreads, error))
 
 
 def drawn(table: Table) -> Table:
