@@ -34,7 +34,8 @@ class Windows(Dataset):
     """
 
     def __init__(self, data: Sequence[Track], steps: Sequence[Step], config: FnoConfig, seed: int) -> None:
-        self.data, self.steps, self.config, self.seed = data, steps, config, seed
+        # The order in which the generators are listed must not change the draws.
+        self.data, self.steps, self.config, self.seed = data, sorted(steps, key=str), config, seed
         self.originals = [clip(track) for track in data]
         self.length = config.history + config.horizon
         self.copies = max(1, min(config.copies, MOST_COPIED // sum(track.values.size for track in data)))
