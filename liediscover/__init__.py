@@ -7,9 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from liediscover.checking.verdict import Verdict, check
     from liediscover.equations.find import FoundEquation, discover_equation
     from liediscover.errors import InconclusiveError, InputError
     from liediscover.pipeline import discover, discover_invariances
+    from liediscover.report.files import Report
     from liediscover.result import Result, load
     from liediscover.solving.forecaster import load_solver
     from liediscover.solving.transform import Augmentation, AugmentedDataset
@@ -22,7 +24,10 @@ __all__ = [
     "Generator",
     "InconclusiveError",
     "InputError",
+    "Report",
     "Result",
+    "Verdict",
+    "check",
     "discover",
     "discover_equation",
     "discover_invariances",
@@ -38,7 +43,10 @@ _HOMES = {
     "Generator": "symbolic.generator",
     "InconclusiveError": "errors",
     "InputError": "errors",
+    "Report": "report.files",
     "Result": "result",
+    "Verdict": "checking.verdict",
+    "check": "checking.verdict",
     "discover": "pipeline",
     "discover_equation": "equations.find",
     "discover_invariances": "pipeline",

@@ -1,7 +1,7 @@
 """Settings: their types here, their defaults and meanings in `conf/default.yaml`."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from difflib import get_close_matches
 from math import inf
 from pathlib import Path
@@ -69,6 +69,10 @@ class CriterionConfig:
     gamma_min: float | None
     gamma_max: float | None
     kappa_max: float
+
+    def whitened(self) -> "CriterionConfig":
+        """The form in which generators are confirmed, whatever form they were found in."""
+        return replace(self, form="whitened", gamma_min=None, gamma_max=None)
 
 
 @dataclass

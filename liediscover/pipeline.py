@@ -1,7 +1,6 @@
 """Algorithm 5 from data to result. Every command that discovers or trains runs these functions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,14 +15,16 @@ from liediscover.callbacks.best_library import BestLibrary
 from liediscover.callbacks.known_algebra import KnownAlgebra
 from liediscover.config import Config, load_config
 from liediscover.criterion.rates import fitted_criterion
+from liediscover.data import glimpse
 from liediscover.data.table import Table
 from liediscover.errors import Interrupted
+from liediscover.evidence import Evidence
 from liediscover.files import check_writable
 from liediscover.problems.catalog import PROBLEMS, Problem
-from liediscover.record import Stopwatch, record
+from liediscover.record import Stopwatch, record, saved
 from liediscover.result import FILE_NAME, Result
 from liediscover.search.environment import Environment
-from liediscover.searching import saved, search
+from liediscover.searching import search
 from liediscover.source import located, read_data
 from liediscover.static import run_static
 from liediscover.surrogate.choose import fit_surrogate
@@ -61,7 +62,7 @@ def discover(
     `t`, `x`, `y` and `z` are coordinates, or their keys. They, `dt`, `dx`, `field` and `axes` are guessed if left out.
     With `target`, the data are a labelled table, and the result holds the invariances of that column.
     `config` is a YAML file, a named config or a mapping such as `{"search.iterations": 10}`. The other arguments
-    override it. With `out`, that folder gets `result.json`, logs and a checkpoint.
+    override it. With `out`, that folder gets `result.json`, `report.html`, logs and a checkpoint.
 
     Raises `InputError` for unusable input, and `InconclusiveError` if the data support no conclusion.
     """
@@ -122,10 +123,10 @@ def run_search(attempt: Attempt) -> Result:
 
     completion = config.algebra.completion
     algebra = assemble(searched.library, criterion, held_out, rates, surrogate.equation, completion, surrogate.caveat)
-    algebra = replace(algebra, doubts=algebra.doubts + searched.doubts)
     watch.lap("algebra")
-    result = record(data, surrogate, searched.library, algebra, config, watch.seconds | searched.throughput)
-    return saved(result, attempt, searched.outcome)
+    variant = surrogate.caveat.variant if surrogate.caveat else None
+    evidence = Evidence(held_out.samples, glimpse.of_trajectories(data), variant, surrogate.leeway)
+    return saved(record(attempt, surrogate, searched, algebra, evidence, watch), attempt, searched.outcome)
 
 
 @one_thread()

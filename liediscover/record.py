@@ -1,4 +1,4 @@
-"""The account of a run that goes into its `Result`."""
+"""The account of a run that goes into its `Result`, and from there into its folder."""
 
 import platform
 import time
@@ -6,13 +6,16 @@ from dataclasses import asdict
 from importlib.metadata import version
 
 from liediscover.algebra.assemble import Algebra
-from liediscover.config import Config
-from liediscover.criterion.library import Library
+from liediscover.attempt import Attempt, Outcome
 from liediscover.data.summary import summarise
-from liediscover.data.table import Table
-from liediscover.data.trajectories import Trajectories
-from liediscover.result import Result, as_text
+from liediscover.errors import Interrupted
+from liediscover.evidence import Evidence
+from liediscover.report.files import write_beside
+from liediscover.result import FILE_NAME, Result
+from liediscover.searching import Searched
 from liediscover.surrogate.base import Surrogate
+from liediscover.symbolic.parse import as_text
+from liediscover.training.folder import resuming
 
 PACKAGES = ("liediscover", "lightning", "numpy", "scipy", "sympy", "torch")
 
@@ -30,14 +33,10 @@ class Stopwatch:
 
 
 def record(
-    data: Trajectories | Table,
-    surrogate: Surrogate,
-    searched: Library,
-    algebra: Algebra,
-    config: Config,
-    timings: dict[str, float],
+    attempt: Attempt, surrogate: Surrogate, searched: Searched, algebra: Algebra, evidence: Evidence, watch: Stopwatch
 ) -> Result:
-    spectrum = algebra.spectrum
+    data, config, spectrum = attempt.data, attempt.config, algebra.spectrum
+    doubts = algebra.doubts + searched.doubts
     details = {
         "data": summarise(data),
         "fingerprint": data.fingerprint,
@@ -48,23 +47,39 @@ def record(
             "fit_error": surrogate.fit_error,
             "jacobian_error": surrogate.samples.error if surrogate.equation is None else None,
         },
-        "searched": [str(term) for term in searched.terms],
+        "searched": [str(term) for term in searched.library.terms],
+        "rewards": searched.rewards,
         "library": [{"term": str(term), "found_by": algebra.library.found_by[term]} for term in algebra.library.terms],
         "spectrum": {"values": spectrum.values.tolist(), "threshold": spectrum.threshold, "null": spectrum.dimension},
         "unrounded": [as_text(field) for field in algebra.unrounded],
-        "notes": algebra.doubts,
+        "notes": doubts,
         "seed": config.seed,
         "config": asdict(config),
         "versions": {"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
-        "timings": timings,
+        "timings": watch.seconds | searched.throughput,
     }
     return Result(
         space=data.space,
-        status="uncertain" if algebra.doubts else "certain",
+        status="uncertain" if doubts else "certain",
         generators=algebra.generators,
         uncertain=algebra.uncertain,
         families=algebra.families,
         commutators=algebra.commutators,
         equation=surrogate.equation,
         details=details,
+        evidence=evidence,
     )
+
+
+def saved(result: Result, attempt: Attempt, outcome: Outcome) -> Result:
+    """The result of an interrupted search never replaces an earlier one."""
+    if (out := attempt.out) is None:
+        return result
+    path = result.save(outcome.version or out)
+    if outcome.version and not (outcome.interrupted and (out / FILE_NAME).exists()):
+        path = result.save(out)
+    write_beside(result, path.parent)
+    if outcome.version and outcome.interrupted:
+        resume = f"; go on with {resuming('search', outcome.version)}" * (attempt.config.data.source is not None)
+        raise Interrupted(f"the best result so far is in {path}{resume}")
+    return result

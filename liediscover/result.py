@@ -1,21 +1,20 @@
 """The result of a discovery, and `result.json`."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
-
-import sympy as sp
 
 from liediscover.algebra.commutators import Commutator
 from liediscover.algebra.families import Family
 from liediscover.errors import InputError
+from liediscover.evidence import Evidence, read_evidence, write_evidence
 from liediscover.files import replacing
 from liediscover.symbolic.equation import Equation
-from liediscover.symbolic.generator import Field, FiniteTest, Generator
+from liediscover.symbolic.generator import Field, FiniteTest, Generator, confidence
 from liediscover.symbolic.jets import JetSpace
-from liediscover.symbolic.parse import parse
+from liediscover.symbolic.latex import latex_field, latex_name, latex_text
+from liediscover.symbolic.parse import as_text, parse
 
 FORMAT = 1
 FILE_NAME = "result.json"
@@ -37,22 +36,35 @@ class Result:
     equation: Equation | None
     approximate: list[Generator] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
+    evidence: Evidence | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         lines = list(map(str, self.generators)) or ["no generators"]
         return "\n".join([*lines, *(f"approximately: {generator}" for generator in self.approximate)])
 
     def _repr_latex_(self) -> str | None:
-        rows = [rf"v_{{{i}}} &= {g._repr_latex_().strip('$')}" for i, g in enumerate(self.generators, start=1)]
+        rows = [
+            rf"{latex_name(label)} &= {' '.join(latex_field(g.components))} "
+            rf"&& \text{{{'approximate ' * (label[0] == 'a')}{latex_text(g.name)}, {confidence(g).split(';')[0]}}}"
+            for label, g in labelled(self).items()
+        ]
         return "$\\begin{aligned}" + r" \\ ".join(rows) + "\\end{aligned}$" if rows else None
 
     def save(self, folder: str | Path) -> Path:
-        """Write `folder/result.json`, atomically."""
+        """Write `folder/result.json` and its `evidence.npz`, each atomically."""
         path = Path(folder) / FILE_NAME
         text = json.dumps(_encode(self), indent=2, ensure_ascii=False, allow_nan=False)
         with replacing(path) as file:
             file.write(text.encode() + b"\n")
+        if self.evidence is not None:
+            write_evidence(self.evidence, path.parent, _stamp(self))
         return path
+
+
+def labelled(result: Result) -> dict[str, Generator]:
+    """The claimed generators as v1, v2, ..., and then the approximate ones as a1, a2, ..."""
+    lists = {"v": result.generators, "a": result.approximate}
+    return {f"{letter}{i}": g for letter, listed in lists.items() for i, g in enumerate(listed, start=1)}
 
 
 def load(path: str | Path) -> Result:
@@ -62,7 +74,8 @@ def load(path: str | Path) -> Result:
         stored = json.loads(path.read_text(encoding="utf-8"))
         if stored["format"] != FORMAT:
             raise InputError(f"'{path}' has format {stored['format']}, not {FORMAT}; upgrade liediscover to read it")
-        return _decode(stored)
+        result = _decode(stored)
+        return replace(result, evidence=read_evidence(path.parent, result.space, _stamp(result)))
     except InputError:
         raise
     except OSError as error:
@@ -71,8 +84,12 @@ def load(path: str | Path) -> Result:
         raise InputError(f"'{path}' is not a whole result ({error!r}); run discover again") from error
 
 
-def as_text(exprs: Mapping[str, sp.Expr]) -> dict[str, str]:
-    return {name: str(expr) for name, expr in exprs.items()}
+def result_of(run: Result | str | Path) -> Result:
+    return run if isinstance(run, Result) else load(run)
+
+
+def _stamp(result: Result) -> list[Any]:
+    return [result.details.get(key) for key in ("fingerprint", "spectrum")]
 
 
 def _encode(result: Result) -> dict[str, Any]:

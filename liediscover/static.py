@@ -12,10 +12,12 @@ from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import Library, atoms, initial_library
 from liediscover.criterion.rates import MOST_POINTS, Rates
 from liediscover.criterion.spectrum import spectrum
-from liediscover.record import Stopwatch, record
+from liediscover.data import glimpse
+from liediscover.evidence import Evidence
+from liediscover.record import Stopwatch, record, saved
 from liediscover.result import Result
 from liediscover.search.environment import Environment
-from liediscover.searching import Searched, saved, search
+from liediscover.searching import Searched, search
 from liediscover.surrogate.finite import finite_test
 from liediscover.surrogate.gradients import Fitted
 from liediscover.symbolic.generator import Generator
@@ -33,7 +35,7 @@ UNEXPLAINED = 1e-2
 def run_static(attempt: Attempt, fitted: Fitted, watch: Stopwatch) -> Result:
     config, surrogate = attempt.config, fitted.surrogate
     criterion = Criterion(surrogate.samples, config.criterion)
-    twin = Criterion(surrogate.held_out, replace(config.criterion, form="whitened", gamma_min=None, gamma_max=None))
+    twin = Criterion(surrogate.held_out, config.criterion.whitened())
     linear = initial_library(criterion.space, "linear")
     found, searched = exact_invariances(linear, criterion, twin, []), Searched(linear)
     if surrogate.samples.error <= ACCURATE:
@@ -48,10 +50,13 @@ def run_static(attempt: Attempt, fitted: Fitted, watch: Stopwatch) -> Result:
     table = commutators([g.components for g in generators], twin.samples.first(MOST_POINTS).points, twin.bounds.high)
     used = [term for g in generators for value in g.components.values() for term in atoms(value)]
     library = linear.extended(filter(searched.library.found_by.get, used), "search").extended(used, "product")
-    doubts = [*_doubts(fitted), *searched.doubts]
+    doubts = list(_doubts(fitted))
     algebra = Algebra(generators, [], [], table, library, spectrum(bare.system(linear.terms)), unrounded, doubts)
     watch.lap("algebra")
-    result = record(attempt.data, surrogate, searched.library, algebra, config, watch.seconds | searched.throughput)
+    rows = fitted.rows
+    shade = fitted.first(rows)[:, 0] if surrogate.kind == "model" else rows.targets
+    evidence = Evidence((twin if bare is criterion else bare).samples, glimpse.of_table(rows, shade))
+    result = record(attempt, surrogate, searched, algebra, evidence, watch)
     return saved(replace(result, approximate=approximate), attempt, searched.outcome)
 
 

@@ -50,12 +50,16 @@ def exact_invariances(
         if not is_new(library.field(space, w), fields, criterion.samples, CLEAR_GAP * error):
             continue
         generator = _rounded(w, library, system, twin)
-        if generator.residual <= max(twin.bounds.high, CONFIRMED * error) and (
+        if generator.residual <= confirming_bound(twin) and (
             order(generator.components) != NONLINEAR or (_sharp(w, system) and not imitates(w, library, criterion))
         ):
             fields.append(generator.components)
             new.append(generator)
     return new
+
+
+def confirming_bound(twin: Criterion) -> float:
+    return max(twin.bounds.high, CONFIRMED * twin.samples.error)
 
 
 def approximate_invariances(criterion: Criterion, known: Sequence[Generator]) -> tuple[list[Generator], list[Field]]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NoReturn
 
-from liediscover.cli import discover, equation, inspect, seeds, simulate
+from liediscover.cli import check, discover, equation, inspect, report, seeds, simulate
 from liediscover.errors import InconclusiveError, InputError
 
 BAD_INPUT, INCONCLUSIVE, INTERRUPTED = 2, 3, 130
@@ -26,7 +26,7 @@ class Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = Parser(prog="liediscover", description="Find the continuous symmetries of PDE data.", allow_abbrev=False)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (discover, inspect, simulate, seeds, equation):
+    for command in (discover, inspect, check, report, equation, simulate, seeds):
         name = command.__name__.rpartition(".")[2]
         subparser = commands.add_parser(name, help=command.__doc__, description=command.__doc__, allow_abbrev=False)
         command.add_arguments(subparser)

@@ -7,7 +7,7 @@ from liediscover.cli.options import READING, RUNNING, add_input, config_of
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="folder for result.json and the logs")
+    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="folder for the result and its report")
     add_input(parser, RUNNING | READING)
     parser.add_argument("--quiet", action="store_true", help="show no progress bars")
 
@@ -24,9 +24,10 @@ def run(options: Namespace, rest: list[str]) -> None:
     # Bad input has been refused by now, without waiting for torch.
     from liediscover.attempt import Attempt
     from liediscover.pipeline import run_search
+    from liediscover.report.files import written
     from liediscover.report.terminal import summary
     from liediscover.training.trainer import Setup
 
     setup = Setup(not options.quiet, config.trainer.accelerator)
     result = run_search(Attempt("search", data, config, setup, options.out))
-    print(f"{summary(result)}\n\nWrote {options.out / FILE_NAME}")
+    print(f"{summary(result)}\n\n{written(options.out)}")

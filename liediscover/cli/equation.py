@@ -4,11 +4,11 @@ import json
 import sys
 from argparse import ArgumentParser, Namespace
 
-from liediscover.errors import InputError
+from liediscover.cli.options import add_run, refuse_rest
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("run_folder", metavar="DIR", help="the --out folder of discover")
+    add_run(parser)
     parser.add_argument("--method", metavar="sindy|liesindy|eql|lieeql", default="liesindy", help="default liesindy")
     parser.add_argument("--hard", action="store_true", help="liesindy: keep the symmetries exactly, not by a penalty")
     parser.add_argument("--points", metavar="N", type=int, default=1000, help="points to fit (default 1000)")
@@ -18,8 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, rest: list[str]) -> None:
-    if rest:
-        raise InputError(f"unexpected argument '{rest[0]}'; see 'liediscover equation --help'")
+    refuse_rest(rest, "equation")
     from sympy import sstr
 
     from liediscover.equations.find import discover_equation

@@ -20,6 +20,7 @@ from liediscover.config import Config, flatten, load_config, named_configs, unkn
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
 from liediscover.files import check_writable
+from liediscover.report.files import written
 from liediscover.report.terminal import summary
 from liediscover.result import FILE_NAME
 from liediscover.solving.run import BUDGET, METRICS, PLOT, planned, run_solver
@@ -117,7 +118,7 @@ class FitCLI(LightningCLI):
 
 
 def _search(attempt: Attempt, out: Path) -> None:
-    print(f"{summary(pipeline.run_search(attempt))}\n\nWrote {out / FILE_NAME}")
+    print(f"{summary(pipeline.run_search(attempt))}\n\n{written(out)}")
 
 
 def _surrogate(attempt: Attempt, _: Path) -> None:

@@ -33,6 +33,15 @@ def add_input(parser: ArgumentParser, flags: Flags) -> None:
         parser.add_argument(f"--{flag}", metavar=metavar, type=kind, help=text)
 
 
+def add_run(parser: ArgumentParser) -> None:
+    parser.add_argument("run_folder", metavar="DIR", help="the --out folder of discover")
+
+
+def refuse_rest(rest: list[str], command: str) -> None:
+    if rest:
+        raise InputError(f"unexpected argument '{rest[0]}'; see 'liediscover {command} --help'")
+
+
 def config_of(options: Namespace, rest: list[str]) -> "Config":
     from liediscover.config import load_config
     from liediscover.source import located

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from liediscover.cli.options import refuse_rest
 from liediscover.errors import InputError
 
 
@@ -22,8 +23,7 @@ def run(options: Namespace, rest: list[str]) -> None:
     from liediscover.problems.catalog import problem
     from liediscover.problems.simulator import simulate
 
-    if rest:
-        raise InputError(f"unknown option {rest[0]}; see 'liediscover simulate --help'")
+    refuse_rest(rest, "simulate")
     if options.out.suffix != ".npz":
         raise InputError(f"simulate writes NumPy archives; end --out '{options.out}' with .npz")
     chosen = problem(options.name)

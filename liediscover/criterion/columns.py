@@ -12,7 +12,7 @@ from liediscover.criterion.spectrum import Bounds, System
 from liediscover.data.samples import Samples
 from liediscover.symbolic.generator import Field, field_series
 from liediscover.symbolic.prolongation import prolongation_form
-from liediscover.symbolic.taylor import Taylor
+from liediscover.symbolic.taylor import HUGE, Taylor
 
 # The threshold lies between these multiples of the Jacobian's error, and never above LOOSEST.
 THRESHOLD_RANGE = (3.0, 10.0)
@@ -79,7 +79,7 @@ class Criterion:
 
     def admits(self, term: sp.Expr) -> bool:
         """Whether `term` and its derivatives are finite at every sample."""
-        return bool(np.abs(self.taylor.series(term)).max() < 1e100)
+        return bool(np.abs(self.taylor.series(term)).max() < HUGE)
 
     def system(self, terms: Sequence[sp.Expr]) -> System:
         """Columns are ordered by term and, within a term, by variable."""
@@ -89,7 +89,12 @@ class Criterion:
 
     def residual(self, field: Field) -> float:
         """The relative defect of one field: overall, or at the median point if a few large points hide that."""
+        defects, size = self.defects(field)
+        defect = (defects**2).sum(axis=0)
+        return float(np.sqrt(max(defect.sum() / size.sum(), np.median(defect / np.maximum(size, 1e-300)))))
+
+    def defects(self, field: Field) -> tuple[Array, Array]:
+        """pr v (F) with shape (equation, point), and the squared size of pr v at each point."""
         rows = np.einsum("crap,cap->rp", self._operator, field_series(field, self.taylor))
         summed, equations = self.samples.summed, self.samples.equations
-        defect, size = (summed(rows[:equations]) ** 2).sum(axis=0), summed(rows[equations:] ** 2).sum(axis=0)
-        return float(np.sqrt(max(defect.sum() / size.sum(), np.median(defect / np.maximum(size, 1e-300)))))
+        return summed(rows[:equations]), summed(rows[equations:] ** 2).sum(axis=0)

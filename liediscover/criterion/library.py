@@ -1,5 +1,6 @@
 """A library Θ: the functions from which the components of generators are built."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -65,7 +66,20 @@ def complexity(term: sp.Expr) -> tuple[int, bool, int, str]:
 
 def atoms(expr: sp.Expr) -> list[sp.Expr]:
     """The products that `expr` is a sum of, without their numbers."""
-    summands = sp.Add.make_args(sp.expand(expr))
+    return [term for _, term in _summands(expr)]
+
+
+def coefficients(field: Field) -> dict[tuple[str, sp.Expr], float]:
+    """The entries of W in v = WΘ·∇ that are not zero, by variable and term."""
+    entries: dict[tuple[str, sp.Expr], float] = defaultdict(float)
+    for name, value in field.items():
+        for number, term in _summands(value):
+            entries[name, term] += float(number)
+    return dict(entries)
+
+
+def _summands(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     return [
-        term.as_independent(*term.free_symbols, as_Add=False)[1] if term.free_symbols else sp.S.One for term in summands
+        each.as_independent(*each.free_symbols, as_Add=False) if each.free_symbols else (each, sp.S.One)
+        for each in sp.Add.make_args(sp.expand(expr))
     ]

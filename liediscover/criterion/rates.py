@@ -1,7 +1,6 @@
 """The constants inside terms: the λ of e^{λz}, the ω of sin ωz, and the p of z^p."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -111,7 +110,7 @@ class Rates:
 
 def fitted_criterion(samples: Samples, held_out: Samples, config: Config) -> tuple[Criterion, Criterion, Rates]:
     """The criterion to search with, the one to confirm with, and the rates. Rates and checks are always whitened."""
-    plain = replace(config.criterion, form="whitened", gamma_min=None, gamma_max=None)
+    plain = config.criterion.whitened()
     samples = samples.first(MOST_POINTS)
     rates = Rates(Criterion(samples, plain), config.algebra.degree)
     factors = rates.stretches() if config.search.constants or config.algebra.completion else {}

@@ -50,7 +50,13 @@ class Samples:
 
     def first(self, count: int) -> "Samples":
         """So many points, or sets of points."""
-        count = count if self.owners is None else int(np.searchsorted(self.owners, count))
-        owners = None if self.owners is None else self.owners[:count]
-        values, gradient = ({name: a[:count] for name, a in table.items()} for table in (self.values, self.gradient))
+        return self._taken(slice(count if self.owners is None else int(np.searchsorted(self.owners, count))))
+
+    def where(self, good: Array) -> "Samples":
+        """The `good` points, or the sets that hold no others."""
+        return self._taken(good if self.owners is None else ~np.isin(self.owners, self.owners[~good]))
+
+    def _taken(self, points: Array | slice) -> "Samples":
+        owners = None if self.owners is None else np.unique(self.owners[points], return_inverse=True)[1]
+        values, gradient = ({name: a[points] for name, a in table.items()} for table in (self.values, self.gradient))
         return Samples(self.space, values, gradient, self.error, owners)

@@ -9,15 +9,18 @@ import sympy as sp
 from threadpoolctl import threadpool_limits
 
 from liediscover.arrays import rms
-from liediscover.equations.points import Points, data_of, sampled
+from liediscover.data.trajectories import Trajectories
+from liediscover.equations.points import Points, sampled
 from liediscover.equations.problem import Problem
 from liediscover.equations.sindy import POOR_FIT, lie_sindy, sindy
 from liediscover.equations.sweep import MOST_UNKNOWNS, sweep
 from liediscover.equations.symmetry import Conditions, actions, conditions
 from liediscover.equations.terms import values_of
 from liediscover.errors import InconclusiveError, InputError
-from liediscover.result import Result, load
+from liediscover.recorded import data_of
+from liediscover.result import Result, result_of
 from liediscover.surrogate.law import SOLVER_ERROR
+from liediscover.symbolic.latex import latex_equations
 from liediscover.symbolic.numbers import rounded
 from liediscover.symbolic.pretty import SHOWN_DIGITS, pretty
 
@@ -46,7 +49,7 @@ class FoundEquation:
         return "\n".join(f"{lhs} = {pretty(rhs)}" for lhs, rhs in self.solved.items())
 
     def _repr_latex_(self) -> str:
-        return "$" + r", \quad ".join(sp.latex(sp.Eq(sp.Symbol(lhs), rhs)) for lhs, rhs in self.solved.items()) + "$"
+        return "$" + r", \quad ".join(map(" ".join, latex_equations(self.solved))) + "$"
 
 
 @threadpool_limits.wrap(1)
@@ -65,7 +68,7 @@ def discover_equation(
     and `InconclusiveError` if no equation comes near clean data.
     """
     _check(method, points, seed, hard)
-    result = run if isinstance(run, Result) else load(run)
+    result = result_of(run)
     fitted, unseen = run_points(result, data, points, seed)
     notes: list[str] = []
     guide = _guide(result, fitted, seed, notes) if method.startswith("lie") else None
@@ -95,7 +98,10 @@ def discover_equation(
 
 def run_points(result: Result, data: Any, count: int, seed: int) -> tuple[Points, Points]:
     """The points to fit, and others to judge the fit on."""
+    if not result.space.dependent:
+        raise InputError("this run is about a table or a model, which has no equation in time; pass one about a field")
     trajectories, rng = data_of(result, data), np.random.default_rng(seed)
+    assert isinstance(trajectories, Trajectories)
     both = sampled(trajectories, result.details["surrogate"]["depends_on"], count + UNSEEN, rng)
     cut = len(both) * count // (count + UNSEEN)
     return both.part(slice(cut)), both.part(slice(cut, None))

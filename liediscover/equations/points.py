@@ -1,20 +1,14 @@
-"""The points that an equation is fitted to, and the data file that they come from."""
+"""The points that an equation is fitted to."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from liediscover.arrays import Array, rms, same_data
-from liediscover.config import load_config
+from liediscover.arrays import Array, rms
 from liediscover.data.jets import sample_jets
 from liediscover.data.noise import noise_levels
 from liediscover.data.trajectories import Trajectories
 from liediscover.equations.ripple import without_ripple
-from liediscover.errors import InputError
-from liediscover.result import Result
-from liediscover.source import as_list, read_source
 from liediscover.symbolic.jets import JetSpace, words
 
 # Space derivatives are offered up to this order at least.
@@ -23,7 +17,6 @@ LEAST_ORDER = 2
 SURPLUS = 1.25
 # White noise above this share of a field, and not the error of a solver, is what limits a fit.
 NOISY = 1e-3
-AGAIN = 'as --data FILE or data={"u": u, "t": t, "x": x}'
 
 
 @dataclass(frozen=True)
@@ -51,47 +44,6 @@ class Points:
     def targets(self) -> Array:
         """The outputs over their sizes, shape (point, output)."""
         return np.stack([self.values[name] for name in self.outputs], axis=1) / self.sizes
-
-
-def data_of(result: Result, source: Any = None) -> Trajectories:
-    """The run's own data, checked against its record; or `source`, read with the run's options."""
-    if "config" not in result.details or "surrogate" not in result.details:
-        raise InputError("this result does not record its run; pass the --out folder of 'liediscover discover'")
-    if not result.space.dependent:
-        raise InputError("this run is about a table or a model, which has no equation in time; pass one about a field")
-    config = load_config(result.details["config"])
-    if source is not None:
-        data = read_source(source, config.data, config.seed)
-        if data.space != result.space:
-            ours, theirs = (", ".join(space.variables) for space in (data.space, result.space))
-            raise InputError(f"these data have the variables {ours}, but the run has {theirs}; pass data of its system")
-        return data
-    if (source := config.data.source) is None:
-        raise InputError(f"the run was made from arrays in memory; pass the same data again, {AGAIN}")
-    if gone := [name for name in as_list(source) if Path(name).is_absolute() and not Path(name).is_file()]:
-        raise InputError(
-            f"the run's data file '{gone[0]}' has been moved or deleted; pass its new place as --data FILE"
-        )
-    changed = f"the data in '{', '.join(as_list(source))}' have changed since the run"
-    try:
-        data = read_source(source, config.data, config.seed)
-    except InputError as error:
-        raise InputError(
-            f"{changed}, or their coordinates came from memory ({error}); pass them whole, {AGAIN}"
-        ) from error
-    if not _recorded(data, result.details):
-        raise InputError(f"{changed}; run discover again, or name the file with --data to use it as it is now")
-    return data
-
-
-def _recorded(data: Trajectories, details: dict[str, Any]) -> bool:
-    """A result without a fingerprint still has the count of its trajectories and the range of each variable."""
-    summary = details["data"]
-    then = [end for entry in (summary["axes"] | summary["fields"]).values() for end in entry["range"]]
-    now = [end for ends in data.extents.values() for end in ends]
-    alike = len(now) == len(then) and np.allclose(now, then, 0, 1e-6 * np.ptp(np.reshape(now, (-1, 2)), 1).repeat(2))
-    same = same_data(data.fingerprint, details.get("fingerprint", data.fingerprint))
-    return alike and same and len(data) == summary["trajectories"]
 
 
 def sampled(data: Trajectories, law: list[str], count: int, rng: np.random.Generator) -> Points:

@@ -1,1 +1,1 @@
-"""A result as text."""
+"""A result for people: terminal text, figures, the HTML page and LaTeX."""

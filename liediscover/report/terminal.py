@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from liediscover.report.inspection import counted, inspection
-from liediscover.result import Result
-from liediscover.symbolic.generator import Generator
+from liediscover.report.phrases import PROVED, headline, network_law
+from liediscover.result import Result, labelled
+from liediscover.symbolic.generator import Generator, confidence
 from liediscover.symbolic.pretty import combination
 
 # Longer formulas push their own remarks to the right, not everyone's.
@@ -21,7 +22,7 @@ def summary(result: Result) -> str:
 def _setting(result: Result) -> Iterator[str]:
     yield from inspection(result.details["data"])
     surrogate = result.details["surrogate"]
-    law = str(result.equation) if result.equation else f"a network relating {', '.join(surrogate['depends_on'])}"
+    law = str(result.equation) if result.equation else network_law(surrogate)
     if result.space.dependent:
         yield f"Law        {law}   (held-out error {surrogate['fit_error']:.1e})"
     elif surrogate["kind"] != "model":
@@ -30,43 +31,32 @@ def _setting(result: Result) -> Iterator[str]:
 
 
 def _generators(result: Result) -> Iterator[str]:
-    noun = "generator" if result.space.dependent else "exact invariance"
-    count = counted(len(result.generators), noun, f"{noun}s")
-    if result.status == "uncertain":
-        yield f"{count} confirmed; the full number is uncertain"
-    elif result.families:
-        yield f"{count} of an infinite algebra"
-    else:
-        yield count if result.generators else f"No {'symmetry' if result.space.dependent else noun} found."
-    labelled = [(f"v{i + 1}", generator) for i, generator in enumerate(result.generators)]
+    yield headline(result)
+    rows = list(labelled(result).items())[: len(result.generators)]
     members = {i for family in result.families for i in family.members}
-    yield from _rows([row for i, row in enumerate(labelled) if i not in members])
+    yield from _rows([row for i, row in enumerate(rows) if i not in members])
     for family in result.families:
         yield f"Family ({family.name}): {family.description}"
-        yield from _rows([labelled[i] for i in family.members])
+        yield from _rows([rows[i] for i in family.members])
     if any(generator.proved for generator in result.generators):
-        yield "'proved': shown with sympy for the fitted equation above, which the data support but cannot prove."
+        yield PROVED
 
 
 def _approximate(result: Result) -> Iterator[str]:
     if result.approximate:
         yield counted(len(result.approximate), "approximate invariance", "approximate invariances")
-        yield from _rows([("≈", generator) for generator in result.approximate])
+        yield from _rows(list(labelled(result).items())[len(result.generators) :])
 
 
-def _rows(labelled: list[tuple[str, Generator]]) -> Iterator[str]:
-    width = min(max((len(str(generator)) for _, generator in labelled), default=0), FORMULA_WIDTH)
-    for label, generator in labelled:
-        evidence = "proved" if generator.proved else f"residual {generator.residual:.0e}"
-        if test := generator.finite:
-            evidence += f"; its flow changes predictions by {test.change:.0e}"
-            evidence += f", and {test.flipped:.1%} of classes" if test.flipped is not None else ""
-        yield f"  {label:<4}{generator!s:<{width}}   {generator.name}, {evidence}"
+def _rows(rows: list[tuple[str, Generator]]) -> Iterator[str]:
+    width = min(max((len(str(generator)) for _, generator in rows), default=0), FORMULA_WIDTH)
+    for label, generator in rows:
+        yield f"  {label:<4}{generator!s:<{width}}   {generator.name}, {confidence(generator)}"
 
 
 def _commutators(result: Result) -> Iterator[str]:
     if len(result.commutators) > MOST_COMMUTATORS:
-        yield f"{len(result.commutators)} commutators do not vanish; result.json lists them."
+        yield f"{len(result.commutators)} commutators do not vanish; report.html has their table."
     elif result.commutators:
         yield "Commutators (the others vanish)"
         for entry in result.commutators:

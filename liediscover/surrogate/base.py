@@ -19,7 +19,8 @@ LENGTHS = 3
 class Surrogate:
     """A fitted law. Generators are found on `samples` and confirmed on `held_out`.
 
-    `fit_error` is the relative residual of the law on data that it was not fitted to.
+    `fit_error` is the relative residual of the law on data that it was not fitted to. Each of `leeway` holds one term
+    of the equation, times the error bar of its coefficient.
     """
 
     kind: str
@@ -29,6 +30,7 @@ class Surrogate:
     equation: Equation | None = None
     reason: str = ""
     caveat: Caveat | None = None
+    leeway: tuple[Equation, ...] = ()
 
 
 def derivative_sizes(data: Trajectories) -> dict[str, float]:

@@ -45,7 +45,7 @@ def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setu
         if truncation := max(law.truncation for law in sparse.laws):
             reason += f"; {truncation:.1e} of the signal has the form of a solver's truncation error, and is left out"
         fitted = equation_surrogate(data, sparse.equation, sparse.residual, seed)
-        return replace(fitted, reason=reason, caveat=caveat(sparse))
+        return replace(fitted, reason=reason, caveat=caveat(sparse), leeway=sparse.leeway)
 
     if config.kind == "sparse":
         return from_equation("asked for")

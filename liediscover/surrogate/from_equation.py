@@ -47,11 +47,16 @@ def random_samples(data: Trajectories, equation: Equation, rng: np.random.Genera
 
     for name in space.jets(max(map(space.order, equation.coordinates))):
         values[name] = drawn(equation.on_solutions(sp.Symbol(name)))
+    return samples_at(values, equation)
+
+
+def samples_at(values: dict[str, Array], equation: Equation) -> Samples:
+    """The Jacobian at jets that satisfy `equation`."""
     gradient = {
         name: np.stack([evaluate(f.diff(sp.Symbol(name)), values) for f in equation.residuals], axis=1)
         for name in equation.coordinates
     }
-    return Samples(space, values, gradient, EXACT)
+    return Samples(equation.space, values, gradient, EXACT)
 
 
 def _range(name: str, low: float, high: float, equation: Equation) -> tuple[float, float]:

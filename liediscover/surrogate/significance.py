@@ -22,7 +22,7 @@ UPPER_BOUND = 2.5
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Weighed:
     """For each term outside a law: its score in standard normal units, and the most that it could contribute.
 
     That `reach` is a share of the left side.
@@ -33,7 +33,7 @@ class Evidence:
     reach: dict[Term, float]
 
 
-def weigh(weak: WeakForm, law: FieldLaw, candidates: list[Term]) -> Evidence:
+def weigh(weak: WeakForm, law: FieldLaw, candidates: list[Term]) -> Weighed:
     """`law` with unbiased coefficients and tolerances from the noise, and the evidence on the other `candidates`."""
     others = [term for term in candidates if term not in law.terms]
     columns, target, outside = weak.columns(law.terms), weak.columns([law.lhs])[:, 0], weak.columns(others)
@@ -68,7 +68,7 @@ def weigh(weak: WeakForm, law: FieldLaw, candidates: list[Term]) -> Evidence:
     new = np.flatnonzero(part > np.sqrt(INDEPENDENT) * whole)
     reach = (statistic + UPPER_BOUND * spread)[new] / part[new] ** 2 * whole[new] / np.linalg.norm(target)
     terms = [others[j] for j in new]
-    return Evidence(law, dict(zip(terms, scores[new], strict=True)), dict(zip(terms, reach, strict=True)))
+    return Weighed(law, dict(zip(terms, scores[new], strict=True)), dict(zip(terms, reach, strict=True)))
 
 
 def _rms(draws: list[Array]) -> Array:

@@ -46,6 +46,15 @@ class SparseFit:
     def settled(self) -> bool:
         return all(law.settled for law in self.laws)
 
+    @property
+    def leeway(self) -> tuple[Equation, ...]:
+        space = self.equation.space
+        return tuple(
+            Equation(space, {str(law.lhs.expression(space)): float(tolerance) * term.expression(space)})
+            for law in self.laws
+            for term, tolerance in zip(law.terms, law.tolerances, strict=True)
+        )
+
 
 def fit_sparse(data: Trajectories) -> SparseFit:
     """The best short equation of first order in time, or of second order if that is clearly better."""
@@ -113,8 +122,8 @@ def _under_noise(weak: WeakForm, law: FieldLaw, terms: list[Term], fixed: list[T
         if len(subset.chosen) >= len(law.terms) or subset.residual <= NOISE_MARGIN * law.noise
     ]
     for trial in sorted(trials, key=len):
-        evidence = weigh(weak, measured(weak, law.lhs, trial), terms)
-        scores = {term: score - FITTED_HANDICAP * (term not in fixed) for term, score in evidence.scores.items()}
+        weighed = weigh(weak, measured(weak, law.lhs, trial), terms)
+        scores = {term: score - FITTED_HANDICAP * (term not in fixed) for term, score in weighed.scores.items()}
         if max(scores.values()) < SIGNIFICANT:
             break
     else:
@@ -124,6 +133,6 @@ def _under_noise(weak: WeakForm, law: FieldLaw, terms: list[Term], fixed: list[T
     hidden = [
         term
         for term in sorted(scores, key=scores.__getitem__, reverse=True)
-        if scores[term] >= SUSPECTED or (term in common and evidence.reach[term] > UNSEEN_SHARE)
+        if scores[term] >= SUSPECTED or (term in common and weighed.reach[term] > UNSEEN_SHARE)
     ]
-    return replace(evidence.law, hidden=tuple(hidden))
+    return replace(weighed.law, hidden=tuple(hidden))

@@ -9,6 +9,7 @@ import sympy as sp
 
 from liediscover.arrays import Array
 from liediscover.symbolic.flow import Flow
+from liediscover.symbolic.latex import latex_field
 from liediscover.symbolic.parse import FUNCTIONS, parse
 from liediscover.symbolic.pretty import combination
 from liediscover.symbolic.taylor import Taylor
@@ -51,9 +52,16 @@ class Generator:
         return Flow(self.components, eps)
 
     def _repr_latex_(self) -> str:
-        partials = {name: sp.Symbol(rf"\partial_{{{name}}}", commutative=False) for name in self.components}
-        parts = [sp.latex(value * partials[name]) for name, value in self.components.items()]
-        return "$" + " + ".join(parts).replace("+ -", "-") + "$"
+        return f"${' '.join(latex_field(self.components))}$"
+
+
+def confidence(generator: Generator) -> str:
+    """What speaks for a generator, in a few words."""
+    text = "proved" if generator.proved else f"residual {generator.residual:.0e}"
+    if test := generator.finite:
+        text += f"; its flow changes predictions by {test.change:.0e}"
+        text += f", and {test.flipped:.1%} of classes" if test.flipped is not None else ""
+    return text
 
 
 def _expression(value: sp.Expr | float | str) -> sp.Expr:

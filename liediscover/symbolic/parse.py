@@ -2,7 +2,7 @@
 
 import ast
 import operator
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import sympy as sp
@@ -23,11 +23,11 @@ OPERATORS: dict[type, Callable[..., Any]] = {
 LARGEST_EXPONENT = 64
 
 
-def parse(text: str, names: Collection[str]) -> sp.Expr:
-    """The expression in `text`, which may use numbers, `names`, pi, E, arithmetic and `FUNCTIONS`."""
+def parse(text: str, names: Collection[str], functions: Mapping[str, Callable[..., Any]] = FUNCTIONS) -> sp.Expr:
+    """The expression in `text`, which may use numbers, `names`, pi, E, arithmetic and `functions`."""
 
     def refuse(what: str) -> InputError:
-        allowed = ", ".join([*names, "pi", *FUNCTIONS])
+        allowed = ", ".join([*names, "pi", *functions])
         return InputError(f"cannot read the formula {text!r}: {what}; use numbers, + - * / ** and {allowed}")
 
     def build(node: ast.expr) -> sp.Expr:
@@ -47,11 +47,16 @@ def parse(text: str, names: Collection[str]) -> sp.Expr:
                 if isinstance(op, ast.Pow) and b.is_number and not (b.is_real and abs(b) <= LARGEST_EXPONENT):
                     raise refuse(f"an exponent is above {LARGEST_EXPONENT}")
                 return OPERATORS[type(op)](a, b)
-            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in FUNCTIONS:
-                return FUNCTIONS[name](build(argument))
+            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in functions:
+                return functions[name](build(argument))
         raise refuse(f"{ast.unparse(node)!r} is not allowed")
 
     try:
         return build(ast.parse(text.strip(), mode="eval").body)
     except (SyntaxError, RecursionError) as error:
         raise refuse("it is not well formed") from error
+
+
+def as_text(exprs: Mapping[str, sp.Expr]) -> dict[str, str]:
+    """Each as text that `parse` reads."""
+    return {name: str(expr) for name, expr in exprs.items()}

@@ -38,6 +38,11 @@ def signed_sum(parts: Iterable[tuple[bool, str]]) -> str:
     return text[3:] if text.startswith(" +") else text.replace(" − ", "−", 1)
 
 
+def is_fraction(number: sp.Expr) -> bool:
+    """Whether a number reads better as a fraction than as a decimal."""
+    return bool(number.is_Rational and number.q <= SMALL_DENOMINATOR and number.q % 5)
+
+
 def _terms(expr: sp.Expr) -> list[sp.Expr]:
     return expr.as_ordered_terms()
 
@@ -52,7 +57,7 @@ def _product(term: sp.Expr) -> tuple[bool, str]:
         elif factor != 1:
             above.append(_factor(factor))
     size = abs(number)
-    if size.is_Rational and size.q <= SMALL_DENOMINATOR and size.q % 5:
+    if is_fraction(size):
         top, bottom = str(size.p), str(size.q)
     else:
         top, bottom = f"{float(size):.{SHOWN_DIGITS}g}", "1"

@@ -16,6 +16,8 @@ from liediscover.arrays import Array
 
 # Subtrees recur between the terms of a search; this many are remembered.
 REMEMBERED = 512
+# A value beyond this counts as infinite, since its square or a product of three could overflow.
+HUGE = 1e100
 
 
 class Taylor:

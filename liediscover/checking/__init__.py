@@ -1,0 +1,1 @@
+"""Whether a generator that the user writes holds on a run's data."""

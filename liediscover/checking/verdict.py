@@ -1,0 +1,172 @@
+"""The test of one generator, by the criterion and the samples that confirmed a run's own."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from liediscover.algebra.assemble import COARSE
+from liediscover.algebra.exact import proves
+from liediscover.algebra.invariances import ROUGHEST, WORST_EXACT, confirming_bound
+from liediscover.algebra.multiples import is_new
+from liediscover.checking.leeway import suited
+from liediscover.checking.nearest import Nearest, nearest
+from liediscover.config import load_config
+from liediscover.criterion.columns import LOOSEST, Criterion
+from liediscover.criterion.spectrum import CLEAR_GAP
+from liediscover.data.samples import Samples
+from liediscover.errors import InputError
+from liediscover.evidence import FILE_NAME, Evidence
+from liediscover.recorded import data_of
+from liediscover.result import Result, labelled, result_of
+from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.generator import Field, Generator, field_series
+from liediscover.symbolic.numbers import rounded
+from liediscover.symbolic.pretty import SHOWN_DIGITS, combination
+from liediscover.symbolic.taylor import HUGE, Taylor
+from liediscover.symbolic.written import most_digits, read_field
+
+FEWEST_POINTS = 100
+# A decimal that is as long as a printed one, or one digit shorter, is taken to be rounded, and may cost this much.
+ROUNDED = 2e-5
+# A generator that needs the error bars is the same as a claimed one up to this distance.
+SAME_WITHIN_ERROR = 0.05
+WORDS = {True: "holds on the data", False: "does not hold on the data", None: "the data cannot tell"}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Verdict:
+    """`holds` is None if the data cannot tell. `residual` is judged against `tolerance`.
+
+    `nearest` is a combination of the run's generators, named for it, and `distance` is the sine of the angle to that.
+    """
+
+    generator: Generator
+    holds: bool | None
+    residual: float
+    tolerance: float
+    nearest: Generator | None
+    distance: float | None
+    notes: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return bool(self.holds)
+
+    def __repr__(self) -> str:
+        near = "none of the run's generators comes near"
+        if self.nearest is not None and self.distance is not None:
+            away = f"; {100 * self.distance:.2g}% away" * (self.distance > self.tolerance)
+            near = f"{self.nearest}   ({self.nearest.name}{away})"
+        lines = [
+            f"Generator  {self.generator}",
+            f"Residual   {self.residual:.1e}   (tolerance {self.tolerance:.0e})",
+            f"Verdict    {WORDS[self.holds]}",
+            f"Nearest    {near}",
+        ]
+        return "\n".join([*lines, *(f"Note       {note}" for note in self.notes)])
+
+
+def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
+    """Test `generator`, such as `"6*t*d_x + d_u"`, on the data of a run or its folder.
+
+    Raises `InputError` if it cannot be read, or if the run has neither its evidence nor its data.
+    """
+    result = result_of(run)
+    field = _field(generator, result)
+    evidence = result.evidence or _refitted(result)
+    criterion = Criterion(_defined(field, evidence.samples), load_config().criterion)
+    samples, residual, notes = criterion.samples, criterion.residual(field), []
+    if len(samples) < len(evidence.samples):
+        notes.append(f"it is defined at {len(samples) / len(evidence.samples):.0%} of the points, and judged there")
+
+    rough = not result.space.dependent and samples.error > WORST_EXACT
+    tolerance = ROUGHEST if rough else criterion.bounds.high if result.space.dependent else confirming_bound(criterion)
+    if isinstance(generator, str) and most_digits(generator) >= SHOWN_DIGITS - 1:
+        tolerance = max(tolerance, ROUNDED)
+    passes, same = residual <= tolerance, min(CLEAR_GAP * tolerance, LOOSEST)
+    other = None
+    if not passes and result.equation and evidence.leeway:
+        other = suited(field, result.equation, evidence.leeway, criterion, tolerance)
+    if other is not None:
+        shown = Equation(other.space, {lhs: rounded(rhs, SHOWN_DIGITS) for lhs, rhs in other.solved.items()})
+        notes.append(f"it is a symmetry of {shown}, which is within the error bars of the fit {result.equation}")
+
+    listed = {label: g for label, g in labelled(result).items() if rough or label.startswith("v")}
+    near = nearest(field, {label: g.components for label, g in listed.items()}, samples.points, same)
+    spanned = near is not None and near.distance <= (SAME_WITHIN_ERROR if other else same)
+    holds: bool | None = passes or other is not None
+    if holds and (rough or not spanned):
+        doubt = _doubt(field, result, evidence, samples, same)
+        holds = None if doubt else True
+        notes.append(doubt or "the listed generators do not span it: it is one of infinitely many, or was not sought")
+    return Verdict(
+        generator=Generator(field, residual=residual),
+        holds=holds,
+        residual=residual,
+        tolerance=tolerance,
+        nearest=near and _named(near, listed),
+        distance=near and near.distance,
+        notes=tuple(notes),
+    )
+
+
+def _doubt(field: Field, result: Result, evidence: Evidence, samples: Samples, same: float) -> str | None:
+    """Why a field that passes is still not confirmed, given that the claimed generators do not span it."""
+    if evidence.variant is not None and not proves(evidence.variant, field):
+        return "a term or a coefficient that the data leave open would break it; more or cleaner data would settle it"
+    if result.equation is not None:
+        return None
+    if not result.space.dependent:
+        if samples.error > WORST_EXACT:
+            return f"it holds approximately, but gradients known only to {samples.error:.0%} can show nothing exact"
+        if not is_new(field, [g.components for g in result.generators], samples, same):
+            return None
+    if samples.error > COARSE or result.uncertain or result.approximate:
+        return (
+            "it passes, but the run confirms nothing like it, and its fit could let a near miss pass too"
+        )
+    return None
+
+
+def _field(generator: Generator | str, result: Result) -> Field:
+    variables = result.space.variables
+    if isinstance(generator, str):
+        return read_field(generator, variables)
+    if not isinstance(generator, Generator):
+        raise InputError(f"the generator is a {type(generator).__name__}; pass text such as 't*d_x', or a Generator")
+    return read_field(" + ".join(f"({value})*∂{name}" for name, value in generator.components.items()), variables)
+
+
+def _defined(field: Field, samples: Samples) -> Samples:
+    sizes = np.abs(field_series(field, Taylor(samples.points, samples.order))).max(axis=(0, 1))
+    kept = samples.where(sizes < HUGE)
+    if len(kept) < min(FEWEST_POINTS, len(samples)) or not sizes[sizes < HUGE].max() > 1 / HUGE:
+        raise InputError(
+            f"{Generator(field)} is finite, real and not zero at too few of the run's points; "
+            "look for a pole, a root of a negative number or a huge rate"
+        )
+    return kept
+
+
+def _named(near: Nearest, listed: dict[str, Generator]) -> Generator:
+    name = combination((weight, label) for label, weight in near.weights.items())
+    names = [listed[label].name + ", approximate" * label.startswith("a") for label in near.weights]
+    return Generator(near.field, f"{name}, {names[0]}" if len(names) == 1 else name)
+
+
+def _refitted(result: Result) -> Evidence:
+    """The surrogate follows from the data and the seed, so a run without a search has the same evidence."""
+    try:
+        data = data_of(result)
+    except InputError as error:
+        raise InputError(
+            f"the run has no {FILE_NAME}, and its data have moved, changed or came from memory; run discover again"
+        ) from error
+    from liediscover.attempt import Attempt
+    from liediscover.pipeline import run_search
+    from liediscover.training.trainer import Setup
+
+    config = load_config(result.details["config"], {"search.iterations": 0, "algebra.completion": False})
+    evidence = run_search(Attempt("search", data, config, Setup())).evidence
+    assert evidence is not None
+    return evidence

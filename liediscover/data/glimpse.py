@@ -1,0 +1,38 @@
+"""A small part of the data, enough to draw them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from liediscover.arrays import Array
+from liediscover.data.table import Table
+from liediscover.data.trajectories import Trajectories
+
+# Points kept on each axis, by the number of axes, and points kept of a table.
+GRID_POINTS = {2: 128, 3: 48, 4: 20}
+TABLE_POINTS = 1500
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    """Of a field, `values` has the points of each axis and the fields on that grid, for one trajectory.
+
+    Of a table it has each variable at some points, and `shade` has the target there.
+    """
+
+    values: dict[str, Array]
+    shade: Array | None = None
+
+
+def of_trajectories(data: Trajectories) -> Glimpse:
+    block = data.blocks[0]
+    most = GRID_POINTS[len(block.axes)]
+    kept = [np.linspace(0, len(axis) - 1, min(len(axis), most)).round().astype(int) for axis in block.axes]
+    lines = {axis.name: axis.points[index] for axis, index in zip(block.axes, kept, strict=True)}
+    return Glimpse(lines | {name: block.values[0, i][np.ix_(*kept)] for i, name in enumerate(data.fields)})
+
+
+def of_table(rows: Table, shade: Array) -> Glimpse:
+    """`shade` has one value for each row."""
+    values = {name: column[:TABLE_POINTS] for name, column in rows.points.items()}
+    return Glimpse(values, shade[rows.present.nonzero()[0][:TABLE_POINTS]].astype(float))

@@ -1,0 +1,45 @@
+"""All figures of a result, by name, and their bytes."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from liediscover.report.charts import coefficient_figure, reward_figure, spectrum_figure
+from liediscover.report.pictures import data_figure, flow_figure
+from liediscover.result import Result, labelled
+
+# Text stays text in SVG and PDF, and one result gives the same bytes every time.
+STYLE = {"font.size": 9, "axes.titlesize": 9, "svg.fonttype": "none", "svg.hashsalt": "", "pdf.fonttype": 42}
+METADATA = {"pdf": {"CreationDate": None}, "svg": {"Date": None, "Creator": None, "Type": None}, "png": {}}
+
+
+def figures(result: Result) -> dict[str, Figure]:
+    """Those for which the result holds what is needed."""
+    details, evidence, drawn = result.details, result.evidence, dict[str, Figure | None]()
+    with _styled():
+        if "spectrum" in details:
+            drawn["spectrum"] = spectrum_figure(details["spectrum"], len(labelled(result)))
+        for label, generator in labelled(result).items():
+            drawn[f"coefficients-{label}"] = coefficient_figure(generator.components, result.space)
+            drawn[f"flow-{label}"] = evidence and flow_figure(generator.components, evidence.glimpse, result.space)
+        drawn["rewards"] = reward_figure(details["rewards"]) if details.get("rewards") else None
+        drawn["data"] = evidence and data_figure(evidence.glimpse, result.space)
+    return {name: figure for name, figure in drawn.items() if figure is not None}
+
+
+def rendered(figure: Figure, kind: str, dpi: int) -> bytes:
+    with _styled():
+        figure.savefig(file := BytesIO(), format=kind, dpi=dpi, metadata=METADATA[kind])
+    return file.getvalue()
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    """The caller's settings, such as `text.usetex`, have no part in these figures."""
+    with style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield

@@ -1,0 +1,151 @@
+"""Pictures of the user's data, and of what a generator's flow makes of them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from liediscover.arrays import Array
+from liediscover.data.glimpse import Glimpse
+from liediscover.report.charts import involved, panel
+from liediscover.symbolic.flow import integrated
+from liediscover.symbolic.generator import Field
+from liediscover.symbolic.jets import JetSpace
+from liediscover.symbolic.taylor import evaluate
+
+Points = dict[str, Array]
+# A flow is followed until it has moved a coordinate, or else a field, by this share of its range.
+COORDINATE_REACH, FIELD_REACH = 0.25, 0.5
+# It is halved, at most so often, while it blows up or goes this many times further than that.
+HALVINGS, STRAY = 8, 2.0
+# So many rows of a table are followed, in so many steps each way.
+PATHS, PATH_STEPS = 70, 4
+# This share of a table's points may lie outside the picture, on each side.
+OUTLIERS = 0.01
+SIZE = (5.2, 2.35)
+
+
+def data_figure(glimpse: Glimpse, space: JetSpace) -> Figure:
+    """Each field, or the first two variables of a table."""
+    if not space.dependent:
+        return _scatter(glimpse, space.variables[:2])[0]
+    plane = _plane({}, space)
+    points, place = _slice(glimpse, space, plane)
+    figure = Figure((2.9 * len(space.dependent), SIZE[1]))
+    for i, name in enumerate(space.dependent):
+        axes = panel(figure, 0.6 + 2.9 * i, 0.45, 1.6, 1.6)
+        _bar(figure, _mesh(axes, points, plane, name, Normalize(), name + place), 2.27 + 2.9 * i)
+        axes.set_ylabel(plane[1])
+    return figure
+
+
+def flow_figure(field: Field, glimpse: Glimpse, space: JetSpace) -> Figure | None:
+    """None if the flow is not defined on the data, or leaves this part of them alone."""
+    return _moved_field(field, glimpse, space) if space.dependent else _moved_rows(field, glimpse, space)
+
+
+def _moved_field(field: Field, glimpse: Glimpse, space: JetSpace) -> Figure | None:
+    """The graph of a trajectory is carried point by point, so the picture shows where its domain goes too."""
+    plane = _plane(field, space)
+    before, place = _slice(glimpse, space, plane)
+    defined = np.isfinite([evaluate(value, before) for value in field.values()]).all(axis=0)
+    rows = defined.any(axis=1)
+    before = {name: values[np.ix_(rows, defined[rows].all(axis=0))] for name, values in before.items()}
+    shares = dict.fromkeys(space.independent, COORDINATE_REACH) | dict.fromkeys(space.dependent, FIELD_REACH)
+    reach = {name: share * (np.ptp(glimpse.values[name]) or 1) for name, share in shares.items()}
+    if min(before[plane[0]].shape) < 2 or (found := _step(field, before, reach)) is None:
+        return None
+    eps, after = found
+    name = next((name for name in space.dependent if name in field), space.dependent[0])
+    colours = Normalize(*_range(before[name], after[name]))
+    figure = Figure(SIZE)
+    left, right = (panel(figure, edge, 0.45, 1.85, 1.6) for edge in (0.6, 2.55))
+    _mesh(left, before, plane, name, colours, name + place)
+    _bar(figure, _mesh(right, after, plane, name, colours, f"moved by ε = {eps:g}"), 4.48)
+    (x0, x1), (y0, y1) = (_range(before[axis]) for axis in plane)
+    right.plot([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], "k--", linewidth=0.7)
+    for axes in (left, right):
+        axes.set(xlim=_range(before[plane[0]], after[plane[0]]), ylim=_range(before[plane[1]], after[plane[1]]))
+    left.set_ylabel(plane[1])
+    right.set_yticks([])
+    return figure
+
+
+def _moved_rows(field: Field, glimpse: Glimpse, space: JetSpace) -> Figure | None:
+    """Paths of some rows. They keep to one colour, as far as two variables can show it."""
+    ranked = sorted(space.variables, key=lambda name: (name not in field, name not in involved(field)))
+    names = [name for name in space.variables if name in ranked[:2]]
+    starts = {name: values[:PATHS] for name, values in glimpse.values.items()}
+    reach = {name: COORDINATE_REACH * (np.ptp(values) or 1) for name, values in starts.items()}
+    if len(names) < 2 or (found := _step(field, starts, reach)) is None:
+        return None
+    stops = [integrated(field, starts, eps) for eps in found[0] * np.linspace(-1, 1, 2 * PATH_STEPS + 1)]
+    figure, axes = _scatter(glimpse, names)
+    paths = np.array([[stop[name] for name in names] for stop in stops]).transpose(2, 0, 1)
+    axes.add_collection(LineCollection(list(paths), colors="k", linewidths=0.6), autolim=False)
+    axes.set_title(f"paths for ε from {-found[0]:g} to {found[0]:g}")
+    return figure
+
+
+def _step(field: Field, points: Points, reach: Mapping[str, float]) -> tuple[float, Points] | None:
+    """A round ε that is easy to see, and the points there."""
+    speed = np.max([np.abs(evaluate(value, points)).max() / reach[name] for name, value in field.items()])
+    for halving in range(HALVINGS if 0 < speed < np.inf else 0):
+        moved = integrated(field, points, eps := float(f"{1 / speed / 2**halving:.1g}"))
+        if all(np.abs(moved[name] - points[name]).max() <= STRAY * reach[name] for name in field):
+            return eps, moved
+    return None
+
+
+def _plane(field: Field, space: JetSpace) -> list[str]:
+    """The axes across and up: those that the field moves or depends on, and else those of space."""
+    order = [*space.independent[1:], "t"]
+    ranked = sorted(order, key=lambda name: (name not in field, name not in involved(field)))
+    return [name for name in order if name in ranked[:2]]
+
+
+def _slice(glimpse: Glimpse, space: JetSpace, plane: Sequence[str]) -> tuple[Points, str]:
+    """Every variable on a plane, and where that lies. It is off the centre, where many generators vanish."""
+    lines = [glimpse.values[name] for name in space.independent]
+    grids = dict(zip(space.independent, np.meshgrid(*lines, indexing="ij"), strict=True))
+    index = tuple(slice(None) if name in plane else len(glimpse.values[name]) // 3 for name in space.independent)
+    points = {name: values[index] for name, values in (glimpse.values | grids).items()}
+    fixed = [f"{name} = {points[name][0, 0]:.3g}" for name in space.independent if name not in plane]
+    return points, " at " * bool(fixed) + ", ".join(fixed)
+
+
+def _mesh(axes: Axes, points: Points, plane: Sequence[str], name: str, colours: Normalize, title: str) -> Any:
+    mesh = axes.pcolormesh(*(points[axis] for axis in plane), points[name], norm=colours, shading="gouraud")
+    mesh.set_rasterized(True)
+    axes.set_xlabel(plane[0], labelpad=1)
+    axes.set_title(title, y=1)
+    axes.locator_params(nbins=3)
+    return mesh
+
+
+def _scatter(glimpse: Glimpse, names: Sequence[str]) -> tuple[Figure, Axes]:
+    assert glimpse.shade is not None
+    shown = {name: glimpse.values[name] for name in names} | ({" ": glimpse.shade} if len(names) < 2 else {})
+    figure = Figure((SIZE[0], 3.0))
+    axes = panel(figure, 0.8, 0.5, 3.55, 2.2)
+    _bar(figure, axes.scatter(*shown.values(), 7, glimpse.shade, linewidths=0, rasterized=True), 4.45)
+    for (name, values), axis in zip(shown.items(), "xy", strict=True):
+        low, high = np.quantile(values, [OUTLIERS, 1 - OUTLIERS])
+        margin = 0.1 * (high - low) or 1
+        axes.set(**{f"{axis}label": name, f"{axis}lim": (low - margin, high + margin)})
+    axes.locator_params(nbins=5)
+    return figure, axes
+
+
+def _bar(figure: Figure, shown: Any, left: float) -> None:
+    box, height = shown.axes.get_position(), figure.get_figheight()
+    figure.colorbar(shown, panel(figure, left, box.y0 * height, 0.09, box.height * height), ticks=MaxNLocator(3))
+
+
+def _range(*arrays: Array) -> tuple[float, float]:
+    return min(float(a.min()) for a in arrays), max(float(a.max()) for a in arrays)
