@@ -52,8 +52,12 @@ class Attempt:
         mode = wandb_mode(self.config.wandb.mode, self.wandb)
         pruning = next((each for each in callbacks if isinstance(each, SparsifyAndPrune)), None)
         curves = WandbCurves(version, self.config, mode, pruning)
-        try:
-            fit(module, stage, self.setup, [stop, *callbacks, curves, saver], **length, **options)
-        finally:
-            stop.restore()
+        fit(module, stage, self.setup, [stop, *callbacks, curves, saver], **length, **options)
         return Outcome(version, stop.interrupted)
+
+
+def discovery(data: Trajectories | Table, config: Config, progress: bool, out: str | Path | None = None) -> Attempt:
+    """The search as `discover` runs it."""
+    return Attempt(
+        "search", data, config, Setup(progress, config.trainer.accelerator), None if out is None else Path(out)
+    )

@@ -14,6 +14,7 @@ from omegaconf.errors import OmegaConfBaseException
 from liediscover.errors import InputError
 
 FORMAT = 1
+ITERATIONS = 10
 
 
 @dataclass
@@ -150,7 +151,7 @@ class Config:
 
     def iterations(self, dimensions: int) -> int:
         """Completion finds what a longer search would. Without it, each space dimension needs more."""
-        usual = 10 if self.algebra.completion else 10 * (1 + dimensions)
+        usual = ITERATIONS * (1 if self.algebra.completion else 1 + dimensions)
         return usual if self.search.iterations is None else self.search.iterations
 
 
@@ -202,9 +203,11 @@ def load_config(*layers: str | Path | Mapping[str, Any]) -> Config:
     try:
         for layer in layers:
             for key, value in flatten(layer if isinstance(layer, Mapping) else _read(layer)):
-                if key not in known:
+                if key in known:
+                    OmegaConf.update(merged, key, value.tolist() if hasattr(value, "tolist") else value, merge=False)
+                # A section whose lines are all commented out reads as None.
+                elif value is not None or key not in defaults:
                     raise unknown_key(key, known)
-                OmegaConf.update(merged, key, value, merge=False)
         config = cast(Config, OmegaConf.to_object(merged))
     except OmegaConfBaseException as error:
         cause = str(error).splitlines()[0]

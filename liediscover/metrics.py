@@ -18,7 +18,7 @@ SAME_ANGLE = 0.02
 
 
 class Averaged(Metric):
-    """The mean of the values that `add` is given."""
+    """The mean of the values that `add` is given. `MeanMetric` would sum in float32, and skip a NaN."""
 
     is_differentiable = False
     higher_is_better = False

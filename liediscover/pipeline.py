@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from torch import nn
 
 from liediscover.algebra.assemble import assemble
-from liediscover.attempt import Attempt
+from liediscover.attempt import Attempt, discovery
 from liediscover.callbacks.best_library import BestLibrary
 from liediscover.callbacks.known_algebra import KnownAlgebra
 from liediscover.config import Config, load_config
@@ -36,7 +36,7 @@ from liediscover.surrogate.neural import NeuralSurrogate
 from liediscover.surrogate.predictor import split
 from liediscover.training.checkpoints import read_checkpoint
 from liediscover.training.folder import CHECKPOINT, resuming
-from liediscover.training.trainer import Setup, one_thread
+from liediscover.training.trainer import one_thread
 
 
 def discover(
@@ -68,15 +68,14 @@ def discover(
     """
     coordinates = {name: value for name, value in zip("txyz", (t, x, y, z), strict=True) if value is not None}
     keys = {name: coordinates.pop(name) for name in list(coordinates) if isinstance(coordinates[name], str)}
-    reading = keys | {"dt": dt and float(dt), "dx": dx and float(dx), "field": field, "axes": axes, "target": target}
+    reading = keys | {"dt": dt, "dx": dx, "field": field, "axes": axes, "target": target}
     flags = {"seed": seed, "surrogate.kind": surrogate} | {f"data.{key}": value for key, value in reading.items()}
     settings = load_config(config or {}, {key: value for key, value in flags.items() if value is not None})
     if out is not None:
         check_writable(Path(out) / FILE_NAME)
     settings.data = located(settings.data, data)
     read = read_data(data, settings.data, settings.seed, coordinates)
-    setup = Setup(progress, settings.trainer.accelerator)
-    return run_search(Attempt("search", read, settings, setup, None if out is None else Path(out)))
+    return run_search(discovery(read, settings, progress, out))
 
 
 @one_thread()
@@ -100,8 +99,7 @@ def discover_invariances(
         check_writable(Path(out) / FILE_NAME)
     table, fitted = from_model(model, samples, names, settings.seed)
     watch.lap("surrogate")
-    setup = Setup(progress, settings.trainer.accelerator)
-    return run_static(Attempt("search", table, settings, setup, None if out is None else Path(out)), fitted, watch)
+    return run_static(discovery(table, settings, progress, out), fitted, watch)
 
 
 @one_thread()

@@ -3,7 +3,7 @@
 import platform
 import time
 from dataclasses import asdict
-from importlib.metadata import version
+from importlib import metadata
 
 from liediscover.algebra.assemble import Algebra
 from liediscover.attempt import Attempt, Outcome
@@ -15,7 +15,7 @@ from liediscover.result import FILE_NAME, Result
 from liediscover.searching import Searched
 from liediscover.surrogate.base import Surrogate
 from liediscover.symbolic.parse import as_text
-from liediscover.training.folder import resuming
+from liediscover.training.folder import new_version, resuming
 
 PACKAGES = ("liediscover", "lightning", "numpy", "scipy", "sympy", "torch")
 
@@ -55,7 +55,7 @@ def record(
         "notes": doubts,
         "seed": config.seed,
         "config": asdict(config),
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
+        "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in PACKAGES},
         "timings": watch.seconds | searched.throughput,
     }
     return Result(
@@ -75,11 +75,11 @@ def saved(result: Result, attempt: Attempt, outcome: Outcome) -> Result:
     """The result of an interrupted search never replaces an earlier one."""
     if (out := attempt.out) is None:
         return result
-    path = result.save(outcome.version or out)
-    if outcome.version and not (outcome.interrupted and (out / FILE_NAME).exists()):
+    path = result.save(version := outcome.version or new_version(out, attempt.config))
+    if not (outcome.interrupted and (out / FILE_NAME).exists()):
         path = result.save(out)
     write_beside(result, path.parent)
-    if outcome.version and outcome.interrupted:
-        resume = f"; go on with {resuming('search', outcome.version)}" * (attempt.config.data.source is not None)
+    if outcome.interrupted:
+        resume = f"; go on with {resuming('search', version)}" * (attempt.config.data.source is not None)
         raise Interrupted(f"the best result so far is in {path}{resume}")
     return result

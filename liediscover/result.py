@@ -9,7 +9,7 @@ from liediscover.algebra.commutators import Commutator
 from liediscover.algebra.families import Family
 from liediscover.errors import InputError
 from liediscover.evidence import Evidence, read_evidence, write_evidence
-from liediscover.files import replacing
+from liediscover.files import write_json
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, FiniteTest, Generator, confidence
 from liediscover.symbolic.jets import JetSpace
@@ -53,9 +53,7 @@ class Result:
     def save(self, folder: str | Path) -> Path:
         """Write `folder/result.json` and its `evidence.npz`, each atomically."""
         path = Path(folder) / FILE_NAME
-        text = json.dumps(_encode(self), indent=2, ensure_ascii=False, allow_nan=False)
-        with replacing(path) as file:
-            file.write(text.encode() + b"\n")
+        write_json(path, _encode(self))
         if self.evidence is not None:
             write_evidence(self.evidence, path.parent, _stamp(self))
         return path
@@ -103,7 +101,7 @@ def _encode(result: Result) -> dict[str, Any]:
         "variables": asdict(result.space),
         "generators": generators(result.generators),
         "uncertain": generators(result.uncertain),
-        **({} if result.space.dependent else {"approximate": generators(result.approximate)}),
+        **({"approximate": generators(result.approximate)} if result.space.is_static else {}),
         "families": [asdict(family) for family in result.families],
         "commutators": [
             vars(c) | {"equals": None if c.equals is None else {str(k): str(v) for k, v in c.equals.items()}}

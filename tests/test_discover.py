@@ -5,6 +5,7 @@ import torch
 from support import SHORT_SEARCH, arrays, components, distance, t, x
 
 import liediscover
+from liediscover.config import load_config
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.report.terminal import summary
 
@@ -73,7 +74,8 @@ def test_fixed_quadratic_library_stops_short_of_the_exponential():
 
 
 def test_result_survives_saving(tmp_path):
-    result = discover(arrays("heat"), out=tmp_path / "run")
+    result = discover(arrays("heat"), {"search.iterations": 0}, out=tmp_path / "run")
+    assert load_config(tmp_path / "run/lightning_logs/version_0/config.yaml").search.iterations == 0
     assert liediscover.load(tmp_path / "run") == result
     assert {"x": 2 * t, "u": -x * sp.Symbol("u")} in components(result.generators)
 

@@ -8,11 +8,13 @@ import sys
 import time
 from collections import defaultdict
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
 import yaml
+from lightning.pytorch.utilities import rank_zero_only
 from support import arrays, same_run, weights
 
 import liediscover
@@ -140,6 +142,24 @@ def test_a_network_is_resumed_as_it_was(optimizer):
     assert torch.equal(weights(fit("surrogate", "a", "--ckpt_path", "last")), weights(fit("surrogate", "b", *options)))
 
 
+def test_a_longer_run_of_adam_follows_its_own_schedule():
+    options = ["--data.source", "data.npz", "--wandb.mode", "disabled", *NETWORK, "--surrogate.optimizer", "adam"]
+    path = fit("surrogate", "a", *options, "--surrogate.steps", "10") / "checkpoints/last.ckpt"
+    checkpoint = torch.load(path)
+    del checkpoint["lr_schedulers"][0]["lr_lambdas"]
+    torch.save(checkpoint, path)
+    path = fit("surrogate", "a", "--ckpt_path", "last", "--surrogate.steps", "20") / "checkpoints/last.ckpt"
+    assert torch.load(path)["lr_schedulers"][0]["_last_lr"] == [0]
+
+
+def test_a_job_s_rank_and_a_failing_wandb_cost_no_log(monkeypatch, capsys):
+    monkeypatch.setattr(rank_zero_only, "rank", 3)
+    monkeypatch.setattr("wandb.init", lambda **_: SimpleNamespace(log=lambda *_, **__: 1 / 0))
+    options = ["--data.source", "data.npz", *NETWORK, "--surrogate.steps", "2"]
+    assert (len(logged(fit("surrogate", "a", *options))), rank_zero_only.rank) == (2, 3)
+    assert capsys.readouterr().err.count("wandb failed") == 1
+
+
 def test_search_takes_a_trained_network(capsys):
     version = fit("surrogate", "net", "--data.source", "data.npz", "--wandb.mode", "disabled", *NETWORK)
     given = ["--surrogate.checkpoint", str(version / "checkpoints/last.ckpt"), "--search.iterations", "1", *SMALL]
@@ -185,5 +205,12 @@ def test_wandb_goes_online_only_with_a_login(tmp_path, monkeypatch):
     assert [wandb_mode("online", "online"), wandb_mode(None, "disabled")] == ["offline", "disabled"]
     (tmp_path / "netrc").write_text("machine api.wandb.ai login user password secret")
     assert [wandb_mode(None, "online"), wandb_mode("offline", "online")] == ["online", "offline"]
+    (tmp_path / "netrc").write_text("machine api.forge.coreweave.com login user password secret")
+    assert wandb_mode(None, "online") == "online"
+    Path("wandb").mkdir()
+    for setting in ("mode = offline", "base_url = https://wandb.example"):
+        Path("wandb/settings").write_text(f"[default]\n{setting}\n")
+        assert wandb_mode(None, "online") == "offline"
+    Path("wandb/settings").unlink()
     monkeypatch.setenv("WANDB_MODE", "offline")
     assert wandb_mode(None, "online") == "offline"

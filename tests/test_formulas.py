@@ -76,3 +76,8 @@ def test_rounding_stays_within_its_tolerance(value, tolerance):
 )
 def test_rounding_takes_a_fraction_only_where_it_is_no_coincidence(value, tolerance, expected):
     assert simplest(value, tolerance) == expected
+
+
+def test_a_scaling_of_space_alone_in_a_moving_frame_has_a_name():
+    field = Generator({"x": "x + y", "y": "y - x", "u": "u"}).components
+    assert name_of(field, PLANE) == "point symmetry"

@@ -61,6 +61,17 @@ def test_matlab_v73(tmp_path):
     check(trajectories(path, axes="xt"), LINES[:1, :2])
 
 
+def test_a_virtual_dataset_without_its_source_is_not_read_as_zeros(tmp_path):
+    layout = h5py.VirtualLayout(U.shape, float)
+    layout[:] = h5py.VirtualSource(hdf5(tmp_path / "part.h5", {"u": U}), "u", U.shape)
+    with h5py.File(path := hdf5(tmp_path / "a.h5", {"t": T, "x": X}), "a") as file:
+        file.create_virtual_dataset("u", layout)
+    check(trajectories(path), U[None, None])
+    (tmp_path / "part.h5").unlink()
+    with pytest.raises(InputError, match=r"part\.h5' is missing"):
+        trajectories(path)
+
+
 def test_bare_array_with_steps_or_coordinate_files(tmp_path):
     np.save(path := tmp_path / "field.npy", np.asfortranarray(U))
     np.save(tmp_path / "t.npy", T)

@@ -1,6 +1,7 @@
 from math import exp
 
 import lightning as L
+import numpy as np
 import pytest
 import sympy as sp
 import torch
@@ -11,11 +12,14 @@ from support import exact_criterion, t, u, x
 from liediscover import InputError
 from liediscover.callbacks.best_library import BestLibrary
 from liediscover.callbacks.sparsify import SparsifyAndPrune
-from liediscover.config import load_config
+from liediscover.config import CHOICES, load_config
 from liediscover.criterion.spectrum import spectrum
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.search.environment import Environment, eta_bound
 from liediscover.search.module import LibrarySearch, risk_seeking_losses
+from liediscover.search.vocabulary import Vocabulary
+from liediscover.symbolic.parse import parse
+from liediscover.symbolic.taylor import Taylor
 from liediscover.training.trainer import Setup, fit
 
 
@@ -178,3 +182,14 @@ def test_policy_learns_and_proposes_the_exponential():
     (term,) = (term for term, step in pruning.library.found_by.items() if step == "search")
     assert float(term.diff(t) / term) == pytest.approx(-0.62)
     assert rewards.means[-1] > 3 * rewards.means[0]
+
+
+@pytest.mark.parametrize("name", CHOICES["search.operators"])
+def test_every_operator_is_spelled_differentiated_and_read_back(name):
+    vocabulary = Vocabulary(("t", "x"), [name], True, 5)
+    index = vocabulary.names.index(name)
+    (term,) = vocabulary.terms((index, 0, 1)[: 1 + vocabulary.arity[index]], lambda *_: [1.5])
+    points = {"t": np.array([0.7]), "x": np.array([1.3])}
+    taylor = Taylor(points, 1)
+    slope = parse(str(term), points).diff(t).subs({t: 0.7, x: 1.3})
+    assert taylor.series(term)[taylor.row["t",], 0] == pytest.approx(float(slope))

@@ -52,7 +52,8 @@ def assemble(
     """Complete the library, then round, confirm and name its generators."""
     space = criterion.space
     arbitrary = families.has_arbitrary_functions(criterion)
-    library = complete(searched, criterion, rates, equation, arbitrary) if completion else searched
+    degree = clear_degree(criterion, rates.degree) if completion else rates.degree
+    library = complete(searched, criterion, rates, degree, equation, arbitrary) if completion else searched
     unrounded = [library.field(space, w) for w in sparse_basis(criterion.system(library.terms)).T]
     library = exact.round_rates(library, criterion)
     system = criterion.system(library.terms).compressed()
@@ -87,7 +88,7 @@ def assemble(
 
     if not found.clear:
         doubts.append(f"the gap in the spectrum is only a factor {found.gap:.1f}, too weak to count generators by")
-    if completion and (degree := clear_degree(criterion, rates.degree)) < rates.degree:
+    if degree < rates.degree:
         doubts.append(f"the law is not known precisely enough to judge generators above degree {degree}")
     if (error := criterion.samples.error) > COARSE:
         doubts.append(f"the law is known only to {error:.0e}, so generators that are no polynomials can be missed")

@@ -87,11 +87,11 @@ class Completion:
 
 
 def complete(
-    searched: Library, criterion: Criterion, rates: Rates, equation: Equation | None, arbitrary: bool
+    searched: Library, criterion: Criterion, rates: Rates, highest: int, equation: Equation | None, arbitrary: bool
 ) -> Library:
-    """The pruned library of everything found. `arbitrary` says that the algebra holds arbitrary functions."""
+    """The pruned library of all that is found up to the `highest` degree, given whether functions are `arbitrary`."""
     symbols = criterion.space.symbols
-    completion = Completion(searched, criterion, clear_degree(criterion, rates.degree), arbitrary)
+    completion = Completion(searched, criterion, highest, arbitrary)
     for factors in _groups(equation.solved.values() if equation else (), symbols):
         completion.multiply(factors, "equation")
     for z in symbols:

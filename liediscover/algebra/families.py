@@ -19,6 +19,8 @@ ARBITRARY = "arbitrary functions"
 MOST_LISTED = 24
 # The count of polynomial members is compared between these degrees.
 GROWTH_DEGREES = (3, 5)
+# A finite algebra stops growing somewhere among these degrees.
+ARBITRARY_DEGREES = range(2, 6)
 UNKNOWNS = ("ψ", "χ", "ω")
 
 
@@ -43,9 +45,9 @@ def _vertical_dimension(criterion: Criterion, terms: Sequence[sp.Expr]) -> int:
 
 
 def has_arbitrary_functions(criterion: Criterion) -> bool:
-    """Whether each degree from 2 to 5 brings new polynomial generators that move the independent variables."""
+    """Whether each of ARBITRARY_DEGREES brings new polynomial generators that move the independent variables."""
     known = -1
-    for power in range(2, 6):
+    for power in ARBITRARY_DEGREES:
         terms = monomials(criterion.space.symbols, power)
         found = spectrum(criterion.system(terms))
         moving = found.dimension - _vertical_dimension(criterion, terms)

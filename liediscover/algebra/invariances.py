@@ -1,7 +1,7 @@
 """The invariances of a function of a table's rows: exact ones, library by library, and then approximate ones."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -67,10 +67,8 @@ def approximate_invariances(criterion: Criterion, known: Sequence[Generator]) ->
     library, space = initial_library(criterion.space, "linear"), criterion.space
     system = criterion.system(library.terms).compressed()
     found, vectors = singular_vectors(system)
-    values, fields = (
-        np.maximum(found.values, min(criterion.samples.error, COARSEST)),
-        [generator.components for generator in known],
-    )
+    values = np.maximum(found.values, min(criterion.samples.error, COARSEST))
+    fields, new = [generator.components for generator in known], []
     low = [library.field(space, w) for w in vectors.T[values <= ROUGHEST * (1 if criterion.whitened else values[-1])]]
     start = next((i for i, field in enumerate(low) if is_new(field, fields, criterion.samples, ROUGHEST)), len(low))
     gaps = (values[1:] / values[:-1])[start : len(low)]
@@ -84,15 +82,9 @@ def approximate_invariances(criterion: Criterion, known: Sequence[Generator]) ->
     if count < len(rival.values) and rival.values[count - 1] <= min(threshold, SHIFT_GAIN * values[count - 1]):
         library, system, vectors = centred, rival_system, rival_vectors
     # Only the distance from the span of those below the gap counts now, not how nearly invariant a field is.
-    distances, new = system.metric @ vectors[:, count:], []
-    for care in CARE:
-        system = System(
-            distances, system.metric, Bounds(min(values[count - 1], COARSEST) / care, ROUGHEST / care, ROUGHEST / care)
-        )
-        simple = [_simplest(w, library, system, criterion) for w in echelon_basis(system)]
-        if all(generator.residual <= threshold for generator in simple):
-            break
-    for generator in simple:
+    bounds = Bounds(min(values[count - 1], COARSEST), ROUGHEST, ROUGHEST)
+    distances = System(system.metric @ vectors[:, count:], system.metric, bounds)
+    for generator in _simple_basis(distances, library, criterion, threshold):
         if is_new(generator.components, fields, criterion.samples, ROUGHEST) and generator.residual <= threshold:
             fields.append(generator.components)
             new.append(generator)
@@ -105,6 +97,16 @@ def without(criterion: Criterion, idle: Sequence[str], rows: int) -> Criterion:
     names = tuple(name for name in samples.space.variables if name not in idle)
     space, gradient = replace(samples.space, independent=names), {name: samples.gradient[name] for name in names}
     return Criterion(replace(samples, space=space, gradient=gradient), criterion.config)
+
+
+def _simple_basis(system: System, library: Library, judge: Criterion, threshold: float) -> list[Generator]:
+    """The null space of `system`, rounded as coarsely as keeps every residual within `threshold`."""
+    for care in CARE:
+        careful = replace(system, bounds=Bounds(*(bound / care for bound in astuple(system.bounds))))
+        simple = [_simplest(w, library, careful, judge) for w in echelon_basis(careful)]
+        if all(generator.residual <= threshold for generator in simple):
+            break
+    return simple
 
 
 def _simplest(w: Array, library: Library, system: System, judge: Criterion) -> Generator:

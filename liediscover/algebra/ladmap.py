@@ -13,7 +13,11 @@ MOST_ITERATIONS = 1000
 
 
 def sparsify(basis: Array) -> Array:
-    """QP for the orthogonal P that minimises ‖QP‖₁, given Q with orthonormal columns."""
+    """QP for the orthogonal P that minimises ‖QP‖₁, given Q with orthonormal columns.
+
+    With Z = QP, the multiplier Λ and the penalty β, each iteration takes
+    P ← polar(P − Qᵀ(Λ + β(QP − Z)) / βη),  Z ← shrink(Z + (Λ + β(QP − Z)) / βη, 1 / βη),  Λ ← Λ + β(QP − Z).
+    """
     rotation, sparse = np.eye(basis.shape[1]), basis.copy()
     multiplier, penalty = np.zeros_like(basis), FIRST_PENALTY * np.sqrt(len(basis))
     for _ in range(MOST_ITERATIONS if basis.size else 0):

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from liediscover.algebra.families import SUPERPOSITION
 from liediscover.algebra.multiples import LINEAR, NONLINEAR, order
 from liediscover.symbolic.generator import Field
 from liediscover.symbolic.jets import JetSpace
@@ -23,15 +24,14 @@ def name_of(field: Field, space: JetSpace) -> str:
     if name := _name_of_linear(moving) or _name_of_linear(field):
         return name
     coordinates = space.symbols[: len(space.independent)]
+    retimes = "t" in moving and moving["t"].free_symbols == {TIME}
     if all(value.is_polynomial() and value.free_symbols <= set(coordinates) for value in moving.values()):
         degrees = {sp.total_degree(value, *coordinates) for value in moving.values()}
         if len(moving) == len(coordinates) and max(degrees) == 2:
-            return "projective" if moving["t"].free_symbols == {TIME} else "special conformal"
+            return "projective" if retimes else "special conformal"
         if max(degrees) == 1 and all(moving[name].has(sp.Symbol(name)) for name in moving) and len(moving) > 1:
-            return "scaling in a moving frame" if moving["t"].free_symbols == {TIME} else "point symmetry"
-    if "t" in moving and moving["t"].free_symbols == {TIME}:
-        return "change of time"
-    return "point symmetry"
+            return "scaling in a moving frame" if retimes else "point symmetry"
+    return "change of time" if retimes else "point symmetry"
 
 
 def name_of_invariance(field: Field) -> str:
@@ -50,7 +50,7 @@ def _name_of_vertical(field: Field, space: JetSpace) -> str:
     if (linear := _name_of_linear(field)) in names:
         return names[linear]
     if not any(value.has(*map(sp.Symbol, space.dependent)) for value in field.values()):
-        return "superposition"
+        return SUPERPOSITION
     return "change of field"
 
 

@@ -13,11 +13,10 @@ ECHO = 1.0
 
 
 class StopOnInterrupt(L.Callback):
-    """Lets the step finish, so that the checkpoint is whole and can be resumed. A second Ctrl-C aborts."""
+    """Lets the step or the epoch finish, so that the checkpoint is whole and can be resumed. A second Ctrl-C aborts."""
 
     def __init__(self) -> None:
         self.since: float | None = None
-        self._before: Any = None
 
     @property
     def interrupted(self) -> bool:
@@ -25,7 +24,7 @@ class StopOnInterrupt(L.Callback):
 
     def setup(self, trainer: L.Trainer, module: L.LightningModule, stage: str) -> None:
         if threading.current_thread() is threading.main_thread():
-            self._before = signal.signal(signal.SIGINT, self._receive)
+            signal.signal(signal.SIGINT, self._receive)
 
     def _receive(self, *_: Any) -> None:
         if self.since is None:
@@ -34,11 +33,7 @@ class StopOnInterrupt(L.Callback):
             raise KeyboardInterrupt
 
     def on_train_batch_end(self, trainer: L.Trainer, *_: Any) -> None:
-        if self.interrupted:
-            print("\nStopping after this step; Ctrl-C again aborts.", file=sys.stderr)
+        # Batches that are drawn by epoch cannot be resumed within one; those drawn by step can.
+        if self.interrupted and (trainer.is_last_batch or trainer.max_steps != -1):
+            print("\nStopping here; Ctrl-C again aborts.", file=sys.stderr)
             trainer.should_stop = True
-
-    def restore(self) -> None:
-        """Hand Ctrl-C back. Lightning ignores it for good after an abort, so this is the caller's to do."""
-        if self._before is not None:
-            signal.signal(signal.SIGINT, self._before)

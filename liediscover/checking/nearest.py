@@ -15,8 +15,8 @@ from liediscover.symbolic.taylor import evaluate
 # A generator stays in the combination only if leaving it out raises the distance by this factor.
 WORTH = 1.25
 ROUNDING = 1e-9
-# At this distance two fields have next to nothing in common.
-UNRELATED = 0.95
+# Beyond the first distance, a combination would tell no more than one generator. At the second, none tells anything.
+FAR, UNRELATED = 0.8, 0.999
 
 
 class Nearest(NamedTuple):
@@ -38,9 +38,7 @@ def nearest(field: Field, basis: Mapping[str, Field], points: Mapping[str, Array
     size = np.linalg.norm(target)
 
     def fitted(labels: list[str]) -> tuple[Array, float]:
-        matrix = np.array([columns[label] / np.linalg.norm(columns[label]) for label in labels]).reshape(
-            -1, len(target)
-        )
+        matrix = np.reshape([columns[label] / np.linalg.norm(columns[label]) for label in labels], (-1, len(target)))
         shares = np.linalg.lstsq(matrix.T, target / size)[0]
         return shares, float(np.linalg.norm(shares @ matrix - target / size))
 
@@ -50,6 +48,8 @@ def nearest(field: Field, basis: Mapping[str, Field], points: Mapping[str, Array
         labels = [label for label in labels if terms & coefficients(basis[label]).keys()] or labels
     if (least := fitted(labels)[1]) > UNRELATED:
         return None
+    if least > FAR:
+        labels = [min(labels, key=lambda label: fitted([label])[1])]
     allowed = min(max(WORTH * least, ROUNDING), same if spanned else (1 + least) / 2)
     for _, label in sorted(zip(np.abs(fitted(labels)[0]), labels, strict=True)):
         if fitted(rest := [other for other in labels if other != label])[1] <= allowed:
@@ -58,9 +58,9 @@ def nearest(field: Field, basis: Mapping[str, Field], points: Mapping[str, Array
     shares, distance = fitted(labels)
     units = np.array([size / np.linalg.norm(columns[label]) for label in labels])
     largest = np.abs(shares).argmax()
-    scale = 1 if spanned else 1 / abs(shares[largest] * units[largest])
+    scale = 1 if spanned else 1 / (shares[largest] * units[largest])
     slack = np.minimum(max(distance / 4, ROUNDING), np.abs(shares) / 2)
-    weights = dict(zip(labels, map(simplest, scale * units * shares, scale * units * slack), strict=True))
+    weights = dict(zip(labels, map(simplest, scale * units * shares, abs(scale) * units * slack), strict=True))
     sums = {name: sp.expand(sum(w * basis[k].get(name, 0) for k, w in weights.items())) for name in points}
     return Nearest({name: value for name, value in sums.items() if value != 0}, weights, distance)
 

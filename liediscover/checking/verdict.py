@@ -79,8 +79,8 @@ def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
     if len(samples) < len(evidence.samples):
         notes.append(f"it is defined at {len(samples) / len(evidence.samples):.0%} of the points, and judged there")
 
-    rough = not result.space.dependent and samples.error > WORST_EXACT
-    tolerance = ROUGHEST if rough else criterion.bounds.high if result.space.dependent else confirming_bound(criterion)
+    rough = result.space.is_static and samples.error > WORST_EXACT
+    tolerance = ROUGHEST if rough else confirming_bound(criterion) if result.space.is_static else criterion.bounds.high
     if isinstance(generator, str) and most_digits(generator) >= SHOWN_DIGITS - 1:
         tolerance = max(tolerance, ROUNDED)
     passes, same = residual <= tolerance, min(CLEAR_GAP * tolerance, LOOSEST)
@@ -116,15 +116,13 @@ def _doubt(field: Field, result: Result, evidence: Evidence, samples: Samples, s
         return "a term or a coefficient that the data leave open would break it; more or cleaner data would settle it"
     if result.equation is not None:
         return None
-    if not result.space.dependent:
+    if result.space.is_static:
         if samples.error > WORST_EXACT:
             return f"it holds approximately, but gradients known only to {samples.error:.0%} can show nothing exact"
         if not is_new(field, [g.components for g in result.generators], samples, same):
             return None
     if samples.error > COARSE or result.uncertain or result.approximate:
-        return (
-            "it passes, but the run confirms nothing like it, and its fit could let a near miss pass too"
-        )
+        return "it passes, but the run confirms nothing like it, and its fit could let a near miss pass too"
     return None
 
 
@@ -162,11 +160,10 @@ def _refitted(result: Result) -> Evidence:
         raise InputError(
             f"the run has no {FILE_NAME}, and its data have moved, changed or came from memory; run discover again"
         ) from error
-    from liediscover.attempt import Attempt
+    from liediscover.attempt import discovery
     from liediscover.pipeline import run_search
-    from liediscover.training.trainer import Setup
 
     config = load_config(result.details["config"], {"search.iterations": 0, "algebra.completion": False})
-    evidence = run_search(Attempt("search", data, config, Setup())).evidence
+    evidence = run_search(discovery(data, config, progress=False)).evidence
     assert evidence is not None
     return evidence

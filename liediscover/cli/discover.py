@@ -22,12 +22,10 @@ def run(options: Namespace, rest: list[str]) -> None:
     data = read_data(options.input, config.data, config.seed)
 
     # Bad input has been refused by now, without waiting for torch.
-    from liediscover.attempt import Attempt
+    from liediscover.attempt import discovery
     from liediscover.pipeline import run_search
     from liediscover.report.files import written
     from liediscover.report.terminal import summary
-    from liediscover.training.trainer import Setup
 
-    setup = Setup(not options.quiet, config.trainer.accelerator)
-    result = run_search(Attempt("search", data, config, setup, options.out))
+    result = run_search(discovery(data, config, not options.quiet, options.out))
     print(f"{summary(result)}\n\n{written(options.out)}")

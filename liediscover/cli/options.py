@@ -1,6 +1,7 @@
 """The arguments that commands share, and the config that they make."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from liediscover.errors import InputError
@@ -48,13 +49,13 @@ def config_of(options: Namespace, rest: list[str]) -> "Config":
 
     given = {key: getattr(options, flag, None) for flag, (key, *_) in (READING | RUNNING).items()}
     flags = {key: value for key, value in given.items() if value is not None}
-    config = load_config(*options.config, _overrides(rest), flags)
+    config = load_config(*options.config, _overrides(rest, vars(options)), flags)
     config.data = located(config.data, options.input)
     return config
 
 
-def _overrides(arguments: list[str]) -> dict[str, Any]:
-    """`--section.key VALUE` and `--section.key=VALUE` pairs, with the values read as YAML."""
+def _overrides(arguments: list[str], flags: Iterable[str]) -> dict[str, Any]:
+    """`--section.key VALUE` and `--section.key=VALUE` pairs, with YAML values. `flags` are the command's own."""
     from difflib import get_close_matches
 
     import yaml
@@ -66,7 +67,7 @@ def _overrides(arguments: list[str]) -> dict[str, Any]:
             raise InputError(f"unexpected argument '{word}'; put every INPUT before the options")
         key, given, text = word[2:].partition("=")
         if "." not in key:
-            near = get_close_matches(key, [*READING, *RUNNING, "out", "config", "quiet"], n=1)
+            near = get_close_matches(key, set(flags) - {"input", "run"}, n=1)
             raise InputError(f"unknown option --{key}; " + (f"did you mean --{near[0]}?" if near else "see --help"))
         if not given and not (text := next(words, "")):
             raise InputError(f"--{key} needs a value")

@@ -30,5 +30,5 @@ def run(options: Namespace, rest: list[str]) -> None:
     check_writable(options.out)
     arrays = simulate(chosen, options.seed, options.noise)
     with replacing(options.out) as file:
-        np.savez(file, allow_pickle=False, **arrays)
+        np.savez(file, **arrays)  # type: ignore[arg-type]
     print(f"Wrote {options.out}: {chosen.equation}; fields of shape {arrays['u'].shape}")

@@ -38,10 +38,7 @@ class Criterion:
         names = list(dict.fromkeys([*self.space.variables, *samples.gradient]))
         spread = {name: float(samples.values[name].std()) or 1.0 for name in names}
         prolonged = {name: self._prolongation(name) for name in names}
-        slope = np.sqrt(sum((gradient * spread[name]) ** 2 for name, gradient in samples.gradient.items()))
-        if samples.owners is not None:
-            # A set has one row, which weighs as much as all its points would.
-            slope = np.sqrt(samples.summed(slope.T**2).T[samples.owners] * (samples.owners[-1] + 1) / len(samples))
+        slope = _slope(samples, spread)
         scale = slope if self.whitened else 1.0
         applied = sum((g / scale).T[:, None, None] * prolonged[name] for name, g in samples.gradient.items())
         sizes = [prolonged[name] * (1 if name in samples.gradient else IDLE_WEIGHT) / spread[name] for name in names]
@@ -49,11 +46,7 @@ class Criterion:
         self._operator = np.concatenate([applied, sizes]).swapaxes(0, 1) / np.sqrt(len(samples))
         self.rows = samples.summed(slope.T).size
 
-        error = max(samples.error, floor)
-        unit = 1.0 if self.whitened else rms(slope)
-        low, high = (unit * min(factor * error, LOOSEST) for factor in THRESHOLD_RANGE)
-        low, high = config.gamma_min or min(low, config.gamma_max or low), config.gamma_max or high
-        self.bounds = Bounds(min(unit * error, low), low, max(low, high))
+        self.bounds = _bounds(max(samples.error, floor), 1.0 if self.whitened else rms(slope), config)
         self.columns = lru_cache(int(CACHE_BYTES / self._operator[:, :, 0].nbytes))(self._columns)
 
     def _prolongation(self, coordinate: str) -> Array:
@@ -98,3 +91,19 @@ class Criterion:
         rows = np.einsum("crap,cap->rp", self._operator, field_series(field, self.taylor))
         summed, equations = self.samples.summed, self.samples.equations
         return summed(rows[:equations]), summed(rows[equations:] ** 2).sum(axis=0)
+
+
+def _slope(samples: Samples, spread: dict[str, float]) -> Array:
+    """‖∇F‖ with each coordinate in its spread; shape (point, equation)."""
+    slope = np.sqrt(sum((gradient * spread[name]) ** 2 for name, gradient in samples.gradient.items()))
+    if samples.owners is None:
+        return slope
+    # A set has one row, which weighs as much as all its points would.
+    return np.sqrt(samples.summed(slope.T**2).T[samples.owners] * (samples.owners[-1] + 1) / len(samples))
+
+
+def _bounds(error: float, unit: float, config: CriterionConfig) -> Bounds:
+    """From the Jacobian's relative `error`, in the `unit` of C, unless the config sets them."""
+    low, high = (unit * min(factor * error, LOOSEST) for factor in THRESHOLD_RANGE)
+    low, high = config.gamma_min or min(low, config.gamma_max or low), config.gamma_max or high
+    return Bounds(min(unit * error, low), low, max(low, high))

@@ -5,6 +5,7 @@ With s = z its roots are the rates of exponentials and sinusoids in z; with s = 
 """
 
 from collections.abc import Sequence
+from math import comb
 
 import numpy as np
 import sympy as sp
@@ -23,6 +24,9 @@ PROMISING = 30.0
 # Singular values within this factor of the least belong to the same, multiple, root.
 MULTIPLE = 30.0
 NEWTON_STEPS = 4
+# As shares of a guess's distance from the nearest known root: within the first, it repeats another guess; within the
+# second, it is tried as purely real or imaginary; and refinement may move it by the third.
+SAME_GUESS, ON_AXIS, FARTHEST_STEP = 0.02, 0.1, 0.2
 
 
 class Pencil:
@@ -65,7 +69,7 @@ class Pencil:
         shifted = np.zeros_like(blocks)
         for k, block in enumerate(blocks):
             for j in range(k + 1):
-                shifted[j] += sp.binomial(k, j).p * GENERIC ** (k - j) * block
+                shifted[j] += comb(k, j) * GENERIC ** (k - j) * block
         # shifted[0] has orthonormal rows, so in μ = 1/(λ − GENERIC) the projection is monic.
         size = basis.shape[1]
         companion = np.eye(size * (len(blocks) - 1), k=-size)
@@ -117,7 +121,7 @@ def roots(pencil: Pencil, known: Sequence[complex], modulo_one: bool = False) ->
         centres = [rate + modulo_one * round((guess / pencil.unit - rate).real) for rate in (*known, *found)]
         centre = min((rate * pencil.unit for rate in centres), key=lambda rate: abs(rate - guess))
         distance = abs(guess - centre)
-        if distance < RATE_RANGE[0] or any(abs(guess - other) < 0.02 * distance for other in tried):
+        if distance < RATE_RANGE[0] or any(abs(guess - other) < SAME_GUESS * distance for other in tried):
             continue
         tried.append(guess)
         nearby = spectrum(pencil.at(centre + GENERIC * (guess - centre)))
@@ -125,11 +129,11 @@ def roots(pencil: Pencil, known: Sequence[complex], modulo_one: bool = False) ->
             continue
         axes = [(complex(guess.real), 1.0 + 0j), (complex(0, guess.imag), 1j)]
         for start, axis in [
-            *((start, axis) for start, axis in axes if abs(start - guess) < 0.1 * distance),
+            *((start, axis) for start, axis in axes if abs(start - guess) < ON_AXIS * distance),
             (guess, None),
         ]:
             rate = pencil.refined(start, axis)
-            if abs(rate - guess) < 0.2 * distance:
+            if abs(rate - guess) < FARTHEST_STEP * distance:
                 there = spectrum(pencil.at(rate))
                 if there.clear and there.dimension > nearby.dimension:
                     found.append(rate / pencil.unit)

@@ -21,6 +21,10 @@ SCANS = ((1j, 22.0), (1.0, 4.5), (-1.0, 4.5))
 SCAN_POINTS = 300
 MOST_POINTS = 1500
 SCAN_DIPS = 3
+# A dip is refined again within this share of a step, if it is at least as deep.
+ZOOM = 1e-3
+# Two rates that differ by this share are one.
+SAME_RATE = 1e-3
 # Across the samples, the slowest rate turns through this phase, unless the fastest would then grow beyond e^12.
 SLOWEST_PHASE = 3.0
 LARGEST_GROWTH = 12.0
@@ -67,7 +71,7 @@ class Rates:
         rates = self._roots(z, tuple(s for s in self.criterion.space.symbols if s != z))
         # Without ∂z in the algebra, a generator can mix rates, as ∂x + sin x ∂u does; no pencil sees that.
         if z.name in self.criterion.samples.gradient and z.name in self.criterion.space.independent:
-            rates += [new for new in self._scanned(z) if all(abs(new - rate) > 1e-3 * abs(new) for rate in rates)]
+            rates += [new for new in self._scanned(z) if all(abs(new - rate) > SAME_RATE * abs(new) for rate in rates)]
         return rates
 
     def _powers(self, z: sp.Symbol) -> list[complex]:
@@ -96,7 +100,7 @@ class Rates:
             for i in sorted(dips, key=curve.__getitem__)[:SCAN_DIPS]:
                 size, depth = grid[i], curve[i]
                 # Each pass is accurate relative to its own reach; a false dip is left after the first.
-                for reach, worst in ((SCAN_STEP, 1.0), (1e-3 * SCAN_STEP, max(1e-3, coarse.bounds.high))):
+                for reach, worst in ((SCAN_STEP, 1.0), (ZOOM * SCAN_STEP, max(ZOOM, coarse.bounds.high))):
                     if depth <= worst:
                         fit = optimize.minimize_scalar(
                             lambda offset, at=size * direction, d=direction, n=null: values(at + d * offset)[n] ** 2,

@@ -86,7 +86,10 @@ def null_dimension(values: Array, bounds: Bounds, dependence: float = 1.0) -> Sp
 
 
 def spectrum(system: System) -> Spectrum:
-    """The spectrum by SVD. Columns that are copies of earlier ones are left out."""
+    """Algorithm 3: the singular values of C L⁻ᴴ, where LLᴴ is the metric, and how many are null.
+
+    Columns that are copies of earlier ones are left out.
+    """
     kept, factor, whitened = _whitened(system)
     return _decided(linalg.svd(whitened, compute_uv=False, check_finite=False), system, kept, factor)
 

@@ -9,13 +9,12 @@ from functools import partial
 import numpy as np
 
 from liediscover.arrays import Array, rms
-from liediscover.config import CHOICES
 from liediscover.data import grids
 from liediscover.data.contents import TRAJECTORY, Contents
 from liediscover.data.layout import Layout
 from liediscover.data.roles import Coordinate
 from liediscover.data.sampling import Window, allowance, read_window, resolved_window, visiting_order
-from liediscover.data.spellings import stem
+from liediscover.data.spellings import RESERVED, stem
 from liediscover.data.trajectories import AXIS_NAMES, FIELD_NAMES, Trajectories
 from liediscover.errors import InputError
 
@@ -24,8 +23,6 @@ FEWEST_POINTS = 16
 FEWEST_TIMES = 5
 # An imaginary part below this share of the real part is a solver's rounding noise.
 IMAGINARY_NOISE = 1e-4
-# Words that a formula or the search has a use for.
-RESERVED = ("pi", "const", *CHOICES["search.operators"])
 
 
 def load(contents: Contents, layout: Layout, share: float = 1.0) -> Trajectories:

@@ -9,6 +9,7 @@ import numpy as np
 from liediscover.arrays import Array
 from liediscover.config import DataConfig
 from liediscover.data.contents import TRAJECTORY, Contents, Stored, is_numeric, lengths, listing, part
+from liediscover.data.loading import FEWEST_POINTS
 from liediscover.data.roles import named_coordinates
 from liediscover.data.sampling import MOST_TRAJECTORIES
 from liediscover.data.spellings import ROLES, find
@@ -67,7 +68,7 @@ def gridded(contents: Contents, options: DataConfig) -> list[Contents]:
 
 
 def _repeats(column: Array) -> bool:
-    return len(np.unique(column)) <= len(column) / 16
+    return len(np.unique(column)) <= len(column) / FEWEST_POINTS
 
 
 def _counts_rows(column: Array) -> bool:

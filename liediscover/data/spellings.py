@@ -3,7 +3,11 @@
 import re
 from collections.abc import Iterable
 
+from liediscover.config import CHOICES
 from liediscover.data.contents import COMPONENT, TRAJECTORY
+
+# Words that a formula or the search has a use for.
+RESERVED = ("pi", "const", *CHOICES["search.operators"])
 
 
 def _variants(letter: str) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from liediscover.arrays import Array
-from liediscover.data.loading import RESERVED
+from liediscover.data.spellings import RESERVED
 from liediscover.data.table import Table
 from liediscover.errors import InputError
 
@@ -45,7 +45,7 @@ def tabulated(arrays: Mapping[str, Array], target: str, vectors: int | None, acc
     else:
         variables = {key: [key] for key in columns}
     variables = {name: keys for name, keys in variables.items() if is_continuous(np.array([columns[k] for k in keys]))}
-    check_size(len(variables), int(whole.sum()))
+    check_counts(len(variables), int(whole.sum()))
     moved = {key for keys in variables.values() for key in keys}
     fixed = [key for key in columns if key not in moved]
     variables = {name: keys[: vectors or None] for name, keys in variables.items()}
@@ -71,7 +71,7 @@ def fewest_rows(variables: int) -> int:
     return max(FEWEST_ROWS, 3 * variables * (variables + 1))
 
 
-def check_size(variables: int, rows: int) -> None:
+def check_counts(variables: int, rows: int) -> None:
     if not variables:
         raise InputError(f"no input has over {FEW_VALUES} distinct values; a continuous symmetry needs continuous ones")
     if variables > MOST_VARIABLES:

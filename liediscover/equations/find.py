@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from liediscover.arrays import rms
 from liediscover.data.trajectories import Trajectories
 from liediscover.equations.points import Points, sampled
-from liediscover.equations.problem import Problem
+from liediscover.equations.problem import Regression
 from liediscover.equations.sindy import POOR_FIT, lie_sindy, sindy
 from liediscover.equations.sweep import MOST_UNKNOWNS, sweep
 from liediscover.equations.symmetry import Conditions, actions, conditions
@@ -107,7 +107,7 @@ def run_points(result: Result, data: Any, count: int, seed: int) -> tuple[Points
     return both.part(slice(cut)), both.part(slice(cut, None))
 
 
-def _guide(result: Result, points: Points, seed: int, notes: list[str]) -> tuple[Problem, Conditions] | None:
+def _guide(result: Result, points: Points, seed: int, notes: list[str]) -> tuple[Regression, Conditions] | None:
     """The library that the sweep gives, and the conditions of the generators. Adds to `notes`."""
     if not (fields := [generator.components for generator in result.generators]):
         return None

@@ -20,7 +20,7 @@ COMPLEX_STEP = 1e-30
 
 
 @dataclass(frozen=True)
-class Problem:
+class Regression:
     """The unknowns w are the coefficients over `units`, term by term and within that output by output.
 
     ‖data[:, :-1] w − data[:, -1]‖ is the relative residual, and likewise with `symmetry` the defect.
@@ -35,7 +35,7 @@ class Problem:
     free: Array
 
 
-def linear_problem(terms: Terms, points: Points, conditions: Conditions | None) -> Problem:
+def linear_problem(terms: Terms, points: Points, conditions: Conditions | None) -> Regression:
     columns, outputs = terms.columns(values_of(terms.factors, points.values)), len(points.outputs)
     sizes = np.sqrt(np.mean(columns**2, axis=0))
     sizes[sizes == 0] = 1
@@ -46,7 +46,7 @@ def linear_problem(terms: Terms, points: Points, conditions: Conditions | None) 
     else:
         symmetry = _symmetry_rows(terms, sizes, conditions)
         forced, free = _solutions(symmetry, INVARIANT * _contrast(points))
-    return Problem(terms, np.outer(1 / sizes, points.sizes), data / np.sqrt(len(data)), symmetry, forced, free)
+    return Regression(terms, np.outer(1 / sizes, points.sizes), data / np.sqrt(len(data)), symmetry, forced, free)
 
 
 def misfit(rows: Array, w: Array) -> float:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from liediscover.arrays import Array, triangular
 from liediscover.equations.points import Points
-from liediscover.equations.problem import Problem, linear_problem, misfit
+from liediscover.equations.problem import Regression, linear_problem, misfit
 from liediscover.equations.terms import Terms, polynomials
 from liediscover.surrogate.law import TERM_GAIN, score
 from liediscover.surrogate.regression import MOST_TERMS, Subset, best_subsets, least_squares
@@ -36,7 +36,7 @@ def sindy(points: Points) -> list[sp.Expr]:
     return [lie_sindy(linear_problem(terms, each, None), each, hard=True)[0] for each in singles]
 
 
-def lie_sindy(problem: Problem, points: Points, hard: bool) -> list[sp.Expr]:
+def lie_sindy(problem: Regression, points: Points, hard: bool) -> list[sp.Expr]:
     """Minimise residual² + WEIGHT² × defect², or with `hard` the residual among the equations without defect.
 
     One term of a symmetric group, such as u_xx of a Laplacian, only raises the defect. So whole groups are offered.

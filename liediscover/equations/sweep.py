@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from liediscover.equations.points import Points
-from liediscover.equations.problem import Problem, linear_problem, misfit
+from liediscover.equations.problem import Regression, linear_problem, misfit
 from liediscover.equations.sindy import POOR_FIT
 from liediscover.equations.symmetry import Conditions
 from liediscover.equations.terms import Terms, polynomials, values_of
@@ -26,7 +26,7 @@ NOISY_MARGIN = 1.1
 MISFIT, CLEAN_MISFIT = 3.0, 1e3
 
 
-def sweep(points: Points, generators: Sequence[Field], conditions: Conditions) -> Problem | None:
+def sweep(points: Points, generators: Sequence[Field], conditions: Conditions) -> Regression | None:
     """None if no library holds such an equation."""
     tried = []
     for terms in _libraries(points, generators):
@@ -42,7 +42,7 @@ def sweep(points: Points, generators: Sequence[Field], conditions: Conditions) -
     return None if error > allowed * sweep_error(linear_problem(problem.terms, points, None)) else problem
 
 
-def sweep_error(problem: Problem) -> float:
+def sweep_error(problem: Regression) -> float:
     """ε(d): the least symmetry defect, with the residual that the equations of that defect leave on the data.
 
     The residual is raised as generalised cross-validation does, since freedom alone lowers it.

@@ -1,6 +1,7 @@
 """The built-in equations: one declaration each."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import pi
 
 from liediscover.errors import InputError
@@ -30,7 +31,7 @@ class Problem:
     modes: int = 6
     amplitude: float = 0.6
 
-    @property
+    @cached_property
     def equation(self) -> Equation:
         space = JetSpace(tuple("txyz"[: self.dimensions + 1]), tuple(lhs.partition("_")[0] for lhs in self.law))
         return Equation.from_text(space, self.law)

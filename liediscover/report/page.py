@@ -20,9 +20,8 @@ from liediscover.symbolic.latex import latex_equations, latex_field, latex_name
 # Dots an inch of the pictures, and CSS pixels an inch of every figure.
 DPI, PIXELS = 130, 96
 TEMPLATES = Environment(
-    loader=PackageLoader("liediscover.report", "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True,
-    lstrip_blocks=True,
-)  # fmt: skip
+    loader=PackageLoader("liediscover.report", "."), autoescape=True, undefined=StrictUndefined, lstrip_blocks=True
+)
 
 
 def page(result: Result, figures: Mapping[str, Figure]) -> str:

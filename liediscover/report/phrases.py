@@ -10,19 +10,19 @@ from liediscover.result import Result
 from liediscover.symbolic.latex import latex_equations, latex_field, latex_name, latex_summands
 from liediscover.symbolic.written import read_field, read_formula
 
-PROVED = "'proved': shown with sympy for the fitted equation, which the data support but cannot prove."
+PROVED = "shown with sympy for the fitted equation, which the data support but cannot prove."
 # A line of prose, whose formulas are lists of LaTeX pieces.
 Line = list[str | list[str]]
 
 
 def headline(result: Result) -> str:
-    noun = "generator" if result.space.dependent else "exact invariance"
+    noun = "exact invariance" if result.space.is_static else "generator"
     count = counted(len(result.generators), noun, f"{noun}s")
     if result.status == "uncertain":
         return f"{count} confirmed; the full number is uncertain"
     if result.families:
         return f"{count} of an infinite algebra"
-    return count if result.generators else f"No {'symmetry' if result.space.dependent else noun} found."
+    return count if result.generators else f"No {noun if result.space.is_static else 'symmetry'} found."
 
 
 def network_law(surrogate: dict[str, Any]) -> str:

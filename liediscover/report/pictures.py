@@ -32,7 +32,7 @@ SIZE = (5.2, 2.35)
 
 def data_figure(glimpse: Glimpse, space: JetSpace) -> Figure:
     """Each field, or the first two variables of a table."""
-    if not space.dependent:
+    if space.is_static:
         return _scatter(glimpse, space.variables[:2])[0]
     plane = _plane({}, space)
     points, place = _slice(glimpse, space, plane)
@@ -46,14 +46,14 @@ def data_figure(glimpse: Glimpse, space: JetSpace) -> Figure:
 
 def flow_figure(field: Field, glimpse: Glimpse, space: JetSpace) -> Figure | None:
     """None if the flow is not defined on the data, or leaves this part of them alone."""
-    return _moved_field(field, glimpse, space) if space.dependent else _moved_rows(field, glimpse, space)
+    return (_moved_rows if space.is_static else _moved_field)(field, glimpse, space)
 
 
 def _moved_field(field: Field, glimpse: Glimpse, space: JetSpace) -> Figure | None:
     """The graph of a trajectory is carried point by point, so the picture shows where its domain goes too."""
     plane = _plane(field, space)
     before, place = _slice(glimpse, space, plane)
-    defined = np.isfinite([evaluate(value, before) for value in field.values()]).all(axis=0)
+    defined: Array = np.isfinite(sum(evaluate(value, before) for value in field.values()))
     rows = defined.any(axis=1)
     before = {name: values[np.ix_(rows, defined[rows].all(axis=0))] for name, values in before.items()}
     shares = dict.fromkeys(space.independent, COORDINATE_REACH) | dict.fromkeys(space.dependent, FIELD_REACH)
@@ -124,7 +124,8 @@ def _mesh(axes: Axes, points: Points, plane: Sequence[str], name: str, colours: 
     mesh.set_rasterized(True)
     axes.set_xlabel(plane[0], labelpad=1)
     axes.set_title(title, y=1)
-    axes.locator_params(nbins=3)
+    axes.xaxis.set_major_locator(MaxNLocator(4, prune="upper"))
+    axes.yaxis.set_major_locator(MaxNLocator(3))
     return mesh
 
 
@@ -133,7 +134,8 @@ def _scatter(glimpse: Glimpse, names: Sequence[str]) -> tuple[Figure, Axes]:
     shown = {name: glimpse.values[name] for name in names} | ({" ": glimpse.shade} if len(names) < 2 else {})
     figure = Figure((SIZE[0], 3.0))
     axes = panel(figure, 0.8, 0.5, 3.55, 2.2)
-    _bar(figure, axes.scatter(*shown.values(), 7, glimpse.shade, linewidths=0, rasterized=True), 4.45)
+    across, up = shown.values()
+    _bar(figure, axes.scatter(across, up, s=7, c=glimpse.shade, linewidths=0, rasterized=True), 4.45)
     for (name, values), axis in zip(shown.items(), "xy", strict=True):
         low, high = np.quantile(values, [OUTLIERS, 1 - OUTLIERS])
         margin = 0.1 * (high - low) or 1

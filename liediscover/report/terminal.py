@@ -23,7 +23,7 @@ def _setting(result: Result) -> Iterator[str]:
     yield from inspection(result.details["data"])
     surrogate = result.details["surrogate"]
     law = str(result.equation) if result.equation else network_law(surrogate)
-    if result.space.dependent:
+    if not result.space.is_static:
         yield f"Law        {law}   (held-out error {surrogate['fit_error']:.1e})"
     elif surrogate["kind"] != "model":
         yield f"Fit        held-out error {surrogate['fit_error']:.1e} of the target's spread"
@@ -39,7 +39,7 @@ def _generators(result: Result) -> Iterator[str]:
         yield f"Family ({family.name}): {family.description}"
         yield from _rows([rows[i] for i in family.members])
     if any(generator.proved for generator in result.generators):
-        yield PROVED
+        yield f"'proved': {PROVED}"
 
 
 def _approximate(result: Result) -> Iterator[str]:

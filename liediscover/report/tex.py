@@ -34,9 +34,9 @@ def _generators(result: Result) -> Iterator[str]:
     ]
     exact, approximate = rows[: len(result.generators)], rows[len(result.generators) :]
     if exact:
-        yield f"The {'generators' if result.space.dependent else 'exact invariances'} are\n{_aligned(exact)}"
+        yield f"The {'exact invariances' if result.space.is_static else 'generators'} are\n{_aligned(exact)}"
     else:
-        yield f"No {'symmetry' if result.space.dependent else 'exact invariance'} is confirmed."
+        yield f"No {'exact invariance' if result.space.is_static else 'symmetry'} is confirmed."
     if approximate:
         yield f"The approximate invariances are\n{_aligned(approximate)}"
 

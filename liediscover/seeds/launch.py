@@ -20,9 +20,13 @@ from typing import Any, NamedTuple
 
 import torch
 from lightning.fabric import Fabric
-from lightning.fabric.plugins.environments import LightningEnvironment, SLURMEnvironment, TorchElasticEnvironment
+from lightning.fabric.plugins.environments import (
+    ClusterEnvironment,
+    LightningEnvironment,
+    SLURMEnvironment,
+    TorchElasticEnvironment,
+)
 from lightning.fabric.strategies import DDPStrategy
-from lightning.fabric.utilities.rank_zero import rank_zero_only
 
 from liediscover.attempt import Attempt
 from liediscover.config import Config
@@ -36,9 +40,11 @@ LONGEST_WAIT = timedelta(days=7)
 # Forking saves each process the seconds that Lightning takes to load. Only Linux does it safely.
 START: Any = "fork" if sys.platform == "linux" else "spawn"
 LOG = "log.txt"
+# Characters in all messages. The launcher reads its pipe only after the ranks have ended, so they must fit into it.
+MOST_TEXT = 8000
 
 
-class Report(NamedTuple):
+class Ending(NamedTuple):
     """`outcome` is done, inconclusive, refused, failed or interrupted; `message` says why it is not done."""
 
     seed: int
@@ -46,13 +52,21 @@ class Report(NamedTuple):
     message: str = ""
 
 
-def run_seeds(config: Config, seeds: Sequence[int], devices: int, out: Path) -> list[Report] | None:
+class OneNode(LightningEnvironment):
+    """Ranks that start here meet here, whatever node and address an outer job has left in the environment."""
+
+    @property
+    def main_address(self) -> str:
+        return "127.0.0.1"
+
+    def node_rank(self) -> int:
+        return 0
+
+
+def run_seeds(config: Config, seeds: Sequence[int], devices: int, out: Path) -> list[Ending] | None:
     """Run each seed into `out/<seed>`. Where a cluster starts the ranks, all but rank 0 get None."""
     start: Any
-    cluster = next((kind() for kind in (TorchElasticEnvironment, SLURMEnvironment) if kind.detect()), None)
-    if cluster is not None and cluster.world_size() > 1:
-        if cluster.world_size() % devices:
-            raise InputError(f"{cluster.world_size()} processes were started; pass their number a node as --devices")
+    if (cluster := _cluster(devices)) is not None:
         nodes, start = cluster.world_size() // devices, "popen"
     else:
         nodes, start, devices = 1, START, min(devices, len(seeds))
@@ -60,13 +74,27 @@ def run_seeds(config: Config, seeds: Sequence[int], devices: int, out: Path) -> 
         raise InputError(
             f"there are {torch.cuda.device_count()} GPUs; lower --devices or use --trainer.accelerator cpu"
         )
-    environment = cluster if start == "popen" else LightningEnvironment()
     strategy = DDPStrategy(
-        cluster_environment=environment, process_group_backend="gloo", timeout=LONGEST_WAIT, start_method=start
+        cluster_environment=cluster or OneNode(), process_group_backend="gloo", timeout=LONGEST_WAIT, start_method=start
     )
     with quiet(), _passing_on_interrupts():
         fabric = Fabric(accelerator="cpu", strategy=strategy, devices=devices, num_nodes=nodes)
         return fabric.launch(partial(_rank, config=config, seeds=seeds, out=out))
+
+
+def _cluster(devices: int) -> ClusterEnvironment | None:
+    """The launcher that has started several ranks, if one has."""
+    try:
+        cluster = next((kind() for kind in (TorchElasticEnvironment, SLURMEnvironment) if kind.detect()), None)
+        if cluster is None or cluster.world_size() == 1:
+            return None
+        cluster.validate_settings(devices, cluster.world_size() // devices)
+    except (RuntimeError, ValueError) as error:
+        cause = " ".join(str(error).split())
+        raise InputError(f"the launch is unusable ({cause}); pass its processes on each node as --devices") from error
+    if cluster.world_size() % devices:
+        raise InputError(f"{cluster.world_size()} processes were started; pass their number a node as --devices")
+    return cluster
 
 
 @contextmanager
@@ -88,22 +116,23 @@ def _passing_on_interrupts() -> Iterator[list[int]]:
         signal.signal(signal.SIGINT, before)
 
 
-def _rank(fabric: Fabric, config: Config, seeds: Sequence[int], out: Path) -> list[Report] | None:
+def _rank(fabric: Fabric, config: Config, seeds: Sequence[int], out: Path) -> list[Ending] | None:
     reports = []
     with _passing_on_interrupts() as interrupts:
         for seed in seeds[fabric.global_rank :: fabric.world_size]:
             if interrupts:
-                reports.append(Report(seed, "interrupted", "not started"))
+                reports.append(Ending(seed, "interrupted", "not started"))
                 continue
             reports.append(_isolated(replace(config, seed=seed), fabric.local_rank, out / str(seed)))
             print(f"seed {seed} on rank {fabric.global_rank}: {reports[-1].outcome}", file=sys.stderr, flush=True)
         gathered: list[Any] = [None] * fabric.world_size
         torch.distributed.all_gather_object(gathered, reports)
     everyone = sorted((report for each in gathered for report in each), key=lambda report: seeds.index(report.seed))
-    return everyone if fabric.is_global_zero else None
+    short = [report._replace(message=report.message[: MOST_TEXT // len(seeds)]) for report in everyone]
+    return short if fabric.is_global_zero else None
 
 
-def _isolated(config: Config, device: int, folder: Path) -> Report:
+def _isolated(config: Config, device: int, folder: Path) -> Ending:
     context: Any = multiprocessing.get_context(START)
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_child, args=(config, device, folder, sender))
@@ -113,39 +142,37 @@ def _isolated(config: Config, device: int, folder: Path) -> Report:
     with suppress(EOFError):
         if receiver.poll():
             return receiver.recv()
-    return Report(config.seed, "failed", f"its process ended with status {child.exitcode}")
+    return Ending(config.seed, "failed", f"its process ended with status {child.exitcode}")
 
 
 def _child(config: Config, device: int, folder: Path, sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    # Lightning logs and saves only on rank 0, and every seed is rank 0 of its own run.
-    rank_zero_only.rank = 0  # type: ignore[attr-defined]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with (folder / LOG).open("a", encoding="utf-8", buffering=1) as log, redirect_stderr(log):
             report = _reported(config, device, folder)
     except OSError as error:
-        report = Report(config.seed, "failed", f"cannot write in '{folder}': {error.strerror}")
+        report = Ending(config.seed, "failed", f"cannot write in '{folder}': {error.strerror}")
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    sender.send(report._replace(message=report.message[:1000]))
+    sender.send(report._replace(message=report.message[:MOST_TEXT]))
     # A child process runs no exit handlers, and wandb's service would outlive it.
     if wandb := sys.modules.get("wandb"):
         wandb.teardown()
 
 
-def _reported(config: Config, device: int, folder: Path) -> Report:
+def _reported(config: Config, device: int, folder: Path) -> Ending:
     try:
         data = read_data(config.data.source, config.data, config.seed)
         run_search(
             Attempt("search", data, config, Setup(True, config.trainer.accelerator, device), folder, wandb="online")
         )
     except KeyboardInterrupt as error:
-        return Report(config.seed, "interrupted", str(error))
+        return Ending(config.seed, "interrupted", str(error))
     except InconclusiveError as error:
-        return Report(config.seed, "inconclusive", str(error))
+        return Ending(config.seed, "inconclusive", str(error))
     except InputError as error:
-        return Report(config.seed, "refused", str(error))
+        return Ending(config.seed, "refused", str(error))
     except Exception as error:
         traceback.print_exc()
-        return Report(config.seed, "failed", f"{error!r}; see {folder / LOG}")
-    return Report(config.seed, "done")
+        return Ending(config.seed, "failed", f"{error!r}; see {folder / LOG}")
+    return Ending(config.seed, "done")

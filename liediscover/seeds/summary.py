@@ -1,6 +1,5 @@
 """What several seeds agree on: `summary.json`."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean, stdev
@@ -8,17 +7,18 @@ from typing import Any
 
 from torch import Tensor
 
-from liediscover.files import replacing
+from liediscover.files import write_json
 from liediscover.metrics import SAME_ANGLE, GrassmannDistance, field_values
 from liediscover.problems.catalog import Problem
-from liediscover.result import Result, as_text, load
-from liediscover.seeds.launch import Report
+from liediscover.result import Result, load
+from liediscover.seeds.launch import Ending
+from liediscover.symbolic.parse import as_text
 
 FORMAT = 1
 FILE_NAME = "summary.json"
 
 
-def summarise(reports: Sequence[Report], out: Path, problem: Problem | None) -> dict[str, Any]:
+def summarise(reports: Sequence[Ending], out: Path, problem: Problem | None) -> dict[str, Any]:
     """Write and return the summary. Only seeds that this run finished count, whatever else lies in `out`."""
     results = {report.seed: load(out / str(report.seed)) for report in reports if report.outcome == "done"}
     metrics = {seed: _metrics(result, problem) for seed, result in results.items()}
@@ -32,8 +32,7 @@ def summarise(reports: Sequence[Report], out: Path, problem: Problem | None) -> 
         "metrics": {name: {"mean": fmean(v), "std": stdev(v) if len(v) > 1 else 0.0} for name, v in columns.items()},
         "generators": found_by(results),
     }
-    with replacing(out / FILE_NAME) as file:
-        file.write(json.dumps(summary, indent=2, ensure_ascii=False).encode() + b"\n")
+    write_json(out / FILE_NAME, summary)
     return summary
 
 

@@ -37,7 +37,7 @@ class SpectralLayer(nn.Module):
         return torch.addmm(self.back[0] @ real, self.back[1], imaginary).view(x.shape)
 
 
-class Block(nn.Module):
+class FourierLayer(nn.Module):
     def __init__(self, shape: Sequence[int], periodic: Sequence[bool], width: int, modes: int) -> None:
         super().__init__()
         self.local = nn.Linear(width, width)
@@ -52,5 +52,5 @@ class Block(nn.Module):
 
 def fno(inputs: int, outputs: int, shape: Sequence[int], periodic: Sequence[bool], config: FnoConfig) -> nn.Module:
     """Maps channels to channels on a grid of `shape`; tensors have the shape (x, ..., batch, channel)."""
-    blocks = [Block(shape, periodic, config.width, config.modes) for _ in range(config.layers)]
+    blocks = [FourierLayer(shape, periodic, config.width, config.modes) for _ in range(config.layers)]
     return nn.Sequential(nn.Linear(inputs, config.width), *blocks, nn.Linear(config.width, outputs))

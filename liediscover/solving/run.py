@@ -1,6 +1,5 @@
 """`fno fit`, from the data and a discovery run to a trained solver and `metrics.json`."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isfinite
@@ -13,7 +12,7 @@ from liediscover.attempt import Attempt
 from liediscover.config import Config
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError, Interrupted
-from liediscover.files import replacing
+from liediscover.files import replacing, write_json
 from liediscover.metrics import RolloutNMSE
 from liediscover.report.prediction import prediction_figure
 from liediscover.result import load
@@ -145,7 +144,6 @@ def _save(metrics: dict[str, Any], solver: Solver, shown: Track, folders: list[P
     axes = shown.between(solver.config.history, len(shown)).axes
     figure = prediction_figure(prediction, truth, axes, shown.fields)
     for folder in folders:
-        with replacing(folder / METRICS) as file:
-            file.write(json.dumps(metrics, indent=2, ensure_ascii=False).encode() + b"\n")
+        write_json(folder / METRICS, metrics)
         with replacing(folder / PLOT) as file:
             figure.savefig(file, format="png")

@@ -12,7 +12,12 @@ from liediscover.symbolic.equation import Caveat, Equation
 
 # Highest derivative in space that a law may hold.
 SPACE_ORDER = 4
+# The number of lengths in the reach of `free_variables`.
 LENGTHS = 3
+# A network's error sits in the tails of the data; errors are measured on this best share of the points.
+TRUSTED_SHARE = 0.9
+# Twins share the errors of the data's derivatives, so their Jacobians are never trusted beyond this.
+BEST_JACOBIAN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,10 @@ class Surrogate:
     reason: str = ""
     caveat: Caveat | None = None
     leeway: tuple[Equation, ...] = ()
+
+
+def trimmed_rms(errors: Array) -> float:
+    return float(np.sqrt(np.mean(np.sort(errors)[: max(1, int(TRUSTED_SHARE * len(errors)))] ** 2)))
 
 
 def derivative_sizes(data: Trajectories) -> dict[str, float]:

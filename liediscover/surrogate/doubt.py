@@ -49,7 +49,8 @@ def objection(fit: SparseFit) -> str | None:
     ):
         return f"the solution is too plain: {fit.equation} is all that a single standing mode shows"
     for law in fit.laws:
-        firm = [term for term in law.terms if not law.noisy or term not in _loose(fit.weak, law)]
+        loose = _loose(fit.weak, law) if law.noisy else []
+        firm = [term for term in law.terms if term not in loose]
         longest = max(len(law.terms), 1 + RIVAL_TERMS) if law.noisy else len(law.terms) + RIVAL_TERMS
         for _, rival in _rivals(fit.weak, law, firm, longest):
             cause = "too plain or too noisy" if law.noisy else "too plain"

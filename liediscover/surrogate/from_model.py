@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from liediscover.arrays import Array
 from liediscover.data.readers.memory import as_array
 from liediscover.data.table import Table
-from liediscover.data.tabulate import FEWEST_ROWS, check_size, fewest_rows, identifiers, is_continuous
+from liediscover.data.tabulate import FEWEST_ROWS, check_counts, fewest_rows, identifiers, is_continuous
 from liediscover.errors import InconclusiveError, InputError
 from liediscover.surrogate.base import Surrogate
 from liediscover.surrogate.gradients import Fitted, drawn, samples_of
@@ -21,6 +21,8 @@ from liediscover.surrogate.predictor import Predictor
 ERRORS = {torch.float64: 1e-7, torch.float32: 1e-4}
 # An output whose spread is below this share of its size varies only by rounding.
 ROUNDING = 1e-6
+# Generators are found on this share of the samples, and confirmed on all.
+FINDING_SHARE = 0.75
 
 
 class Rows(nn.Module):
@@ -63,13 +65,15 @@ def from_model(model: nn.Module, samples: Any, names: Sequence[str] | None, seed
                     f"(row, {', '.join(map(str, values.shape[1:]))}) to one tensor that torch can differentiate"
                 ) from error
     usable = np.asarray(np.isfinite(gradient).all(axis=(1, 2)) & gradient.any(axis=(1, 2)))
-    if (count := int(usable.sum())) < fewest_rows(len(table.names)) * 3 // 4:
+    if (count := int(usable.sum())) < int(FINDING_SHARE * fewest_rows(len(table.names))):
         raise InconclusiveError(
             f"the model has a finite gradient other than zero at only {count} samples; pass one that returns "
             "logits or values, and samples at which those vary"
         )
     every = samples_of(rows.take(usable), [gradient[usable]], np.ones(len(table.names)), ERRORS[dtype])
-    surrogate = Surrogate("model", every.first(count * 3 // 4), every, 0.0, reason="your own, differentiated as it is")
+    surrogate = Surrogate(
+        "model", every.first(int(FINDING_SHARE * count)), every, 0.0, reason="your own, differentiated as it is"
+    )
     return table, Fitted(rows, predictor, predictor, surrogate, every)
 
 
@@ -94,7 +98,7 @@ def _table(values: Array, names: Sequence[str] | None) -> tuple[Table, Array]:
         raise InputError(f"there are {len(headings)} names for {count} variables; give one for each")
     values = values.reshape(len(values), -1, count).astype(float)
     moving = np.array([is_continuous(component) for component in values.T])
-    check_size(int(moving.sum()), len(values))
+    check_counts(int(moving.sum()), len(values))
     keys = dict(zip(identifiers(headings[moving].tolist()), headings[moving].tolist(), strict=True))
     account = {"kind": "samples", "keys": keys, "target": None, "fixed": headings[~moving].tolist()}
     fixed = values[..., ~moving].reshape(len(values), values.shape[1] * (count - len(keys)))

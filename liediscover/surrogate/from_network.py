@@ -12,8 +12,8 @@ from liediscover.data.jets import Jets, sample_jets
 from liediscover.data.samples import Samples
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError, InputError
-from liediscover.surrogate.base import SPACE_ORDER, Surrogate, free_variables
-from liediscover.surrogate.neural import TRUSTED_SHARE, NeuralSurrogate, Signature, trimmed_rms
+from liediscover.surrogate.base import BEST_JACOBIAN, SPACE_ORDER, TRUSTED_SHARE, Surrogate, free_variables, trimmed_rms
+from liediscover.surrogate.neural import NeuralSurrogate, Signature
 from liediscover.surrogate.signature import narrowest_fit, signatures, widest_fit
 from liediscover.training.checkpoints import read_checkpoint, saved_config
 from liediscover.training.trainer import Setup, fit
@@ -23,8 +23,6 @@ WORST_FIT = 1e-2
 WORST_JACOBIAN = 3e-3
 # Networks with different inputs that fit equally well must agree this closely, or the data leave the law open.
 WORST_DISAGREEMENT = 5e-2
-# Twins share the errors of the data's derivatives, so their Jacobians are never trusted beyond this.
-BEST_JACOBIAN = 1e-6
 # With fewer trajectories, a network that sees t and x can learn them by heart.
 FEWEST_FOR_COORDINATES = 3
 FEWEST_JETS = 500

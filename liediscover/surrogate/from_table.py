@@ -11,8 +11,8 @@ from liediscover.arrays import Array, rms
 from liediscover.config import Config
 from liediscover.data.table import Table
 from liediscover.errors import InconclusiveError, InputError
+from liediscover.surrogate.base import BEST_JACOBIAN
 from liediscover.surrogate.classifier import Classifier
-from liediscover.surrogate.from_network import BEST_JACOBIAN
 from liediscover.surrogate.gradients import Fitted, with_gradients
 from liediscover.surrogate.indices import STEPS, IndexFit, Shape
 from liediscover.surrogate.predictor import Predictor, split, wanted

@@ -10,10 +10,8 @@ from liediscover.data.samples import Samples
 from liediscover.data.table import Table
 from liediscover.data.tabulate import fewest_rows
 from liediscover.errors import InconclusiveError
-from liediscover.surrogate.base import Surrogate
-from liediscover.surrogate.from_network import BEST_JACOBIAN
+from liediscover.surrogate.base import BEST_JACOBIAN, TRUSTED_SHARE, Surrogate, trimmed_rms
 from liediscover.surrogate.indices import CONSTANT, MOST_PAIRED
-from liediscover.surrogate.neural import TRUSTED_SHARE, trimmed_rms
 from liediscover.surrogate.predictor import Predictor
 from liediscover.symbolic.jets import monomials
 from liediscover.symbolic.taylor import Taylor
@@ -22,6 +20,8 @@ from liediscover.symbolic.taylor import Taylor
 MOST_ROWS, MOST_NUMBERS = 5000, 20_000_000
 # The direction of a fitted gradient means little below this share of the mean slope.
 FLAT = 0.1
+# Of the steepest rows that are wanted, this share must have a gradient in both fits.
+STEEP_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def with_gradients(
     one, other = (each.gradient(rows, 0) * spreads for each in (first, twin))
     slopes, fewest = _sizes(one), fewest_rows(len(rows.names)) // 2
     steep = (slopes >= min(FLAT * slopes.mean(), np.sort(slopes)[-fewest])) & (slopes > 0) & (_sizes(other) > 0)
-    if steep.sum() < 0.8 * fewest:
+    if steep.sum() < STEEP_SHARE * fewest:
         raise InconclusiveError("the fit is flat at nearly all rows; add rows near the changes of the target")
     used, one, other = rows.take(steep), one[steep], other[steep]
     normals = _normals(rows)[steep]

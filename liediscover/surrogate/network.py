@@ -9,8 +9,6 @@ from torch import Tensor, nn
 from liediscover.config import SurrogateConfig
 
 ACTIVATIONS = {"silu": nn.SiLU, "sigmoid": nn.Sigmoid, "tanh": nn.Tanh}
-# Affine forms multiplied in one product unit.
-FACTORS = 3
 # Starting frequencies of the sine units, in standardised coordinates: from half a wave to six across the data.
 FREQUENCIES = (1.0, 2.5, 4.0, 5.5, 7.0, 9.0, 11.0)
 
@@ -30,7 +28,8 @@ class Network(nn.Module):
         widths: Sequence[int] = [inputs, *config.hidden]
         self.layers = nn.ModuleList(nn.Linear(a, b) for a, b in pairwise(widths))
         self.activation = ACTIVATIONS[config.activation]()
-        self.factors = nn.Linear(inputs, FACTORS * products) if products else None
+        # A product unit multiplies three affine forms.
+        self.factors = nn.Linear(inputs, 3 * products) if products else None
         self.readout = nn.Linear(widths[-1] + (products + inputs if products else 0), outputs)
         self.double()
 
@@ -42,7 +41,7 @@ class Network(nn.Module):
             hidden = self.activation(layer(hidden))
         if self.factors is None:
             return hidden
-        first, second, third = self.factors(z).chunk(FACTORS, dim=-1)
+        first, second, third = self.factors(z).chunk(3, dim=-1)
         return torch.cat([hidden, first * second * third, z], dim=-1)
 
     def forward(self, z: Tensor) -> Tensor:

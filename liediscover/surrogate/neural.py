@@ -13,8 +13,10 @@ from torch.utils.data import DataLoader, IterableDataset
 from liediscover.arrays import Array
 from liediscover.config import SurrogateConfig
 from liediscover.data.jets import Jets
+from liediscover.surrogate.base import trimmed_rms
 from liediscover.surrogate.levenberg import LevenbergMarquardt
 from liediscover.surrogate.network import Network, input_jacobian, solve_readout
+from liediscover.training.soap import with_schedule
 from liediscover.training.trainer import seeded
 
 # Training stops at this error, or when PATIENCE steps lower it by less than the factor PROGRESS.
@@ -25,8 +27,6 @@ PATIENCE = 10
 PROGRESS = 1.1
 ADAM_BATCH = 256
 ADAM_EPOCH = 100
-# A network's error sits in the tails of the data; errors are measured on this best share of the points.
-TRUSTED_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,7 @@ class NeuralSurrogate(L.LightningModule):
         if not self.automatic_optimization:
             return LevenbergMarquardt(self.network)
         adam = torch.optim.Adam(self.parameters(), self.config.learning_rate)
-        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(adam, int(self.trainer.estimated_stepping_batches))
-        return {"optimizer": adam, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        return with_schedule(adam, self.trainer.estimated_stepping_batches, warm_up=0)
 
     def training_step(self, batch: tuple[Tensor, Tensor], batch_idx: int) -> Tensor:
         z, target = batch
@@ -96,6 +95,9 @@ class NeuralSurrogate(L.LightningModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.losses = checkpoint["losses"]
+        # A checkpoint may hold the state of CosineAnnealingLR, which is the same schedule without this key.
+        for schedule in checkpoint.get("lr_schedulers", ()):
+            schedule.setdefault("lr_lambdas", [None])
 
     @torch.no_grad()
     def held_out_error(self) -> float:
@@ -124,7 +126,3 @@ class Batches(IterableDataset):
             rng = np.random.default_rng([self.model.seed, self.model.global_step])
             chosen = rng.integers(len(self.z), size=ADAM_BATCH) if self.model.automatic_optimization else slice(None)
             yield self.z[chosen], self.target[chosen]
-
-
-def trimmed_rms(errors: Array) -> float:
-    return float(np.sqrt(np.mean(np.sort(errors)[: max(1, int(TRUSTED_SHARE * len(errors)))] ** 2)))

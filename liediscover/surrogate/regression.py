@@ -12,6 +12,8 @@ MOST_TERMS = 12
 INDEPENDENT = 1e-9
 # Among columns that help equally, to this relative difference, the first is taken.
 TIE = 1e-6
+# A subset replaces another only if its residual is below this share of the other's.
+GAIN = 0.99
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,9 @@ def best_subsets(columns: Array, target: Array, forbidden: Sequence[int] = (), m
             improved = False
             for leaving in list(chosen):
                 trial = _extended(both, [j for j in chosen if j != leaving])
-                if len(trial) == len(chosen) and (lower := _residual(both, trial)) < 0.99 * residual:
+                if len(trial) == len(chosen) and (lower := _residual(both, trial)) < GAIN * residual:
                     chosen, residual, improved = trial, lower, True
-        if len(chosen) not in best or residual < 0.99 * best[len(chosen)].residual:
+        if len(chosen) not in best or residual < GAIN * best[len(chosen)].residual:
             best[len(chosen)] = Subset(tuple(sorted(chosen)), residual)
         return chosen
 

@@ -9,6 +9,8 @@ from liediscover.symbolic.numbers import simplest, small_fraction
 
 # Beyond this share of a coefficient, rounding may use only half its tolerance, lest it add to the error.
 FREE_ROUNDING = 0.01
+# A ratio p/q of two coefficients is kept exact if |p q| is at most this.
+SIMPLE_RATIO = 6
 
 
 def rounded_equation(weak: WeakForm, laws: list[FieldLaw]) -> Equation:
@@ -25,7 +27,7 @@ def rounded_equation(weak: WeakForm, laws: list[FieldLaw]) -> Equation:
         tolerance = min(tolerance, max(tolerance / 2, FREE_ROUNDING * abs(value)))
         for measured, slack, anchor in anchors:
             ratio = small_fraction(value / measured, (tolerance + abs(value / measured) * slack) / abs(measured))
-            if ratio is not None and abs(ratio.p) * ratio.q <= 6:
+            if ratio is not None and abs(ratio.p) * ratio.q <= SIMPLE_RATIO:
                 exact = ratio * anchor
                 break
         else:

@@ -22,6 +22,8 @@ REFINED = 3
 # A constant is rounded while the residual grows by less than this factor, or stays at rounding error.
 ROUNDING_COST = 1.2
 ROUNDING_FLOOR = 1e-9
+# More than so many of its ranges away from zero, the exponential of a variable overflows.
+FARTHEST = 5
 
 
 def fitted_terms(weak: WeakForm, kept: list[Term], target: Array, carriers: list[Term]) -> list[Term]:
@@ -97,8 +99,7 @@ def _trials(span: float, signs: tuple[int, ...]) -> list[Array]:
 def _exponentials(weak: WeakForm, carriers: list[Term]) -> Iterator[tuple[Shape, list[Array]]]:
     """Coefficients that grow or decay in time."""
     start, end = weak.data.extents["t"]
-    # Far from t = 0, e^(ct) overflows.
-    if max(-start, end) <= 5 * (end - start) and len(weak.space.independent) == 2:
+    if max(-start, end) <= FARTHEST * (end - start) and len(weak.space.independent) == 2:
         for term in carriers:
             shape = lambda c, term=term: [Term(term.inner, term.along, sp.exp(c[0] * sp.Symbol("t")))]  # noqa: E731
             yield shape, _trials(end - start, (-1, 1))
@@ -112,6 +113,6 @@ def _of_fields(weak: WeakForm) -> Iterator[tuple[Shape, list[Array]]]:
         low, high = weak.data.extents[name]
         u, span = sp.Symbol(name), high - low
         yield shape(u, "", sp.sin, sp.cos), _trials(span, (1,))
-        if max(-low, high) <= 5 * span:
+        if max(-low, high) <= FARTHEST * span:
             yield shape(u, "", sp.exp), _trials(span, (-1, 1))
             yield shape(u, "xx", sp.exp), _trials(span, (-1, 1))

@@ -6,8 +6,8 @@ import numpy as np
 
 from liediscover.config import SurrogateConfig
 from liediscover.errors import InputError
-from liediscover.surrogate.base import SPACE_ORDER
-from liediscover.surrogate.neural import NeuralSurrogate, Signature, trimmed_rms
+from liediscover.surrogate.base import SPACE_ORDER, trimmed_rms
+from liediscover.surrogate.neural import NeuralSurrogate, Signature
 from liediscover.symbolic.jets import JetSpace, words
 
 Train = Callable[[Signature], NeuralSurrogate]

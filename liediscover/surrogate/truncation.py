@@ -20,6 +20,8 @@ EXPLAINED = 8.0
 RIVAL = 30.0
 # Largest coefficient of a term's second derivative, in units of the step squared. Common stencils have 1/12 to 1/4.
 SECOND_ORDER = 1 / 3
+# Likewise for u_tt beside u_t, in units of the time step. Euler's method has 1/2.
+FIRST_ORDER = 0.6
 # The solver's error of the next order may be this share of the first, and shift the coefficients unseen.
 NEXT_ORDER = 0.05
 
@@ -55,7 +57,7 @@ def _error_terms(weak: WeakForm, law: FieldLaw) -> dict[Term, float]:
     steps = {name: max(b.axes[i].step for b in weak.data.blocks) for i, name in enumerate(space.independent)}
     limits = {replace(law.lhs, along=law.lhs.along + "tt"): SECOND_ORDER * steps["t"] ** 2}
     if law.lhs.along == "t":
-        limits[replace(law.lhs, along="tt")] = 0.6 * steps["t"]
+        limits[replace(law.lhs, along="tt")] = FIRST_ORDER * steps["t"]
     for term, coefficient in zip(law.terms, law.coefficients, strict=True):
         for direction in space.independent[1:]:
             limit = SECOND_ORDER * abs(coefficient) * steps[direction] ** 2

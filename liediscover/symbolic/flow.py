@@ -74,6 +74,7 @@ def carried(velocity: Callable[[dict[str, Array]], Array], points: Mapping[str, 
     flat = start.reshape(len(start), -1)
 
     def after(steps: int, z: Array) -> Array:
+        # Only scipy's tableau is used: its solver would share one step size, and so one blow-up, among all points.
         slopes = np.zeros((len(DOP853.B), *z.shape))
         for _ in range(steps):
             for i, row in enumerate(DOP853.A):

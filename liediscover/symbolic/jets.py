@@ -19,6 +19,11 @@ class JetSpace:
         return self.independent + self.dependent
 
     @property
+    def is_static(self) -> bool:
+        """Whether this is a table's space, which has no fields and no time."""
+        return not self.dependent
+
+    @property
     def symbols(self) -> tuple[sp.Symbol, ...]:
         return tuple(sp.Symbol(name) for name in self.variables)
 

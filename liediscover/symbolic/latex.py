@@ -32,7 +32,7 @@ def latex_summands(pairs: Iterable[tuple[sp.Expr, str]]) -> list[str]:
     """Σ coefficient × label, in pieces between which a line may break. The labels are LaTeX."""
     pieces: list[str] = []
     for coefficient, label in pairs:
-        negative = not coefficient.is_Add and coefficient.could_extract_minus_sign()
+        negative = all(term.could_extract_minus_sign() for term in sp.Add.make_args(coefficient))
         size = latex(-coefficient if negative else coefficient)
         factor = rf"\left({size}\right) " if coefficient.is_Add else "" if size == "1" else f"{size} "
         pieces.append(("- " if negative else "+ " if pieces else "") + factor + label)

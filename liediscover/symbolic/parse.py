@@ -20,7 +20,7 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: operator.pos,
 }
 # sympy works out integer powers at once, so 9**9**9 would never return.
-LARGEST_EXPONENT = 64
+LARGEST_EXPONENT, MOST_BITS = 64, 1024
 
 
 def parse(text: str, names: Collection[str], functions: Mapping[str, Callable[..., Any]] = FUNCTIONS) -> sp.Expr:
@@ -46,6 +46,8 @@ def parse(text: str, names: Collection[str], functions: Mapping[str, Callable[..
                 a, b = build(left), build(right)
                 if isinstance(op, ast.Pow) and b.is_number and not (b.is_real and abs(b) <= LARGEST_EXPONENT):
                     raise refuse(f"an exponent is above {LARGEST_EXPONENT}")
+                if isinstance(op, ast.Pow) and _too_large(a):
+                    raise refuse("a power is too large")
                 return OPERATORS[type(op)](a, b)
             case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in functions:
                 return functions[name](build(argument))
@@ -55,6 +57,13 @@ def parse(text: str, names: Collection[str], functions: Mapping[str, Callable[..
         return build(ast.parse(text.strip(), mode="eval").body)
     except (SyntaxError, RecursionError) as error:
         raise refuse("it is not well formed") from error
+
+
+def _too_large(base: sp.Expr) -> bool:
+    """Whether `base` already holds a huge number or exponent, which nested powers would multiply."""
+    exponents = (power.exp for power in base.atoms(sp.Pow) if power.exp.is_Number)
+    bits = (max(abs(number.p), number.q).bit_length() for number in base.atoms(sp.Rational))
+    return any(abs(exponent) > LARGEST_EXPONENT for exponent in exponents) or any(n > MOST_BITS for n in bits)
 
 
 def as_text(exprs: Mapping[str, sp.Expr]) -> dict[str, str]:

@@ -56,7 +56,7 @@ def prolongation_form(space: JetSpace, coordinate: str) -> LinearForm:
 
 
 def prolong(space: JetSpace, components: Mapping[str, sp.Expr], coordinate: str) -> sp.Expr:
-    """Algorithm 1: the component of pr v along `coordinate`, for the concrete components of v."""
+    """Algorithm 1: φ^J in pr v = v + Σ_J φ^J ∂/∂u_J, for the `coordinate` u_J and the concrete components of v."""
     summands = []
     for (component, partial, jets), count in prolongation_form(space, coordinate).items():
         value = components.get(component, sp.S.Zero)

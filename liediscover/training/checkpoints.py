@@ -62,9 +62,9 @@ def saved_config(path: str | Path, kind: str) -> Config:
 
 def check_resumable(path: Path, kind: str, config: Config, fingerprint: list[float]) -> None:
     """A run goes on only as the same run, on the same data."""
-    now = dict(flatten(asdict(config)))
-    for key, value in flatten(asdict(saved_config(path, kind))):
+    now, stamp = dict(flatten(asdict(config))), read_checkpoint(path, kind)[STAMP]
+    for key, value in flatten(asdict(load_config(stamp["config"]))):
         if now[key] != value and (key == "data.names" or not key.startswith(FREE_KEYS[kind])):
             raise InputError(f"'{path}' was trained with {key} = {value}, not {now[key]}; drop that or --ckpt_path")
-    if not same_data(read_checkpoint(path, kind)[STAMP]["data"], fingerprint):
+    if not same_data(stamp["data"], fingerprint):
         raise InputError(f"'{path}' was trained on other data; pass the same --data.source, or drop --ckpt_path")

@@ -4,7 +4,7 @@ A stack of matrices, such as one for each Fourier mode, gets a pair of bases for
 """
 
 from collections.abc import Iterable
-from math import cos, pi
+from math import cos, inf, pi
 from typing import Any
 
 import torch
@@ -36,11 +36,12 @@ class Soap(torch.optim.Optimizer):
         return loss
 
 
-def with_schedule(optimizer: torch.optim.Optimizer, steps: float) -> dict[str, Any]:
-    """For Lightning: the learning rate rises at first, and then falls along a cosine."""
+def with_schedule(optimizer: torch.optim.Optimizer, steps: float, warm_up: float = WARM_UP) -> dict[str, Any]:
+    """For Lightning: the learning rate rises at first, and then falls along a cosine. In an endless run it stays."""
     total = max(steps, 1)
+    rise = warm_up * total if warm_up and total < inf else 1
     schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimizer, lambda step: min((step + 1) / (WARM_UP * total), (1 + cos(pi * step / total)) / 2)
+        optimizer, lambda step: min((step + 1) / rise, (1 + cos(pi * step / total)) / 2)
     )
     return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 

@@ -1,6 +1,9 @@
 """Training inside a library call: quiet, on one thread, and leaving global state alone."""
 
 import logging
+import os
+import signal
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,7 +15,8 @@ import lightning as L
 import torch
 from lightning.pytorch.callbacks import ProgressBar
 from lightning.pytorch.plugins.environments import LightningEnvironment
-from lightning.pytorch.utilities.exceptions import MisconfigurationException
+from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
+from lightning.pytorch.utilities.rank_zero import rank_zero_only
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
@@ -74,22 +78,48 @@ def fit(
         "enable_model_summary": False,
         "enable_progress_bar": setup.progress,
         "callbacks": [*callbacks, *[StageBar(stage)] * setup.progress],
+        # Under SLURM, Lightning would resume any hpc_ckpt file that it finds in the working directory.
+        "default_root_dir": os.devnull,
     }
-    # Under SLURM or torchrun, each process is still a run of its own.
     plugins = [LightningEnvironment(), *options.pop("plugins", ())]
-    with quiet():
+    with quiet(), _on_its_own():
         try:
             trainer = setup.build(**defaults | options, plugins=plugins)
-        except (MisconfigurationException, ValueError) as error:
-            raise InputError(f"the trainer settings are unusable: {' '.join(str(error).split())}") from error
+        except (MisconfigurationException, RuntimeError, ValueError) as error:
+            raise _unusable(error) from error
         try:
             trainer.fit(module, ckpt_path=setup.resume, weights_only=True)
+        except MisconfigurationException as error:
+            raise _unusable(error) from error
+        except SIGTERMException:
+            # Lightning's own exit would report success.
+            raise SystemExit(128 + signal.SIGTERM) from None
         except SystemExit:
             # Lightning turns Ctrl-C into an exit, which would end the caller's interpreter.
             if trainer.interrupted:
                 raise KeyboardInterrupt from None
             raise
     return trainer
+
+
+def _unusable(error: Exception) -> InputError:
+    return InputError(f"the trainer settings are unusable: {' '.join(str(error).split())}")
+
+
+@contextmanager
+def _on_its_own() -> Iterator[None]:
+    """Every process is rank 0 of its own run, since only that rank logs and saves.
+
+    Ctrl-C is handed back afterwards, because Lightning ignores it for good after an abort.
+    """
+    marker: Any = rank_zero_only
+    rank, marker.rank, handler = marker.rank, 0, signal.getsignal(signal.SIGINT)
+    try:
+        yield
+    finally:
+        marker.rank = rank
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, handler)
 
 
 @contextmanager

@@ -59,6 +59,8 @@ def _reader(path: Path) -> str:
         raise InputError(f"'{path}' is a pickle, which can run code when read; save its arrays with numpy.savez")
     with path.open("rb") as file:
         start = file.read(8)
+    if start.startswith(b"CDF\x05"):
+        raise InputError(f"'{path}' is in NetCDF's CDF-5 format; convert it with 'nccopy -k nc4'")
     named = next((reader for reader, suffixes in BY_SUFFIX.items() if suffix in suffixes), None)
     marked = next((reader for mark, reader in BY_START.items() if start.startswith(mark)), None)
     # NetCDF-4 is HDF5 inside.

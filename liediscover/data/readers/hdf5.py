@@ -10,6 +10,7 @@ import numpy as np
 from liediscover.arrays import Array
 from liediscover.data.contents import Contents, Index, Stored, View
 from liediscover.data.readers import frames, producers
+from liediscover.errors import InputError
 
 
 def read(path: Path, stack: ExitStack) -> Contents:
@@ -33,10 +34,24 @@ def datasets(file: h5py.File) -> dict[str, Stored]:
 
     def visit(key: str, item: h5py.HLObject) -> None:
         if isinstance(item, h5py.Dataset) and item.shape is not None:
-            found[key] = _complex(item) if item.dtype.names == ("real", "imag") else item
+            found[key] = _hollow(item) or (_complex(item) if item.dtype.names == ("real", "imag") else item)
 
     file.visititems(visit)
     return found
+
+
+def _hollow(dataset: h5py.Dataset) -> View | None:
+    """For a virtual dataset with a source that is gone, an array that refuses to be read. HDF5 would give zeros."""
+    names = {source.file_name for source in dataset.virtual_sources()} - {"."} if dataset.is_virtual else set()
+    folder = Path(dataset.file.filename).parent
+    gone = sorted(
+        name for name in names if not any(p.exists() for p in (folder / name, folder / Path(name).name, Path(name)))
+    )
+
+    def refuse(_: Index) -> Array:
+        raise InputError(f"'{dataset.name}' is made of other files, and '{gone[0]}' is missing; put it in '{folder}'")
+
+    return View(dataset.shape, dataset.dtype, refuse) if gone else None
 
 
 def _complex(dataset: h5py.Dataset) -> View:

@@ -1,7 +1,8 @@
 """MATLAB files: v7.3 through h5py, and the older versions through scipy."""
 
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from math import prod
 from pathlib import Path
@@ -23,13 +24,30 @@ def read(path: Path, stack: ExitStack) -> Contents:
     if scipy.io.matlab.matfile_version(path, appendmat=False)[0] == 2:
         from liediscover.data.readers.hdf5 import datasets, open_file
 
-        found = datasets(open_file(path, stack))
-        arrays = {key: _reversed(array) for key, array in found.items() if not key.startswith("#")}
+        hdf5 = open_file(path, stack)
+        found = {key: array for key, array in datasets(hdf5).items() if not key.startswith("#")}
+        arrays = {key: _reversed(array) for key, array in found.items() if not _is_coded(hdf5[key].attrs)}
         return Contents("MATLAB v7.3", arrays)
-    unpacked = sum(8 * prod(shape) for _, shape, kind in scipy.io.whosmat(path, appendmat=False) if kind != "sparse")
-    check_size(f"'{path}'", max(unpacked, path.stat().st_size), LARGEST_FILE)
-    variables = scipy.io.loadmat(path, appendmat=False, simplify_cells=True)
-    return Contents("MATLAB", dict(_flattened({k: v for k, v in variables.items() if not k.startswith("__")})))
+    check_size(f"'{path}'", max(_unpacked(path), path.stat().st_size), LARGEST_FILE)
+    with warnings.catch_warnings():
+        # scipy calls every string, table or date of MATLAB's "None".
+        warnings.filterwarnings("ignore", 'Duplicate variable name "None"')
+        variables = scipy.io.loadmat(path, appendmat=False, simplify_cells=True)
+    named = {key: value for key, value in variables.items() if key != "None" and not key.startswith("__")}
+    return Contents("MATLAB", dict(_flattened(named)))
+
+
+def _is_coded(attributes: Mapping[str, Any]) -> bool:
+    """Version 7.3 stores text and objects as whole numbers."""
+    return "MATLAB_object_decode" in attributes or attributes.get("MATLAB_class") in (b"char", "char")
+
+
+def _unpacked(path: Path) -> int:
+    """The bytes of the plain arrays. scipy cannot list a file that holds objects, though it can load it."""
+    try:
+        return sum(8 * prod(shape) for _, shape, kind in scipy.io.whosmat(path, appendmat=False) if kind != "sparse")
+    except TypeError:
+        return 0
 
 
 def _flattened(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Stored]]:
