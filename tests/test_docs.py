@@ -1,8 +1,13 @@
 import re
+import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
+import scipy.io
+from support import arrays
 
+from liediscover.cli import main
 from liediscover.training.trainer import seeded
 
 ROOT = Path(__file__).parents[1]
@@ -30,7 +35,35 @@ def test_the_model_example_runs():
         assert str(run_example("tables.md")["result"].generators[0]) == "px ∂E + E ∂px"
 
 
+def blocks(kind, pages=PAGES):
+    return [b for page in pages for b in re.findall(rf"```{kind}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)]
+
+
+def test_commands_print_what_the_docs_show(tmp_path, monkeypatch, capsys):
+    """`...` stands for some lines, and errors at the level of rounding differ between machines."""
+    monkeypatch.chdir(tmp_path)
+    examples = re.findall(r"\$ liediscover (.*)\n([^$]*)", "".join(blocks("console")))
+    assert len(examples) >= 4
+    for command, shown in examples:
+        main(shlex.split(command))
+        shown, printed = (re.sub(r"\d\.\de(-1\d|\+00)", "tiny", text) for text in (shown, capsys.readouterr().out))
+        assert re.fullmatch(".*".join(map(re.escape, shown.split("...\n"))), printed, re.S), printed
+
+
+def test_the_readme_s_commands_run_on_small_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scipy.io.savemat("measurements.mat", arrays("kdv"))
+    a, b = np.random.default_rng(0).normal(size=(2, 600))
+    np.savetxt("table.csv", np.c_[a, b, a * b], delimiter=",", header="a,b,label", comments="")
+    short = {"discover": ["--search.iterations=0"], "fno": ["--fno.steps=1", "--fno.copies=1", "--wandb.mode=disabled"]}
+    commands = [
+        shlex.split(line, comments=True)
+        for line in re.findall(r"(?m)^liediscover (.*)", "".join(blocks("sh", PAGES[:1])))
+    ]
+    assert [main(words + short.get(words[0], [])) for words in commands] == [0] * 7
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    targets = re.findall(r'(?:\]\(|src=")([^)#"]+)', page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
