@@ -42,7 +42,8 @@ def write_evidence(evidence: Evidence, folder: Path, stamp: Any) -> None:
     }
     groups = {"values": samples.values, "gradient": samples.gradient, "glimpse": glimpse.values}
     arrays: dict[str, Any] = {f"{group}.{name}": a for group, table in groups.items() for name, a in table.items()}
-    arrays |= {name: a for name, a in (("owners", samples.owners), ("shade", glimpse.shade)) if a is not None}
+    optional = {"owners": samples.owners, "shade": glimpse.shade, "masked": glimpse.masked}
+    arrays |= {name: a for name, a in optional.items() if a is not None}
     with replacing(folder / FILE_NAME) as file:
         np.savez(file, header=json.dumps(header), **arrays)
 
@@ -60,7 +61,7 @@ def read_evidence(folder: Path, space: JetSpace, stamp: Any) -> Evidence | None:
         )
         return Evidence(
             Samples(space, values, gradient, header["error"], arrays.get("owners")),
-            Glimpse(glimpse, arrays.get("shade")),
+            Glimpse(glimpse, arrays.get("shade"), arrays.get("masked")),
             header["variant"] and Equation.from_text(space, header["variant"]),
             tuple(Equation.from_text(space, each) for each in header["leeway"]),
         )

@@ -18,3 +18,10 @@ settings.load_profile("seeded")
 def single_threaded():
     with one_thread():
         yield
+
+
+@pytest.fixture(autouse=True)
+def pages_without_figures(request, monkeypatch):
+    """Drawing takes seconds of every run that has a folder, so only the tests of the report and the docs do it."""
+    if request.path.stem not in ("test_report", "test_docs"):
+        monkeypatch.setattr("liediscover.report.files.figures", lambda _: {})

@@ -15,6 +15,7 @@ from support import LINE, arrays, t, u, x
 import liediscover
 from liediscover.cli import main
 from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.latex import latex_field
 from liediscover.symbolic.written import read_field
 
 NO_SEARCH = {"search.iterations": 0, "algebra.degree": 1}
@@ -43,7 +44,7 @@ def kdv(tmp_path_factory):
 )
 def test_verdict_and_nearest(kdv, capsys, text, status, nearest):
     assert main(["check", str(kdv), text]) == status
-    _, residual, verdict, near = capsys.readouterr().out.splitlines()
+    _, residual, verdict, near, *_ = capsys.readouterr().out.splitlines()
     assert (float(residual.split()[1]) > 1e-9, "does not hold" in verdict) == (bool(status), bool(status))
     assert nearest in near
 
@@ -60,8 +61,9 @@ def test_every_combination_of_symmetries_holds_and_is_spelled(kdv, weights):
 @given(st.dictionaries(st.sampled_from("txu"), SUMS, min_size=1))
 def test_what_is_printed_reads_back(sums):
     field = {z: sum(sp.Rational(c) * term for term, c in each.items()) for z, each in sums.items()}
-    read = read_field(str(liediscover.Generator(field)), LINE.variables)
-    assert {z: sp.expand(read[z] - field[z]) for z in read} == dict.fromkeys(field, 0)
+    for text in (str(liediscover.Generator(field)), " ".join(latex_field(field))):
+        read = read_field(text, LINE.variables)
+        assert {z: sp.expand(read[z] - field[z]) for z in read} == dict.fromkeys(field, 0)
 
 
 @pytest.mark.parametrize(
@@ -109,6 +111,20 @@ def test_a_generator_that_an_unseen_term_would_break_is_not_confirmed(kdv, tmp_p
     evidence = replace(result.evidence, variant=Equation.from_text(LINE, {"u_t": "u_xx/7 - u*u_x - u_xxx"}))
     replace(result, generators=result.generators[:3], commutators=[], evidence=evidence).save(tmp_path)
     assert [main(["check", str(tmp_path), text]) for text in ("3t d_t + x d_x - 2u d_u", "t d_x + d_u")] == [3, 0]
+
+
+def test_a_near_miss_of_a_law_that_may_lack_a_term_is_not_refuted(kdv):
+    result = liediscover.load(kdv)
+    evidence = replace(result.evidence, variant=Equation.from_text(LINE, {"u_t": "-u/101 - u*u_x - u_xxx"}))
+    runs = (replace(result, evidence=evidence), result)
+    assert [liediscover.check(run, "exp(-t/101)*(101*d_x - d_u)").holds for run in runs] == [None, False]
+
+
+def test_a_huge_symmetry_hides_no_false_part(kdv):
+    assert liediscover.check(kdv, "10^14*d_x + u*d_u").holds is None
+    heat = liediscover.discover(arrays("heat"), config=NO_SEARCH, progress=False)
+    texts = ("exp(9*t + 3*x)*d_u", "exp(9*t + 3*x)*d_u + u^2*d_u")
+    assert [liediscover.check(heat, text).holds for text in texts] == [True, False]
 
 
 def test_a_model_s_invariances():

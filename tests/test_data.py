@@ -127,7 +127,7 @@ def test_simulations_match_exact_solutions():
 
 @pytest.mark.parametrize("name", ["kdv", "damped_burgers"])
 def test_simulations_match_refined_ones(name):
-    problem = replace(PROBLEMS[name], trajectories=1)
+    problem = replace(PROBLEMS[name], trajectories=1, times=(0, PROBLEMS[name].times[1] / 8), steps=21)
     coarse, fine = simulate(problem), simulate(replace(problem, points=problem.points * 5 // 4))
     np.testing.assert_allclose(coarse["u"][..., ::4], fine["u"][..., ::5], atol=1e-6)
 

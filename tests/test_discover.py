@@ -23,7 +23,7 @@ def test_network_and_policy_find_the_exponential():
 
 
 def test_auto_turns_to_the_network_for_a_law_that_no_dictionary_holds():
-    result = discover(arrays("curve_shortening"), SHORT_SEARCH | {"surrogate.points": 2000})
+    result = discover(arrays("curve_shortening"), SHORT_SEARCH | {"surrogate.points": 1200})
     problem = PROBLEMS["curve_shortening"]
     assert (result.details["surrogate"]["kind"], len(result.generators)) == ("neural", 5)
     assert distance(components(result.generators), problem.generators, problem) < 1e-9

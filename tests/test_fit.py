@@ -99,7 +99,7 @@ def test_mistakes_get_exit_2_and_are_named(capsys, arguments, message):
     assert message in line
 
 
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("ending", [pytest.param(signal.SIGKILL, marks=pytest.mark.slow), signal.SIGINT])
 def test_a_search_that_is_stopped_and_resumed_ends_as_an_unbroken_one(ending):
     options = ["--data.source", "data.npz", "--search.iterations", "20", *SMALL]
     command = [sys.executable, "-m", "liediscover", "search", "fit", "--trainer.default_root_dir", "broken", *options]
@@ -184,7 +184,7 @@ def test_curves_read_back_from_an_offline_run():
     assert sum(null for *_, null in tables["spectrum"]["data"]) == curves["dimension"][-1]
 
 
-@pytest.mark.parametrize("kind", ["search", "surrogate"])
+@pytest.mark.parametrize("kind", [pytest.param("search", marks=pytest.mark.slow), "surrogate"])
 def test_the_command_of_a_sweep_agent_logs_the_sweep_s_metric(kind):
     sweep = yaml.safe_load((ROOT / "conf" / "sweeps" / f"{kind}.yaml").read_text())
     drawn = {

@@ -211,6 +211,7 @@ def test_the_classifier_trains_on_its_own_and_then_serves_discovery(tmp_path, mo
     assert main([*command, "--seed", "1"]) == 2 and "trained on other rows" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_liegan_learns_the_rotation_of_a_ring():
     ring = np.stack([np.cos(np.pi * X), np.sin(np.pi * X)], axis=1)[:, None]
     assert angle(liegan.learn(ring, np.zeros(len(ring)), ("x", "y"), 1, 0, 1500), [{"x": y, "y": -x}]) < 0.2

@@ -76,7 +76,7 @@ def test_text_from_the_file_stays_text(tmp_path):
     pd.DataFrame(dict(zip(names, (a, b, a**2 + b**2), strict=True))).to_csv(path := tmp_path / "<b>&.csv", index=False)
     liediscover.discover(path, target=names[2], surrogate="sparse", out=tmp_path, progress=False)
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert all(name in page.text for name in (*names, path.name))
+    assert all(text in page.text for text in (*map(repr, names), path.name))
     assert "script" not in dict(page.tags) and {link[:5] for link in page.values("src")} == {"data:"}
     assert r"\input" not in (tmp_path / "result.tex").read_text(encoding="utf-8")
 
@@ -101,10 +101,11 @@ def test_a_heat_map_holds_the_coefficients():
 def test_a_picture_of_a_rotation_turns_the_plane():
     axis = np.linspace(-1, 1, 9)
     wave = np.sin(np.add.outer(np.add.outer(axis, axis), 2 * axis))
-    glimpse = Glimpse(dict.fromkeys("txy", axis) | {"u": wave, "v": -wave}, None)
+    glimpse = Glimpse(dict.fromkeys("txy", axis) | {"u": wave, "v": -wave}, masked=wave > 0.9)
     figure = flow_figure(liediscover.Generator({"x": "-y", "y": "x"}).components, glimpse, PLANE)
     before, after = (axes.collections[0].get_coordinates() @ [1, 1j] for axes in figure.axes[:2])
     eps = float(re.search(r"ε = (.*)", figure.axes[1].get_title())[1])
+    assert figure.axes[1].collections[0].get_array().mask.tolist() == (wave[3] > 0.9).tolist()
     assert eps > 0.1 and np.allclose(after, before * np.exp(1j * eps))
 
 

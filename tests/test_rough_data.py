@@ -117,7 +117,7 @@ def test_6_large_amplitude_over_a_short_time():
     assert equation({"u": 2000 * U, "t": T * 0.0015, "x": 3 * X}) == law("u_t = 1200*u_xx - u*u_x").equation
 
 
-@pytest.mark.parametrize("level", [0, 0.02])
+@pytest.mark.parametrize("level", [0, pytest.param(0.02, marks=pytest.mark.slow)])
 def test_ranges_far_from_zero(level):
     result = discover(noisy(U, level) + 300, t=T + 2000, x=X + 500)
     assert (len(result.generators), str(result.generators[2])) == (5, "t ∂x + ∂u")
@@ -180,7 +180,7 @@ def test_a_term_lost_in_noise_costs_generators_but_adds_none(level):
     assert result.status == "certain" or "less noise" in result.details["notes"][0]
 
 
-@pytest.mark.parametrize("damping", [0.004, 0.008, 0.03])
+@pytest.mark.parametrize("damping", [0.004, 0.008, pytest.param(0.03, marks=pytest.mark.slow)])
 def test_weak_damping_under_noise_takes_the_scaling_with_it(damping):
     run = simulate(replace(BURGERS, law={"u_t": f"u_xx/5 - u*u_x - {damping}*u"}))
     result = discover(run | {"u": noisy(run["u"], 0.02)})

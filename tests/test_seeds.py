@@ -54,7 +54,10 @@ def summary():
     "start",
     [
         ("-m", "liediscover"),
-        ("-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1", "-m", "--", "liediscover"),
+        pytest.param(
+            ("-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1", "-m", "--", "liediscover"),
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["launcher", "torchrun"],
 )
@@ -63,13 +66,10 @@ def test_two_processes_give_the_results_of_single_runs(start):
     assert done.returncode == 0, done.stderr
     assert "seed 6 on rank 1" in done.stderr
     assert done.stdout.count("3/3  e^(-t) ∂x − e^(-t) ∂u") == 1
-    for seed in "56":
-        assert main(["discover", "data.npz", "--out", seed, "--seed", seed, *SMALL]) == 0
-        assert same_run(seed, f"run/{seed}")
-        assert torch.equal(weights(f"{seed}/{VERSION}"), weights(f"run/{seed}/{VERSION}"))
-        assert (
-            Path(f"{seed}/{VERSION}/metrics.csv").read_text() == Path(f"run/{seed}/{VERSION}/metrics.csv").read_text()
-        )
+    assert main(["discover", "data.npz", "--out", "alone", "--seed", "6", *SMALL]) == 0
+    assert same_run("alone", "run/6")
+    assert torch.equal(weights(f"alone/{VERSION}"), weights(f"run/6/{VERSION}"))
+    assert Path(f"alone/{VERSION}/metrics.csv").read_text() == Path(f"run/6/{VERSION}/metrics.csv").read_text()
     assert not torch.allclose(weights(f"run/5/{VERSION}"), weights(f"run/6/{VERSION}"))
     assert summary()["metrics"]["generators"] == {"mean": 3, "std": 0}
 

@@ -25,9 +25,13 @@ PUBLIC_HOSTS = {"api.wandb.ai", "api.forge.coreweave.com"}
 
 
 def _setting(name: str) -> str | None:
-    """From the environment, or from the files that `wandb offline` and `wandb login --host` write."""
+    """From the environment, or from the files that `wandb offline` and `wandb login --host` write.
+
+    wandb's own reader of these is no part of its public interface.
+    """
     files = ConfigParser(interpolation=None)
-    folders = (os.environ.get("WANDB_CONFIG_DIR", "~/.config/wandb"), "wandb", ".wandb")
+    root = Path(os.environ.get("WANDB_DIR", "."))
+    folders = (os.environ.get("WANDB_CONFIG_DIR", "~/.config/wandb"), root / "wandb", root / ".wandb")
     with suppress(UnicodeDecodeError, ConfigError):
         files.read([Path(folder, "settings").expanduser() for folder in folders])
     return os.environ.get(f"WANDB_{name.upper()}") or files.get("default", name, fallback=None)

@@ -7,6 +7,7 @@ import sympy as sp
 from scipy.optimize import lsq_linear
 
 from liediscover.arrays import Array
+from liediscover.checking.defect import residual_of
 from liediscover.criterion.columns import Criterion
 from liediscover.surrogate.from_equation import samples_at
 from liediscover.symbolic.equation import Equation
@@ -44,7 +45,7 @@ def suited(
         system = np.vstack([slopes, damping]) / unit, np.append(-now, 0 * amounts) / unit
         amounts = amounts + lsq_linear(*system, bounds=(-1 - amounts, 1 - amounts), method="bvls").x
         other, judge = moved(amounts)
-        if judge.residual(field) <= tolerance:
+        if residual_of(field, judge) <= tolerance:
             return other
         if not np.linalg.norm(now := defect(judge)) < unit / 2:
             break

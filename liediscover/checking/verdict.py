@@ -9,6 +9,7 @@ from liediscover.algebra.assemble import COARSE
 from liediscover.algebra.exact import proves
 from liediscover.algebra.invariances import ROUGHEST, WORST_EXACT, confirming_bound
 from liediscover.algebra.multiples import is_new
+from liediscover.checking.defect import blur, residual_of
 from liediscover.checking.leeway import suited
 from liediscover.checking.nearest import Nearest, nearest
 from liediscover.config import load_config
@@ -28,7 +29,7 @@ from liediscover.symbolic.written import most_digits, read_field
 
 FEWEST_POINTS = 100
 # A decimal that is as long as a printed one, or one digit shorter, is taken to be rounded, and may cost this much.
-ROUNDED = 2e-5
+ROUNDED_DIGITS, ROUNDED = SHOWN_DIGITS - 1, 2e-5
 # A generator that needs the error bars is the same as a claimed one up to this distance.
 SAME_WITHIN_ERROR = 0.05
 WORDS = {True: "holds on the data", False: "does not hold on the data", None: "the data cannot tell"}
@@ -55,7 +56,7 @@ class Verdict:
     def __repr__(self) -> str:
         near = "none of the run's generators comes near"
         if self.nearest is not None and self.distance is not None:
-            away = f"; {100 * self.distance:.2g}% away" * (self.distance > self.tolerance)
+            away = f"; {float(f'{100 * self.distance:.2g}'):g}% away" * (self.distance > self.tolerance)
             near = f"{self.nearest}   ({self.nearest.name}{away})"
         lines = [
             f"Generator  {self.generator}",
@@ -75,14 +76,15 @@ def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
     field = _field(generator, result)
     evidence = result.evidence or _refitted(result)
     criterion = Criterion(_defined(field, evidence.samples), load_config().criterion)
-    samples, residual, notes = criterion.samples, criterion.residual(field), []
+    samples, residual, notes = criterion.samples, residual_of(field, criterion), []
     if len(samples) < len(evidence.samples):
         notes.append(f"it is defined at {len(samples) / len(evidence.samples):.0%} of the points, and judged there")
 
     rough = result.space.is_static and samples.error > WORST_EXACT
     tolerance = ROUGHEST if rough else confirming_bound(criterion) if result.space.is_static else criterion.bounds.high
-    if isinstance(generator, str) and most_digits(generator) >= SHOWN_DIGITS - 1:
-        tolerance = max(tolerance, ROUNDED)
+    digits = most_digits(generator if isinstance(generator, str) else str(generator.components))
+    exact = digits < ROUNDED_DIGITS
+    tolerance = tolerance if exact else max(tolerance, ROUNDED)
     passes, same = residual <= tolerance, min(CLEAR_GAP * tolerance, LOOSEST)
     other = None
     if not passes and result.equation and evidence.leeway:
@@ -93,12 +95,21 @@ def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
 
     listed = {label: g for label, g in labelled(result).items() if rough or label.startswith("v")}
     near = nearest(field, {label: g.components for label, g in listed.items()}, samples.points, same)
-    spanned = near is not None and near.distance <= (SAME_WITHIN_ERROR if other else same)
+    close = near is not None and near.distance <= SAME_WITHIN_ERROR
+    spanned = close and (other is not None or (near is not None and near.distance <= same))
     holds: bool | None = passes or other is not None
-    if holds and (rough or not spanned):
+    if not holds and residual <= blur(evidence):
+        holds = None
+        notes.append("it fails for the fitted equation, but a term that the data cannot rule out might mend that")
+    elif passes and exact and result.equation and not proves(result.equation, field):
+        holds = None
+        notes.append("it passes, but sympy cannot prove it; a large part may hide a small one, so check them apart")
+    elif holds and (rough or not spanned):
         doubt = _doubt(field, result, evidence, samples, same)
         holds = None if doubt else True
         notes.append(doubt or "the listed generators do not span it: it is one of infinitely many, or was not sought")
+    if not holds and close and 1 < digits < ROUNDED_DIGITS:
+        notes.append("short decimals are taken as exact; if yours are rounded, write fractions such as 2/3")
     return Verdict(
         generator=Generator(field, residual=residual),
         holds=holds,

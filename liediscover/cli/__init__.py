@@ -2,15 +2,17 @@
 
 import argparse
 import io
+import os
 import sys
 from collections.abc import Sequence
 from functools import partial
+from importlib.metadata import version
 from typing import NoReturn
 
 from liediscover.cli import check, discover, equation, inspect, report, seeds, simulate
 from liediscover.errors import InconclusiveError, InputError
 
-BAD_INPUT, INCONCLUSIVE, INTERRUPTED = 2, 3, 130
+BAD_INPUT, INCONCLUSIVE, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
 FITS = {
     "surrogate": "'surrogate fit' trains the network with LightningCLI.",
     "search": "'search fit' runs the search with LightningCLI.",
@@ -25,6 +27,7 @@ class Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = Parser(prog="liediscover", description="Find the continuous symmetries of PDE data.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"liediscover {version('liediscover')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for command in (discover, inspect, check, report, equation, simulate, seeds):
         name = command.__name__.rpartition(".")[2]
@@ -39,7 +42,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options, rest = parser.parse_known_args(arguments)
-        return options.run(options, rest) or 0
+        status = options.run(options, rest) or 0
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        # The reader, such as head, has gone. Python would complain of that again on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
     except InputError as error:
         print(f"liediscover: {error}", file=sys.stderr)
         return BAD_INPUT

@@ -17,11 +17,12 @@ TABLE_POINTS = 1500
 class Glimpse:
     """Of a field, `values` has the points of each axis and the fields on that grid, for one trajectory.
 
-    Of a table it has each variable at some points, and `shade` has the target there.
+    `masked` marks the gaps in it. Of a table, `values` has each variable at some points, and `shade` the target.
     """
 
     values: dict[str, Array]
     shade: Array | None = None
+    masked: Array | None = None
 
 
 def of_trajectories(data: Trajectories) -> Glimpse:
@@ -29,7 +30,8 @@ def of_trajectories(data: Trajectories) -> Glimpse:
     most = GRID_POINTS[len(block.axes)]
     kept = [np.linspace(0, len(axis) - 1, min(len(axis), most)).round().astype(int) for axis in block.axes]
     lines = {axis.name: axis.points[index] for axis, index in zip(block.axes, kept, strict=True)}
-    return Glimpse(lines | {name: block.values[0, i][np.ix_(*kept)] for i, name in enumerate(data.fields)})
+    fields = {name: block.values[0, i][np.ix_(*kept)] for i, name in enumerate(data.fields)}
+    return Glimpse(lines | fields, masked=None if block.masked is None else block.masked[0][np.ix_(*kept)])
 
 
 def of_table(rows: Table, shade: Array) -> Glimpse:

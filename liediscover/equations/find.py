@@ -93,12 +93,14 @@ def discover_equation(
     if not residual <= (POOR_FIT if fitted.noisy else SOLVER_ERROR):
         cause = "noise in the derivatives" if fitted.noisy else "an error of the data"
         notes.append(f"{residual:.1%} of the left side is unexplained: {cause}, or terms that are wrong or missing")
+    if fitted.noisy and result.equation and data is None:
+        notes.insert(0, f"noise harms this fit more than that of discover; prefer the run's own {result.equation}")
     return FoundEquation(dict(zip(fitted.outputs, formulas, strict=True)), method, residual, tuple(notes))
 
 
 def run_points(result: Result, data: Any, count: int, seed: int) -> tuple[Points, Points]:
     """The points to fit, and others to judge the fit on."""
-    if not result.space.dependent:
+    if result.space.is_static:
         raise InputError("this run is about a table or a model, which has no equation in time; pass one about a field")
     trajectories, rng = data_of(result, data), np.random.default_rng(seed)
     assert isinstance(trajectories, Trajectories)

@@ -28,6 +28,8 @@ PATHS, PATH_STEPS = 70, 4
 # This share of a table's points may lie outside the picture, on each side.
 OUTLIERS = 0.01
 SIZE = (5.2, 2.35)
+# Among the points, the key of the gaps. No variable can have this name.
+GAPS = "(gaps)"
 
 
 def data_figure(glimpse: Glimpse, space: JetSpace) -> Figure:
@@ -66,7 +68,7 @@ def _moved_field(field: Field, glimpse: Glimpse, space: JetSpace) -> Figure | No
     figure = Figure(SIZE)
     left, right = (panel(figure, edge, 0.45, 1.85, 1.6) for edge in (0.6, 2.55))
     _mesh(left, before, plane, name, colours, name + place)
-    _bar(figure, _mesh(right, after, plane, name, colours, f"moved by ε = {eps:g}"), 4.48)
+    _bar(figure, _mesh(right, after | {GAPS: before[GAPS]}, plane, name, colours, f"moved by ε = {eps:g}"), 4.48)
     (x0, x1), (y0, y1) = (_range(before[axis]) for axis in plane)
     right.plot([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], "k--", linewidth=0.7)
     for axes in (left, right):
@@ -115,12 +117,14 @@ def _slice(glimpse: Glimpse, space: JetSpace, plane: Sequence[str]) -> tuple[Poi
     grids = dict(zip(space.independent, np.meshgrid(*lines, indexing="ij"), strict=True))
     index = tuple(slice(None) if name in plane else len(glimpse.values[name]) // 3 for name in space.independent)
     points = {name: values[index] for name, values in (glimpse.values | grids).items()}
+    points[GAPS] = np.zeros_like(points["t"], bool) if glimpse.masked is None else glimpse.masked[index]
     fixed = [f"{name} = {points[name][0, 0]:.3g}" for name in space.independent if name not in plane]
     return points, " at " * bool(fixed) + ", ".join(fixed)
 
 
 def _mesh(axes: Axes, points: Points, plane: Sequence[str], name: str, colours: Normalize, title: str) -> Any:
-    mesh = axes.pcolormesh(*(points[axis] for axis in plane), points[name], norm=colours, shading="gouraud")
+    values = np.ma.masked_where(points[GAPS], points[name])
+    mesh = axes.pcolormesh(*(points[axis] for axis in plane), values, norm=colours, shading="gouraud")
     mesh.set_rasterized(True)
     axes.set_xlabel(plane[0], labelpad=1)
     axes.set_title(title, y=1)

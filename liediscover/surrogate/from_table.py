@@ -31,6 +31,8 @@ EDGE_ROWS = 2
 SIGNIFICANT = 4.0
 # A small twin that fits this many times worse has stuck, and is trained afresh.
 STUCK, ATTEMPTS = 3.0, 3
+# A loss below this share of a constant's needs no test, which a target with heavy tails would fail on few rows.
+EVIDENT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def fit_table(table: Table, config: Config, setup: Setup) -> Fitted:
     candidates = _candidates(train, held_out, config, setup.aside)
     best = min(candidates, key=lambda each: each.losses.mean())
     constant = np.mean((wanted(held_out, train) - wanted(train, train).mean(0)) ** 2, axis=1)
-    if not _standard_score(constant - best.losses) > SIGNIFICANT:
+    if not (_standard_score(constant - best.losses) > SIGNIFICANT or best.losses.mean() < EVIDENT * constant.mean()):
         raise InconclusiveError(
             f"no network predicts '{table.account['target']}' better than a constant, so every motion would pass for "
             "an invariance; check that the labels belong to these rows, or add rows"

@@ -1,4 +1,4 @@
-"""Formulas as people write them and as they are printed: `6*t*d_x + d_u`, or `e^(-t) ∂x − e^(-t) ∂u`."""
+"""Formulas as people write them and as they are printed: `6*t*d_x + d_u`, `e^(-t) ∂x − ∂u`, or LaTeX."""
 
 import re
 import unicodedata
@@ -50,7 +50,7 @@ def most_digits(text: str) -> int:
 
 
 def _read(text: str, names: Collection[str], partials: Mapping[str, str]) -> sp.Expr:
-    text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"^({power[0]}) ", text)
+    text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"^({power[0]}) ", _without_latex(text))
     text = re.sub(r"_\{(\w+)\}", r"_\1", unicodedata.normalize("NFKC", text)).translate(SIGNS)
     text = re.sub(r"√(\d+|\w+)", r" sqrt(\1)", text).replace("√", " sqrt")
     spelled, last = "", ""
@@ -59,6 +59,13 @@ def _read(text: str, names: Collection[str], partials: Mapping[str, str]) -> sp.
         spelled, last = spelled + ("*" if product else " " * (last in WRITTEN and token != "(")) + token, token
     expr = parse(spelled, [*names, *partials.values()], WRITTEN)
     return expr.xreplace({number: sp.Rational(str(number)) for number in expr.atoms(sp.Float)})
+
+
+def _without_latex(text: str) -> str:
+    """Only a fraction has two groups side by side."""
+    text = re.sub(r"\\mathrm{([^{}]*)}", r"\1", text)
+    text = re.sub(r"\\(?:left|right|frac|[,;! ])", " ", text.replace("}{", ")/(")).replace("\\cdot", "*")
+    return re.sub(r"(?<={)\\|\\(?=_)", "", text).replace("\\partial", " ∂").replace("\\", " ")
 
 
 def _meant(word: str, names: Collection[str], partials: Mapping[str, str]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """HDF5 files, in a producer's layout or in none."""
 
+import os
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -43,6 +44,8 @@ def datasets(file: h5py.File) -> dict[str, Stored]:
 def _hollow(dataset: h5py.Dataset) -> View | None:
     """For a virtual dataset with a source that is gone, an array that refuses to be read. HDF5 would give zeros."""
     names = {source.file_name for source in dataset.virtual_sources()} - {"."} if dataset.is_virtual else set()
+    # A pattern or a search path leaves it to HDF5 where the sources lie.
+    names = {name for name in names if "%" not in name and "HDF5_VDS_PREFIX" not in os.environ}
     folder = Path(dataset.file.filename).parent
     gone = sorted(
         name for name in names if not any(p.exists() for p in (folder / name, folder / Path(name).name, Path(name)))
