@@ -56,7 +56,8 @@ def _jets(label: int, seed: int) -> Iterator[Array]:
     pythia = pythia8mc.Pythia("", False)
     for line in (*SETTINGS, *PROCESSES[label], f"Random:seed = {seed}"):
         pythia.readString(line)
-    pythia.init()
+    if not pythia.init():
+        raise SystemExit("Pythia did not start; if it misses its settings, set PYTHIA8DATA to its xmldoc folder")
     finder = pythia8mc.SlowJet(-1, RADIUS, LOWEST_PT, LARGEST_ETA + RADIUS, 2, 2)
     while True:
         if not (pythia.next() and finder.analyze(event := pythia.event)):
