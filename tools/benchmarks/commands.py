@@ -1,6 +1,5 @@
 """The command line in a process of its own: its time, its memory and the verdict on its result."""
 
-import os
 import subprocess
 import sys
 import time
@@ -11,6 +10,7 @@ import liediscover
 from liediscover.cli import INCONCLUSIVE
 from liediscover.metrics import SAME_ANGLE
 from liediscover.problems.catalog import Problem
+from tools.benchmarks import peak
 from tools.benchmarks.jobs import Job, Row
 from tools.benchmarks.judge import judged
 
@@ -46,11 +46,8 @@ def measured(arguments: list[str], folder: Path) -> tuple[int, Row]:
     """The exit status of one `liediscover` command, and its wall seconds and peak megabytes."""
     start, log = time.perf_counter(), folder / "output.txt"
     with log.open("wb") as output:
-        command = [sys.executable, "-m", "liediscover", *arguments]
-        process = subprocess.Popen(command, stdout=output, stderr=output)
-        _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
+        command = [sys.executable, peak.__file__, sys.executable, "-m", "liediscover", *arguments]
+        process = subprocess.run(command, stdout=subprocess.PIPE, stderr=output, check=False)
     if process.returncode not in (0, INCONCLUSIVE):
         raise RuntimeError(f"a run ended with status {process.returncode}; see {log}")
-    megabytes = round(usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
-    return process.returncode, {"seconds": round(time.perf_counter() - start, 1), "megabytes": megabytes}
+    return process.returncode, {"seconds": round(time.perf_counter() - start, 1), "megabytes": int(process.stdout)}
