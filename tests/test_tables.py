@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from liediscover import InputError
 from liediscover.cli import main
 from liediscover.config import load_config
 from liediscover.source import read_data
@@ -42,6 +43,24 @@ def test_every_format_gives_the_same_table(tmp_path):
     for source in (frame, *tmp_path.iterdir()):
         read = table(source)
         assert read.values[:, 0] == pytest.approx(frame[["a", "b"]].to_numpy()) and read.classes == ("0", "1")
+
+
+@pytest.mark.filterwarnings("ignore::pandas.errors.PerformanceWarning")
+@pytest.mark.parametrize("layout", ["table", "fixed"])
+@pytest.mark.parametrize("labels", [[0, 1, 2], [2, 1, "y"], ["é", 0.5, "y"]])
+def test_pandas_columns_may_be_labelled_by_numbers(tmp_path, layout, labels):
+    values = np.column_stack(list(COLUMNS.values()))
+    pd.DataFrame(values, columns=labels).to_hdf(tmp_path / "a.h5", key="any", format=layout)
+    read = table(tmp_path / "a.h5", str(labels[-1]))
+    assert np.array_equal(read.values[:, 0], values[:, :2]) and np.array_equal(read.targets, LABELS)
+
+
+@pytest.mark.parametrize("layout", ["table", "fixed"])
+def test_pandas_columns_in_several_levels_are_refused(tmp_path, layout):
+    labels = pd.MultiIndex.from_product([["a", "b"], ["x", "y"]])
+    pd.DataFrame(MOMENTA[:, 0], columns=labels).to_hdf(tmp_path / "a.h5", key="any", format=layout)
+    with pytest.raises(InputError, match="list of strings"):
+        table(tmp_path / "a.h5")
 
 
 def test_a_wide_csv_with_words_codes_and_gaps(tmp_path, capsys):

@@ -3,6 +3,7 @@
 import pickletools
 from collections.abc import Mapping
 from functools import lru_cache, partial
+from math import prod
 
 import h5py
 import numpy as np
@@ -10,6 +11,12 @@ import numpy as np
 from liediscover.arrays import Array
 from liediscover.data.columns import COMPONENTS, LABEL, TOP_TAGGING
 from liediscover.data.contents import Contents, Index, Stored, View
+from liediscover.errors import InputError
+
+BAD_LABELS = (
+    "the column labels of this pandas table are not distinct words or numbers; "
+    "set frame.columns to a list of strings, and write it again"
+)
 
 
 def pandas_table(file: h5py.File, arrays: Mapping[str, Stored]) -> Contents | None:
@@ -27,27 +34,38 @@ def pandas_table(file: h5py.File, arrays: Mapping[str, Stored]) -> Contents | No
 
 
 def _fixed(group: h5py.Group) -> dict[str, Stored]:
+    if "axis0" not in group:
+        raise InputError(BAD_LABELS)
     columns: dict[str, Stored] = {}
     for i in range(group.attrs["nblocks"]):
         if (block := group[f"block{i}_values"]).ndim == 2:
-            columns |= _columns(block, len(block), block.dtype, _texts(group[f"block{i}_items"]))
-    return {name: columns[name] for name in _texts(group["axis0"]) if name in columns}
+            columns |= _columns(block, block.shape, block.dtype, _labels(group[f"block{i}_items"]))
+    return _ordered(columns, _labels(group["axis0"]))
 
 
 def _appendable(group: h5py.Group) -> dict[str, Stored]:
     table, columns = group["table"], dict[str, Stored]()
     for block in table.dtype.names[1:]:
-        names = _pickled_texts(table.attrs[f"{block}_kind"])
-        columns |= _columns(table.fields(block), len(table), table.dtype[block].base, names)
-    return {name: columns[name] for name in _pickled_texts(group.attrs["non_index_axes"]) if name in columns}
+        names, dtype = _pickled_labels(table.attrs[f"{block}_kind"]), table.dtype[block]
+        columns |= _columns(table.fields(block), (len(table), prod(dtype.shape)), dtype.base, names)
+    return _ordered(columns, _pickled_labels(group.attrs["non_index_axes"]))
 
 
-def _columns(block: Stored, length: int, dtype: np.dtype, names: list[str]) -> dict[str, Stored]:
+def _ordered(columns: dict[str, Stored], names: list[str]) -> dict[str, Stored]:
+    if len(set(names)) < len(names) or columns.keys() - names:
+        raise InputError(BAD_LABELS)
+    return {name: columns[name] for name in names if name in columns}
+
+
+def _columns(block: Stored, shape: tuple[int, int], dtype: np.dtype, names: list[str]) -> dict[str, Stored]:
     """Columns are compressed together, so the rows that were read last are kept for the next column."""
+    length, width = shape
+    if len(names) != width:
+        raise InputError(BAD_LABELS)
 
     @lru_cache(1)
     def rows(start: int, stop: int, step: int) -> Array:
-        return block[start:stop:step].reshape(-1, len(names))
+        return block[start:stop:step].reshape(-1, width)
 
     def read(column: int, index: Index) -> Array:
         (chosen,) = index
@@ -58,10 +76,19 @@ def _columns(block: Stored, length: int, dtype: np.dtype, names: list[str]) -> d
     return {name: View((length,), dtype, partial(read, i)) for i, name in enumerate(names)}
 
 
-def _texts(dataset: h5py.Dataset) -> list[str]:
+def _labels(dataset: h5py.Dataset) -> list[str]:
+    """pandas pickles labels that mix words and numbers."""
+    if dataset.dtype.kind == "O":
+        return _pickled_labels(dataset[0].tobytes())
     return [item.decode() if isinstance(item, bytes) else str(item) for item in dataset[:]]
 
 
-def _pickled_texts(pickle: bytes) -> list[str]:
-    """The strings in a pickle, found by reading its instructions without running them."""
-    return [text for _, text, _ in pickletools.genops(bytes(pickle)) if isinstance(text, str)]
+def _pickled_labels(pickle: bytes) -> list[str]:
+    """The words and numbers of the last list in a pickle, found by reading its instructions without running them."""
+    labels: list[str] = []
+    for code, value, _ in pickletools.genops(bytes(pickle)):
+        if code.name in ("LIST", "EMPTY_LIST"):
+            labels = []
+        elif value is not None and not code.name.endswith(("PUT", "FRAME")):
+            labels.append(str(value))
+    return labels
