@@ -304,6 +304,16 @@ def test_netcdf_default_fill_and_clashing_units():
         trajectories([dataset(U, "hours"), dataset(U, "minutes")])
 
 
+@pytest.mark.parametrize("packing", [{"scale_factor": 0.01, "add_offset": 2.0}, {}])
+@pytest.mark.parametrize(("kind", "fill"), [("i2", -32767), ("u2", 65535), ("i4", -2147483647)])
+def test_netcdf_default_fill_of_whole_numbers(tmp_path, kind, fill, packing):
+    counts = np.round(1000 + 100 * U)
+    stored = np.where(X > 1.9, fill, counts).astype(kind)
+    xr.Dataset({"u": (("t", "x"), stored, packing)}, {"t": T, "x": X}).to_netcdf(tmp_path / "a.nc")
+    values = counts * packing.get("scale_factor", 1) + packing.get("add_offset", 0)
+    check(trajectories(tmp_path / "a.nc"), values[None, None, :, :-1], T, X[:-1])
+
+
 def test_names_that_only_look_like_coordinates():
     rising = np.tanh(X - T[:, None])
     check(trajectories({"t": T, "x": X, "y": rising}), rising[None, None])

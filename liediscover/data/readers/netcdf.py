@@ -1,5 +1,6 @@
 """NetCDF files, and xarray objects."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,8 @@ from liediscover.errors import InputError
 SPLIT_SECONDS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 # NetCDF fills with 9.97e36 where a variable names no fill value, and xarray leaves that in.
 DEFAULT_FILL = 9.9e36
+# The same for whole numbers, which xarray unpacks as if they were values.
+WHOLE_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint32": 4294967295}
 
 
 def read(path: Path, stack: ExitStack) -> Contents:
@@ -61,9 +64,16 @@ def from_xarray(dataset: xr.Dataset | xr.DataArray, kind: str = "xarray") -> Con
 
 def _values(variable: xr.Variable, index: Index) -> Array:
     values = np.asarray(variable[index].values)
-    return (
-        np.where(values > DEFAULT_FILL, np.nan, values) if values.dtype.kind == "f" and values.itemsize > 2 else values
-    )
+    unwritten = _is_default_fill(values, variable.encoding)
+    return np.where(unwritten, np.nan, values) if np.any(unwritten) else values
+
+
+def _is_default_fill(values: Array, encoding: Mapping[str, Any]) -> Array | bool:
+    fill = WHOLE_FILLS.get(np.dtype(encoding.get("dtype", float)).name)
+    if fill and values.dtype.kind in "iuf" and not encoding.keys() & {"_FillValue", "_Unsigned"}:
+        scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
+        return abs(values - (fill * scale + offset)) < abs(scale) / 2
+    return values.dtype.kind == "f" and values.itemsize > 2 and values > DEFAULT_FILL
 
 
 def _dimensions(dataset: xr.Dataset) -> tuple[dict[str, str], dict[str, str]]:
