@@ -85,6 +85,8 @@ def test_configs_are_layered_and_interpolated(capsys):
         ("search fit --config absent.yaml", "absent.yaml"),
         ("search fit", "--data.source"),
         ("search", "fit"),
+        ("search fit --field u", "did you mean 'data.field'"),
+        ("fno fit --data.source data.npz --data.field h", "--data.field names 'h'"),
         ("search fit --data.source data.npz --trainer.devices 2", "liediscover seeds"),
         ("search fit --ckpt_path absent.ckpt", "no such checkpoint"),
         ("search fit --ckpt_path data.npz", "no checkpoint of liediscover"),
@@ -158,6 +160,14 @@ def test_a_job_s_rank_and_a_failing_wandb_cost_no_log(monkeypatch, capsys):
     options = ["--data.source", "data.npz", *NETWORK, "--surrogate.steps", "2"]
     assert (len(logged(fit("surrogate", "a", *options))), rank_zero_only.rank) == (2, 3)
     assert capsys.readouterr().err.count("wandb failed") == 1
+
+
+def test_no_logger_means_no_wandb(monkeypatch):
+    monkeypatch.delenv("WANDB_MODE")
+    monkeypatch.setattr("liediscover.callbacks.wandb_curves.has_login", lambda: False)
+    options = ["--data.source", "data.npz", *NETWORK, "--surrogate.steps", "2", "--trainer.logger", "false"]
+    version = fit("surrogate", "a", *options)
+    assert len(logged(version)) == 2 and not (version / "wandb").exists()
 
 
 def test_search_takes_a_trained_network(capsys):

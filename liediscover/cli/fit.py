@@ -16,9 +16,10 @@ from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 
 from liediscover import pipeline
 from liediscover.attempt import Attempt
+from liediscover.cli.options import READING
 from liediscover.config import Config, flatten, load_config, named_configs, unknown_key
 from liediscover.data.trajectories import Trajectories
-from liediscover.errors import InputError
+from liediscover.errors import InconclusiveError, InputError
 from liediscover.files import check_writable
 from liediscover.report.files import written
 from liediscover.report.terminal import summary
@@ -102,7 +103,8 @@ class FitCLI(LightningCLI):
         setup = Setup(
             progress, config.trainer.accelerator, device, self._trainer, Path(ckpt_path) if ckpt_path else None
         )
-        RUNS[self.kind](Attempt(self.kind, data, config, setup, out, wandb="online"), out)
+        wandb = "disabled" if chosen.logger is False else "online"
+        RUNS[self.kind](Attempt(self.kind, data, config, setup, out, wandb), out)
 
     def _trainer(self, **ours: Any) -> L.Trainer:
         """The user's Trainer, with the run's own callbacks, log and length added where the user has set none."""
@@ -151,6 +153,9 @@ def run(kind: str, arguments: list[str]) -> None:
             FitCLI(kind, words)
     except ArgumentError as error:
         _refuse(" ".join(str(error).split()), kind)
+    except (InputError, InconclusiveError) as error:
+        # Remedies name the short flags of `discover`, which a fit command takes only as config keys.
+        raise type(error)(re.sub(rf"(?<!\S)--({'|'.join(READING)})\b", r"--data.\1", str(error))) from error
 
 
 def _refuse(message: str, kind: str) -> NoReturn:
