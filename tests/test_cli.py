@@ -83,7 +83,7 @@ def test_bad_input_gets_one_line_and_exit_2(folder, capsys, command, message):
     assert message in line
 
 
-@pytest.mark.parametrize("kind", ["auto", "sparse", "neural"])
+@pytest.mark.parametrize("kind", ["auto", "sparse", pytest.param("neural", marks=pytest.mark.slow)])
 def test_white_noise_gets_exit_3(folder, capsys, kind):
     assert main(["discover", "noise.npz", "--out", "run", "--surrogate", kind, "--surrogate.steps", "5"]) == 3
     printed = capsys.readouterr()

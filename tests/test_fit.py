@@ -103,7 +103,7 @@ def test_mistakes_get_exit_2_and_are_named(capsys, arguments, message):
 
 @pytest.mark.parametrize("ending", [pytest.param(signal.SIGKILL, marks=pytest.mark.slow), signal.SIGINT])
 def test_a_search_that_is_stopped_and_resumed_ends_as_an_unbroken_one(ending):
-    options = ["--data.source", "data.npz", "--search.iterations", "20", *SMALL]
+    options = ["--data.source", "data.npz", "--search.iterations", "8", *SMALL]
     command = [sys.executable, "-m", "liediscover", "search", "fit", "--trainer.default_root_dir", "broken", *options]
     checkpoint = Path("broken/lightning_logs/version_0/checkpoints/last.ckpt")
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
@@ -111,7 +111,7 @@ def test_a_search_that_is_stopped_and_resumed_ends_as_an_unbroken_one(ending):
             time.sleep(0.01)
         process.send_signal(ending)
         printed = process.communicate()[1]
-    assert 0 < torch.load(checkpoint)["global_step"] < 20
+    assert 0 < torch.load(checkpoint)["global_step"] < 8
     if ending == signal.SIGINT:
         assert (process.returncode, "--ckpt_path" in printed, "Traceback" in printed) == (130, True, False)
         so_far = liediscover.load("broken")

@@ -91,7 +91,7 @@ def test_4_many_short_trajectories():
     assert whole(discover(simulate(replace(BURGERS, trajectories=40, steps=6, times=(0, 0.1), points=128))))
 
 
-@pytest.mark.parametrize("surrogate", ["sparse", "neural"])
+@pytest.mark.parametrize("surrogate", ["sparse", pytest.param("neural", marks=pytest.mark.slow)])
 def test_4_trajectories_on_different_grids(surrogate):
     grids = [{"points": 96 + 16 * i, "length": 18.0 + i, "steps": 60 + 7 * i, "trajectories": 1} for i in range(4)]
     runs = [simulate(replace(PROBLEMS["damped_burgers"], **grid), seed) for seed, grid in enumerate(grids)]
@@ -172,7 +172,7 @@ def test_a_real_small_term_is_not_taken_for_truncation_error():
     assert equation(simulate(problem)) == problem.equation
 
 
-@pytest.mark.parametrize("level", [0.03, 0.1])
+@pytest.mark.parametrize("level", [pytest.param(0.03, marks=pytest.mark.slow), 0.1])
 def test_a_term_lost_in_noise_costs_generators_but_adds_none(level):
     run = simulate(law("u_t = u_xx/200 + u - u**3", trajectories=1, points=256, steps=60))
     result = discover(run | {"u": noisy(run["u"], level)})
@@ -180,7 +180,9 @@ def test_a_term_lost_in_noise_costs_generators_but_adds_none(level):
     assert result.status == "certain" or "less noise" in result.details["notes"][0]
 
 
-@pytest.mark.parametrize("damping", [0.004, 0.008, pytest.param(0.03, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "damping", [0.004, pytest.param(0.008, marks=pytest.mark.slow), pytest.param(0.03, marks=pytest.mark.slow)]
+)
 def test_weak_damping_under_noise_takes_the_scaling_with_it(damping):
     run = simulate(replace(BURGERS, law={"u_t": f"u_xx/5 - u*u_x - {damping}*u"}))
     result = discover(run | {"u": noisy(run["u"], 0.02)})
@@ -208,6 +210,7 @@ def test_noise_does_not_let_a_patchwork_pass_for_a_law_outside_the_dictionary(se
         discover(run)
 
 
+@pytest.mark.slow
 def test_noise_does_not_bias_powers_or_slopes():
     assert equation(arrays("burgers") | {"u": noisy(arrays("burgers")["u"], 0.1)}) == PROBLEMS["burgers"].equation
     problem = law("u_t = u_xx - u**2", amplitude=0.15)

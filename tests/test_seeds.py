@@ -85,6 +85,7 @@ def test_failing_seeds_lose_no_other_seed():
     assert [generator["seeds"] for generator in summary()["generators"]] == [[0, 3, 4]] * 3
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_each_running_seed_s_best_result():
     arguments = command("--seeds", *"012", "--search.iterations", "5000")
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:

@@ -49,6 +49,7 @@ def test_sparse_fit_from_one_noisy_bounded_trajectory():
     assert {str(term): float(c) for term, c in found.items()} == pytest.approx({"u_xx": 0.2, "u*u_x": -1}, rel=0.02)
 
 
+@pytest.mark.slow
 def test_equal_coefficients_stay_equal_when_they_are_not_round():
     run = simulate(law("u_t = -v_xx/pi; v_t = u_xx/pi"), noise=1e-3)
     solved = fit_sparse(trajectories(run)).equation.solved
@@ -85,11 +86,13 @@ def test_network_finds_the_order_in_time():
     assert set(found.samples.gradient) == {"u_xx", "u_tt"}
 
 
+@pytest.mark.slow
 def test_network_finds_that_x_enters():
     found = surrogate(arrays("forced_transport"), kind="neural", steps=40)
     assert set(found.samples.gradient) == {"x", "u_x", "u_t"}
 
 
+@pytest.mark.slow
 def test_plain_mlp_trained_by_adam():
     options = {"hidden": [64, 64], "products": 0, "optimizer": "adam", "steps": 400, "time_order": 1}
     found = surrogate(arrays("heat"), kind="neural", inputs=["u", "u_x", "u_xx"], **options)
@@ -105,6 +108,7 @@ def test_auto_prefers_an_equation_that_settles():
     assert surrogate(arrays("heat")).equation == PROBLEMS["heat"].equation
 
 
+@pytest.mark.slow
 def test_sparse_refuses_a_law_outside_its_dictionary():
     with pytest.raises(InconclusiveError, match="no short equation"):
         surrogate(arrays("curve_shortening"), kind="sparse")
