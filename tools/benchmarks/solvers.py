@@ -9,6 +9,8 @@ from hashlib import sha256
 from pathlib import Path
 from statistics import fmean
 
+from filelock import FileLock
+
 import liediscover
 from liediscover.attempt import Attempt
 from liediscover.config import load_config
@@ -47,9 +49,10 @@ def _measure(name: str, arm: str, seed: int, runs: Sequence[Job], folder: Path) 
     plan = planned(data, config, found if runs else _symmetries(name, arm, data, seed))
     plan = replace(plan, steps=sorted((step for step in plan.steps if not step.fault), key=str))
     out = folder.with_name(f"{name}-{seed}-{sha256(str(plan).encode()).hexdigest()[:8]}")
-    start, fresh = time.perf_counter(), not (out / METRICS).exists()
-    if fresh:
-        run_solver(Attempt("fno", data, config, Setup(), out), plan)
+    with FileLock(f"{out}.lock"):
+        start, fresh = time.perf_counter(), not (out / METRICS).exists()
+        if fresh:
+            run_solver(Attempt("fno", data, config, Setup(), out), plan)
     metrics = json.loads((out / METRICS).read_text(encoding="utf-8"))
     return {key: metrics[key] for key in ("test_nmse", "validation_nmse")} | {
         "used": [str(step.symmetry) for step in plan.steps],
