@@ -21,3 +21,10 @@ def rms(values: Array) -> float:
 def same_data(one: list[float], other: list[float]) -> bool:
     """Whether two fingerprints are of the same data."""
     return len(one) == len(other) and np.allclose(one, other, 1e-5, 0)
+
+
+def along(matrix: Any, values: Array, axis: int) -> Array:
+    """A dense or sparse matrix applied to one axis of `values`."""
+    moved = np.moveaxis(values, axis, 0)
+    result = matrix @ moved.reshape(len(moved), -1)
+    return np.moveaxis(result.reshape(len(result), *moved.shape[1:]), 0, axis)

@@ -15,29 +15,33 @@ from liediscover.files import replacing
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.parse import as_text
+from liediscover.symbolic.uncertainty import Doubt, Uncertainty
 
 FORMAT = 1
 FILE_NAME = "evidence.npz"
+OPEN, OPEN_SHARE = "a term or a coefficient that the data leave open would break it", 0.1
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """`samples` are those that confirmed the generators. `variant` and `leeway` are those of the `Surrogate`."""
+    """`samples` are those that confirmed the generators. `uncertainty` and `leeway` are those of the `Surrogate`."""
 
     samples: Samples
     glimpse: Glimpse
-    variant: Equation | None = None
+    uncertainty: Uncertainty = Uncertainty()
     leeway: tuple[Equation, ...] = ()
 
 
 def write_evidence(evidence: Evidence, folder: Path, stamp: Any) -> None:
     """`stamp` is a JSON value that ties the file to its result."""
-    samples, glimpse = evidence.samples, evidence.glimpse
+    samples, glimpse, uncertainty = evidence.samples, evidence.glimpse, evidence.uncertainty
     header = {
         "format": FORMAT,
         "stamp": stamp,
         "error": samples.error,
-        "variant": evidence.variant and as_text(evidence.variant.solved),
+        "doubts": [_encode(each) for each in uncertainty.doubts],
+        "small": [_encode(each) for each in uncertainty.small],
+        "core": uncertainty.core and as_text(uncertainty.core.solved),
         "leeway": [as_text(each.solved) for each in evidence.leeway],
     }
     groups = {"values": samples.values, "gradient": samples.gradient, "glimpse": glimpse.values}
@@ -48,7 +52,7 @@ def write_evidence(evidence: Evidence, folder: Path, stamp: Any) -> None:
         np.savez(file, header=json.dumps(header), **arrays)
 
 
-def read_evidence(folder: Path, space: JetSpace, stamp: Any) -> Evidence | None:
+def read_evidence(folder: Path, space: JetSpace, equation: Equation | None, stamp: Any) -> Evidence | None:
     """None if the file is absent, damaged or of another run. The result opens regardless."""
     with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), (folder / FILE_NAME).open("rb") as file:
         arrays = dict(np.load(file, allow_pickle=False))
@@ -62,7 +66,26 @@ def read_evidence(folder: Path, space: JetSpace, stamp: Any) -> Evidence | None:
         return Evidence(
             Samples(space, values, gradient, header["error"], arrays.get("owners")),
             Glimpse(glimpse, arrays.get("shade"), arrays.get("masked")),
-            header["variant"] and Equation.from_text(space, header["variant"]),
+            _uncertainty(header, space, equation),
             tuple(Equation.from_text(space, each) for each in header["leeway"]),
         )
     return None
+
+
+def _encode(doubt: Doubt) -> dict[str, Any]:
+    return vars(doubt) | {"terms": [(lhs, str(term)) for lhs, term in doubt.terms]}
+
+
+def _uncertainty(header: dict[str, Any], space: JetSpace, equation: Equation | None) -> Uncertainty:
+    """A file without `doubts` may have a `variant`: the equation with all that is open about it added."""
+    if equation and header.get("variant"):
+        variant = Equation.from_text(space, header["variant"]).solved
+        terms = tuple((lhs, variant[lhs] - rhs) for lhs, rhs in equation.solved.items() if variant[lhs] != rhs)
+        return Uncertainty((Doubt(terms, OPEN_SHARE, OPEN, rival=True),))
+
+    def decoded(entry: dict[str, Any]) -> Doubt:
+        terms = tuple((lhs, Equation.from_text(space, {lhs: text}).solved[lhs]) for lhs, text in entry["terms"])
+        return Doubt(**entry | {"terms": terms})
+
+    doubts, small = (tuple(map(decoded, header.get(key, ()))) for key in ("doubts", "small"))
+    return Uncertainty(doubts, small, Equation.from_text(space, header["core"]) if header.get("core") else None)

@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike
 from torch import nn
 
 from liediscover.algebra.assemble import assemble
+from liediscover.algebra.grades import graded
 from liediscover.attempt import Attempt, discovery
 from liediscover.callbacks.best_library import BestLibrary
 from liediscover.callbacks.known_algebra import KnownAlgebra
 from liediscover.config import Config, load_config
+from liediscover.criterion.library import initial_library
 from liediscover.criterion.rates import fitted_criterion
 from liediscover.data import glimpse
 from liediscover.data.table import Table
+from liediscover.data.trajectories import Trajectories
 from liediscover.errors import Interrupted
 from liediscover.evidence import Evidence
 from liediscover.files import check_writable
@@ -27,13 +30,16 @@ from liediscover.search.environment import Environment
 from liediscover.searching import search
 from liediscover.source import located, read_data
 from liediscover.static import run_static
+from liediscover.surrogate.base import Surrogate
 from liediscover.surrogate.choose import fit_surrogate
 from liediscover.surrogate.classifier import Classifier
+from liediscover.surrogate.from_equation import equation_surrogate
 from liediscover.surrogate.from_model import from_model
 from liediscover.surrogate.from_network import Networks
 from liediscover.surrogate.from_table import fit_table
 from liediscover.surrogate.neural import NeuralSurrogate
 from liediscover.surrogate.predictor import split
+from liediscover.symbolic.generator import Generator
 from liediscover.training.checkpoints import read_checkpoint
 from liediscover.training.folder import CHECKPOINT, resuming
 from liediscover.training.trainer import one_thread
@@ -119,11 +125,10 @@ def run_search(attempt: Attempt) -> Result:
     searched = search(attempt, environment, criterion, iterations, partial(_known_algebra, config))
     watch.lap("search")
 
-    completion = config.algebra.completion
-    algebra = assemble(searched.library, criterion, held_out, rates, surrogate.equation, completion, surrogate.caveat)
+    algebra = assemble(searched.library, criterion, held_out, rates, surrogate.equation, config.algebra.completion)
+    algebra = graded(algebra, surrogate.equation, surrogate.uncertainty, _of_core(surrogate, data, config), held_out)
     watch.lap("algebra")
-    variant = surrogate.caveat.variant if surrogate.caveat else None
-    evidence = Evidence(held_out.samples, glimpse.of_trajectories(data), variant, surrogate.leeway)
+    evidence = Evidence(held_out.samples, glimpse.of_trajectories(data), surrogate.uncertainty, surrogate.leeway)
     return saved(record(attempt, surrogate, searched, algebra, evidence, watch), attempt, searched.outcome)
 
 
@@ -148,6 +153,16 @@ def run_surrogate(attempt: Attempt) -> tuple[Path, float]:
     if outcome.interrupted and outcome.version:
         raise Interrupted(f"go on with {resuming('surrogate', outcome.version)}")
     return checkpoint if checkpoint.exists() or resume is None else resume, model.held_out_error()
+
+
+def _of_core(surrogate: Surrogate, data: Trajectories, config: Config) -> list[Generator]:
+    """The generators of the law without its small terms, by completion alone."""
+    if (core := surrogate.uncertainty.core) is None:
+        return []
+    exact = equation_surrogate(data, core, 0.0, config.seed)
+    criterion, held_out, rates = fitted_criterion(exact.samples, exact.held_out, config)
+    library = initial_library(data.space, config.search.library)
+    return assemble(library, criterion, held_out, rates, core, config.algebra.completion).generators
 
 
 def built_in(config: Config) -> Problem | None:

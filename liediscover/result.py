@@ -73,7 +73,7 @@ def load(path: str | Path) -> Result:
         if stored["format"] != FORMAT:
             raise InputError(f"'{path}' has format {stored['format']}, not {FORMAT}; upgrade liediscover to read it")
         result = _decode(stored)
-        return replace(result, evidence=read_evidence(path.parent, result.space, _stamp(result)))
+        return replace(result, evidence=read_evidence(path.parent, result.space, result.equation, _stamp(result)))
     except InputError:
         raise
     except OSError as error:
@@ -101,7 +101,7 @@ def _encode(result: Result) -> dict[str, Any]:
         "variables": asdict(result.space),
         "generators": generators(result.generators),
         "uncertain": generators(result.uncertain),
-        **({"approximate": generators(result.approximate)} if result.space.is_static else {}),
+        "approximate": generators(result.approximate),
         "families": [asdict(family) for family in result.families],
         "commutators": [
             vars(c) | {"equals": None if c.equals is None else {str(k): str(v) for k, v in c.equals.items()}}
@@ -130,6 +130,8 @@ def _decode(stored: dict[str, Any]) -> Result:
                 g.get("residual", 0.0),
                 g.get("proved", False),
                 FiniteTest(**g["finite"]) if "finite" in g else None,
+                g.get("broken"),
+                g.get("reason"),
             )
             for g in entries
         ]

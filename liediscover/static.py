@@ -50,14 +50,14 @@ def run_static(attempt: Attempt, fitted: Fitted, watch: Stopwatch) -> Result:
     table = commutators([g.components for g in generators], twin.samples.first(MOST_POINTS).points, twin.bounds.high)
     used = [term for g in generators for value in g.components.values() for term in atoms(value)]
     library = linear.extended(filter(searched.library.found_by.get, used), "search").extended(used, "product")
-    doubts = list(_doubts(fitted))
-    algebra = Algebra(generators, [], [], table, library, spectrum(bare.system(linear.terms)), unrounded, doubts)
+    doubts, values = list(_doubts(fitted)), spectrum(bare.system(linear.terms))
+    algebra = Algebra(generators, [], [], table, library, values, unrounded, doubts, tuple(approximate))
     watch.lap("algebra")
     rows = fitted.rows
     shade = fitted.first(rows)[:, 0] if surrogate.kind == "model" else rows.targets
     evidence = Evidence((twin if bare is criterion else bare).samples, glimpse.of_table(rows, shade))
     result = record(attempt, surrogate, searched, algebra, evidence, watch)
-    return saved(replace(result, approximate=approximate), attempt, searched.outcome)
+    return saved(result, attempt, searched.outcome)
 
 
 def _with_nonlinear(

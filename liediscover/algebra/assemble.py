@@ -14,13 +14,12 @@ from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import INITIAL, Library
 from liediscover.criterion.rates import Rates
 from liediscover.criterion.spectrum import CLEAR_GAP, Spectrum, System, spectrum
-from liediscover.symbolic.equation import Caveat, Equation
+from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator
 
 # Beyond this error of the Jacobian, polynomials imitate a function such as log t too well to tell the two apart.
 COARSE = 3e-4
 UNCONFIRMED = "some candidates are near the threshold or fail on held-out points, and are not claimed"
-MORE_DATA = "more trajectories from varied starts, less noise or a finer grid would settle it"
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,7 @@ class Algebra:
     spectrum: Spectrum
     unrounded: list[Field]
     doubts: list[str]
+    approximate: tuple[Generator, ...] = ()
 
 
 def assemble(
@@ -47,7 +47,6 @@ def assemble(
     rates: Rates,
     equation: Equation | None,
     completion: bool,
-    caveat: Caveat | None = None,
 ) -> Algebra:
     """Complete the library, then round, confirm and name its generators."""
     space = criterion.space
@@ -74,13 +73,6 @@ def assemble(
         (generators if confirmed else uncertain).append(generator)
 
     doubts = [UNCONFIRMED] if uncertain else []
-    if caveat and (broken := [g for g in generators if not exact.proves(caveat.variant, g.components)]):
-        generators, uncertain = [g for g in generators if g not in broken], uncertain + broken
-        doubts.append(f"{caveat.reason}, which would break the candidates that are not claimed; {MORE_DATA}")
-        shapes, arbitrary = [], False
-    elif caveat:
-        doubts.append(f"{caveat.reason}; the generators hold regardless, but there may be more")
-
     fields = [generator.components for generator in generators]
     described = families.describe(fields, space, shapes, arbitrary, equation)
     for i in (i for family in described for i in family.members):

@@ -67,7 +67,7 @@ def _shape(field: Field, space: JetSpace) -> sp.Expr | None:
 def superposition_shapes(fields: Sequence[Field], criterion: Criterion, equation: Equation | None) -> list[sp.Expr]:
     """Each h for which h(fields) ψ(t, x) ∂u is a symmetry for infinitely many ψ."""
     space = criterion.space
-    shapes = [sp.S.One] if equation is not None and _is_linear(equation) else []
+    shapes = [sp.S.One] if equation is not None and is_linear(equation) else []
     tried = set(shapes)
     for field in fields:
         shape = _shape(field, space)
@@ -84,7 +84,7 @@ def superposition_shapes(fields: Sequence[Field], criterion: Criterion, equation
     return shapes
 
 
-def _is_linear(equation: Equation) -> bool:
+def is_linear(equation: Equation) -> bool:
     jets = [sp.Symbol(name) for name in equation.coordinates if name not in equation.space.independent]
     return not any(f.diff(jet).has(*jets) for f in equation.residuals for jet in jets)
 

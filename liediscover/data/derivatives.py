@@ -6,7 +6,7 @@ from math import factorial
 import numpy as np
 from scipy import sparse
 
-from liediscover.arrays import Array
+from liediscover.arrays import Array, along
 from liediscover.data.trajectories import Axis
 
 # A centred stencil reaches this far each way: order 16, close to spectral on resolved data, yet local at a shock.
@@ -27,9 +27,7 @@ class Stencils:
         return sparse.csr_array((self.weights[..., order].ravel(), (rows, self.index.ravel())))
 
     def differentiate(self, values: Array, axis: int, order: int = 1) -> Array:
-        moved = np.moveaxis(values, axis, 0)
-        result = self.matrix(order) @ moved.reshape(len(moved), -1)
-        return np.moveaxis(result.reshape(moved.shape), 0, axis)
+        return along(self.matrix(order), values, axis)
 
 
 def stencils(axis: Axis, highest: int, shrink: int = 0) -> Stencils:

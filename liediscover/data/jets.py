@@ -1,12 +1,13 @@
 """Derivatives of the data at random points."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from liediscover.arrays import Array
 from liediscover.data.derivatives import END_REACH, Stencils, stencils
-from liediscover.data.noise import Smoother
+from liediscover.data.smoothing import Smoother
 from liediscover.data.trajectories import Block, Trajectories
 from liediscover.symbolic.jets import JetSpace
 
@@ -17,16 +18,24 @@ HELD_OUT_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Jets:
-    """`values` holds every coordinate by name, and `errors` each derivative's estimated error; shape (point,)."""
+    """`values` holds every coordinate by name, and `errors` each derivative's estimated error; shape (point,).
+
+    Noisy jets obey a law only on average. Each row of their sparse `pool` (row, point) is one such average.
+    """
 
     space: JetSpace
     values: dict[str, Array]
     errors: dict[str, Array]
     held_out: Array
+    pool: Any = None
 
     def take(self, chosen: Array) -> "Jets":
         values, errors = ({name: a[chosen] for name, a in table.items()} for table in (self.values, self.errors))
-        return Jets(self.space, values, errors, self.held_out[chosen])
+        pool = self.pool
+        if pool is not None:
+            part = pool[:, chosen]
+            pool = part[np.diff(part.indptr) == np.diff(pool.indptr)]
+        return Jets(self.space, values, errors, self.held_out[chosen], pool)
 
     def stack(self, names: list[str]) -> Array:
         """Shape (point, name)."""

@@ -18,8 +18,8 @@ from liediscover.data.spellings import RESERVED, stem
 from liediscover.data.trajectories import AXIS_NAMES, FIELD_NAMES, Trajectories
 from liediscover.errors import InputError
 
-# One derivative stencil and room to move it. In time, several short trajectories may make up the number.
-FEWEST_POINTS = 16
+# A spline through fewer points cannot show the derivatives of a law.
+FEWEST_POINTS = 8
 FEWEST_TIMES = 5
 # An imaginary part below this share of the real part is a solver's rounding noise.
 IMAGINARY_NOISE = 1e-4
@@ -93,8 +93,6 @@ def joined(parts: Sequence[Trajectories], names: Sequence[str] | None = None) ->
         for axis in block.axes:
             if len(axis) < (FEWEST_TIMES if axis.name == "t" else FEWEST_POINTS - axis.periodic):
                 raise _too_few(first.keys[axis.name], len(axis))
-    if sum(len(block.values) * len(block.axes[0]) for block in blocks) < FEWEST_POINTS:
-        raise _too_few(first.keys["t"], len(blocks[0].axes[0]))
     fields = first.fields if names is None else _checked_names(names, len(first.fields))
     keys = dict(zip(first.independent + fields, first.keys.values(), strict=True))
     notes = tuple(dict.fromkeys(note for each in parts for note in (*each.notes, *mixed)))
@@ -107,8 +105,8 @@ def _left_out(count: int) -> str:
 
 def _too_few(key: str, count: int) -> InputError:
     return InputError(
-        f"too few points: '{key}' has {count}; record at least {FEWEST_POINTS} on each axis, "
-        f"or {FEWEST_TIMES} times in each of several trajectories"
+        f"too few points: '{key}' has {count}; record at least {FEWEST_TIMES} times and {FEWEST_POINTS} points "
+        "on each space axis"
     )
 
 

@@ -24,15 +24,17 @@ def simulate(problem: Problem, seed: int = 0, noise: float = 0.0) -> dict[str, A
     if not 0 <= noise < np.inf or seed < 0:
         raise InputError(f"the seed ({seed}) and the noise ({noise}) must be zero or more")
     rng = np.random.default_rng(seed)
-    start = np.array([[_random_field(problem, rng) for _ in range(problem.trajectories)] for _ in _state(problem)])
-    arrays = solve(problem, start)
+    arrays = solve(problem, random_start(problem, rng))
     for name in problem.equation.space.dependent if noise else ():
         arrays[name] = arrays[name] + noise * arrays[name].std() * rng.normal(size=arrays[name].shape)
     return arrays
 
 
-def solve(problem: Problem, start: Array) -> dict[str, Array]:
-    """Integrate from `start` (state, trajectory, x[, y]). The state is each field, then its rate if it needs one."""
+def solve(problem: Problem, start: Array, max_step: float | None = None) -> dict[str, Array]:
+    """Integrate from `start` (state, trajectory, x[, y]). The state is each field, then its rate if it needs one.
+
+    A law for u_t may hold a multiple of u_txx. By default, steps are stable for its highest derivative times one.
+    """
     equation, state = problem.equation, _state(problem)
     space = equation.space
     line = _line(problem)
@@ -42,6 +44,9 @@ def solve(problem: Problem, start: Array) -> dict[str, Array]:
     ik = {name: 2j * np.pi * k * problem.points / problem.length for name, k in zip(grid, np.ix_(*waves), strict=True)}
 
     rates = [equation.solved.get(rate, sp.Symbol(rate)) for rate in (space.derivative(name, "t") for name in state)]
+    mixed = [sp.Symbol(space.derivative(name, "txx")) for name in state]
+    inertia = [float(rate.coeff(symbol)) for rate, symbol in zip(rates, mixed, strict=True)]
+    rates = [rate.xreplace(dict.fromkeys(mixed, sp.S.Zero)) for rate in rates]
     names = sorted({symbol.name for rate in rates for symbol in rate.free_symbols})
     compiled = sp.lambdify([sp.Symbol(name) for name in names], rates, "numpy")
     # For each spatial derivative: the state that it differentiates, and its Fourier multiplier.
@@ -57,10 +62,14 @@ def solve(problem: Problem, start: Array) -> dict[str, Array]:
         known = {"t": t, **grid, **dict(zip(state, values, strict=True))}
         for name, (source, multiplier) in recipes.items():
             known[name] = fft.irfftn(spectra[source] * multiplier, s=start.shape[2:], axes=axes)
-        return np.ravel(compiled(*(known[name] for name in names)))
+        sides = compiled(*(known[name] for name in names))
+        for i in np.flatnonzero(inertia):
+            spectrum = fft.rfftn(sides[i], axes=axes) / (1 - inertia[i] * ik["x"] ** 2)
+            sides[i] = fft.irfftn(spectrum, s=start.shape[2:], axes=axes)
+        return np.ravel(sides)
 
     times = np.linspace(*problem.times, problem.steps)
-    step = STABLE_STEP / max((np.abs(multiplier).max() for _, multiplier in recipes.values()), default=1.0)
+    step = max_step or STABLE_STEP / max((np.abs(multiplier).max() for _, multiplier in recipes.values()), default=1.0)
     run = solve_ivp(
         right_side, problem.times, start.ravel(), "DOP853", times, rtol=TOLERANCE, atol=TOLERANCE, max_step=step
     )
@@ -69,6 +78,10 @@ def solve(problem: Problem, start: Array) -> dict[str, Array]:
     history = np.moveaxis(run.y.reshape(*start.shape, -1), -1, 2)
     fields = {name: np.ascontiguousarray(history[state.index(name)]) for name in space.dependent}
     return {"t": times, **dict.fromkeys(grid, line), **fields}
+
+
+def random_start(problem: Problem, rng: np.random.Generator) -> Array:
+    return np.array([[_random_field(problem, rng) for _ in range(problem.trajectories)] for _ in _state(problem)])
 
 
 def _state(problem: Problem) -> list[str]:

@@ -1,16 +1,24 @@
 """What the terminal, the page and the LaTeX export all say about a result."""
 
 import re
+from math import floor, log10
 from typing import Any
+
+import sympy as sp
 
 from liediscover.algebra.commutators import Commutator
 from liediscover.algebra.families import UNKNOWNS, Family
 from liediscover.report.inspection import counted
 from liediscover.result import Result
+from liediscover.symbolic.generator import Generator
 from liediscover.symbolic.latex import latex_equations, latex_field, latex_name, latex_summands
+from liediscover.symbolic.numbers import percent
+from liediscover.symbolic.pretty import pretty
 from liediscover.symbolic.written import read_field, read_formula
 
 PROVED = "shown with sympy for the fitted equation, which the data support but cannot prove."
+# The terminal lists no error bars for a fit this close.
+EXACT_FIT = 1e-5
 # A line of prose, whose formulas are lists of LaTeX pieces.
 Line = list[str | list[str]]
 
@@ -18,11 +26,48 @@ Line = list[str | list[str]]
 def headline(result: Result) -> str:
     noun = "exact invariance" if result.space.is_static else "generator"
     count = counted(len(result.generators), noun, f"{noun}s")
+    if result.approximate and not result.space.is_static:
+        return f"{len(result.generators)} certain and {approximate_heading(result)}"
     if result.status == "uncertain":
         return f"{count} confirmed; the full number is uncertain"
     if result.families:
         return f"{count} of an infinite algebra"
     return count if result.generators else f"No {noun if result.space.is_static else 'symmetry'} found."
+
+
+def approximate_heading(result: Result) -> str:
+    noun = "approximate invariance" if result.space.is_static else "approximate generator"
+    return counted(len(result.approximate), noun, f"{noun}s")
+
+
+def coefficient_rows(surrogate: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """The left side, the term, and its coefficient to the digits that the standard error leaves."""
+    rows = []
+    for each in surrogate.get("coefficients", ()):
+        value, error = each["value"], each["error"]
+        digits = max(2, 2 + floor(log10(abs(value))) - floor(log10(4 * error)))
+        rows.append((each["lhs"], each["term"], f"{value:#.{digits}g} ± {error:.2g}".replace("-", "−", value < 0)))
+    return rows
+
+
+def coefficient_lines(surrogate: dict[str, Any]) -> list[str]:
+    """None for an equation that is exact to the digits shown."""
+    if surrogate["fit_error"] <= EXACT_FIT:
+        return []
+    rows = [(f"{lhs}: {pretty(read_term(term))}", text) for lhs, term, text in coefficient_rows(surrogate)]
+    return [f"{term:<{max(len(each) for each, _ in rows)}}   {text}" for term, text in rows]
+
+
+def read_term(text: str) -> sp.Expr:
+    return Generator({"": text}).components[""]
+
+
+def detection_limit(surrogate: dict[str, Any]) -> str | None:
+    if (missed := surrogate.get("missed")) is None:
+        return None
+    if missed >= 1:
+        return "these data could hide a term of any size"
+    return f"a term under {percent(missed)} of the left side could have been missed"
 
 
 def network_law(surrogate: dict[str, Any]) -> str:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from liediscover.report.inspection import counted, inspection
-from liediscover.report.phrases import PROVED, headline, network_law
+from liediscover.report.inspection import inspection
+from liediscover.report.phrases import PROVED, approximate_heading, coefficient_lines, detection_limit, headline, network_law
 from liediscover.result import Result, labelled
 from liediscover.symbolic.generator import Generator, confidence
 from liediscover.symbolic.pretty import combination
@@ -27,7 +27,11 @@ def _setting(result: Result) -> Iterator[str]:
         yield f"Law        {law}   (held-out error {surrogate['fit_error']:.1e})"
     elif surrogate["kind"] != "model":
         yield f"Fit        held-out error {surrogate['fit_error']:.1e} of the target's spread"
+    yield from (f"  {line}" for line in coefficient_lines(surrogate))
     yield f"Surrogate  {surrogate['kind']}: {surrogate['reason']}"
+    yield from (f"Found      {flaw}" for flaw in surrogate.get("flaws", ()))
+    if limit := detection_limit(surrogate):
+        yield f"Limit      {limit}"
 
 
 def _generators(result: Result) -> Iterator[str]:
@@ -44,7 +48,7 @@ def _generators(result: Result) -> Iterator[str]:
 
 def _approximate(result: Result) -> Iterator[str]:
     if result.approximate:
-        yield counted(len(result.approximate), "approximate invariance", "approximate invariances")
+        yield approximate_heading(result)
         yield from _rows(list(labelled(result).items())[len(result.generators) :])
 
 
@@ -68,6 +72,8 @@ def _commutators(result: Result) -> Iterator[str]:
 
 def _doubts(result: Result) -> Iterator[str]:
     yield from (f"Uncertain: {note}" for note in result.details["notes"])
+    if result.uncertain:
+        yield f"{len(result.uncertain)} undecided: some laws that the data allow have them, and some do not"
     for generator in result.uncertain[:MOST_UNCERTAIN]:
         yield f"  ?   {generator}"
     if len(result.uncertain) > MOST_UNCERTAIN:

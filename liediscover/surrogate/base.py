@@ -8,10 +8,13 @@ import numpy as np
 from liediscover.arrays import Array, rms
 from liediscover.data.samples import Samples
 from liediscover.data.trajectories import Trajectories
-from liediscover.symbolic.equation import Caveat, Equation
+from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.uncertainty import Uncertainty
 
 # Highest derivative in space that a law may hold.
 SPACE_ORDER = 4
+# A law that leaves more than this share of the left side, and so half of its square, is no law.
+NO_LAW = 0.7
 # The number of lengths in the reach of `free_variables`.
 LENGTHS = 3
 # A network's error sits in the tails of the data; errors are measured on this best share of the points.
@@ -25,7 +28,7 @@ class Surrogate:
     """A fitted law. Generators are found on `samples` and confirmed on `held_out`.
 
     `fit_error` is the relative residual of the law on data that it was not fitted to. Each of `leeway` holds one term
-    of the equation, times the error bar of its coefficient.
+    of the equation, times the error bar of its coefficient. `flaws` say what was found in the data, and done about it.
     """
 
     kind: str
@@ -34,8 +37,9 @@ class Surrogate:
     fit_error: float
     equation: Equation | None = None
     reason: str = ""
-    caveat: Caveat | None = None
+    uncertainty: Uncertainty = Uncertainty()
     leeway: tuple[Equation, ...] = ()
+    flaws: tuple[str, ...] = ()
 
 
 def trimmed_rms(errors: Array) -> float:

@@ -1,64 +1,100 @@
 """The choice between the sparse equation and the network."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from liediscover.config import SurrogateConfig
+from liediscover.data.spikes import without_spikes
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
-from liediscover.surrogate.base import Surrogate
-from liediscover.surrogate.doubt import caveat, objection
+from liediscover.surrogate import flaws
+from liediscover.surrogate.base import NO_LAW, Surrogate
+from liediscover.surrogate.dictionary import dictionary
+from liediscover.surrogate.doubts import leeway, uncertainty
 from liediscover.surrogate.from_equation import equation_surrogate
 from liediscover.surrogate.from_network import neural_surrogate
-from liediscover.surrogate.sparse import fit_sparse
+from liediscover.surrogate.integrand import Integrand
+from liediscover.surrogate.law import shares
+from liediscover.surrogate.rough_network import rough_surrogate
+from liediscover.surrogate.sparse import SparseFit, fit_sparse
 from liediscover.training.trainer import Setup
 
-# The network replaces a reliable equation only if its held-out error is this many times lower.
+# A term under this share of the left side only corrects the others.
+CORRECTING = 0.5
+# With more noise than this share of a field, derivatives at single points are of no use.
+CLEAN = 1e-3
+# The network replaces an equation that is settled only if its held-out error is this many times lower.
 CLEARLY_BETTER = 10.0
 REMEDY = "more trajectories, from more varied starts and on a finer grid with less noise, would help"
 
 
 def fit_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Surrogate:
-    """The surrogate that `config.kind` names. Raises `InconclusiveError` if it cannot be relied on."""
+    """The surrogate that `config.kind` names. Raises `InconclusiveError` if the data hold no law that it can fit."""
     for i, name in enumerate(data.fields):
         for position, along in enumerate(data.independent, start=1):
             if not any(np.ptp(block.values[:, i], axis=position).any() for block in data.blocks):
                 raise InconclusiveError(f"{name} is constant along {along}, which fits any law; {REMEDY}")
+    data, spikes = without_spikes(data)
     try:
         if config.kind == "neural" or config.checkpoint:
-            return replace(neural_surrogate(data, config, seed, setup), reason="asked for")
-        return _equation_first(data, config, seed, setup)
+            chosen = replace(_network(data, config, seed, setup), reason="asked for")
+        else:
+            chosen = _equation_first(data, config, seed, setup)
     except InconclusiveError as error:
         others = "; if the law also involves keys that were ignored, add them with --field" * bool(data.ignored)
         raise InconclusiveError(f"{error}; {REMEDY}{others}") from error
+    return replace(chosen, flaws=(*flaws.spike_note(spikes), *chosen.flaws))
 
 
 def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Surrogate:
     """Keep an equation that leaves nothing to explain. Otherwise the network competes on held-out error."""
     sparse = fit_sparse(data)
-    doubt = objection(sparse)
-
-    def from_equation(reason: str) -> Surrogate:
-        if doubt is not None:
-            raise InconclusiveError(doubt)
-        if truncation := max(law.truncation for law in sparse.laws):
-            reason += f"; {truncation:.1e} of the signal has the form of a solver's truncation error, and is left out"
-        fitted = equation_surrogate(data, sparse.equation, sparse.residual, seed)
-        return replace(fitted, reason=reason, caveat=caveat(sparse), leeway=sparse.leeway)
-
     if config.kind == "sparse":
-        return from_equation("asked for")
-    if sparse.settled or (doubt is None and any(law.truncation for law in sparse.laws)):
-        return from_equation("a short equation explains the data as far as their accuracy allows")
-    if doubt is None and len(data) == 1:
-        return from_equation("a short equation fits, and one trajectory cannot pin a network")
+        return _from_equation(sparse, seed, "asked for")
+    fits = "explains the data as far as their accuracy allows" if sparse.settled else "fits roughly"
+    if sparse.settled and not _is_series(sparse):
+        return _from_equation(sparse, seed, f"a short equation {fits}")
+    if len(data) == 1:
+        return _from_equation(sparse, seed, f"a short equation {fits}, and one trajectory cannot pin a network")
     try:
-        network = neural_surrogate(data, config, seed, setup)
+        network = _network(data, config, seed, setup, sparse)
     except InconclusiveError as error:
-        if doubt is not None:
-            raise InconclusiveError(f"{doubt}, and {error}") from error
-        return from_equation(f"a short equation fits, while {error}")
-    if doubt is None and sparse.residual <= CLEARLY_BETTER * network.fit_error:
-        return from_equation(f"the network fits little or no better (held-out error {network.fit_error:.1e})")
-    return replace(network, reason=doubt or f"the best short equation fits worse (residual {sparse.residual:.1e})")
+        return _from_equation(sparse, seed, f"a short equation {fits}, while {error}")
+    return replace(network, reason="it fits better than the best short equation")
+
+
+def _is_series(sparse: SparseFit) -> bool:
+    """Whether rare nonlinear terms correct the others, as those of a power series of some other function would."""
+    for chosen in sparse.selections:
+        rare, law = dictionary(sparse.weak.data, chosen.law.lhs)[1], chosen.fuller
+        sizes = (share for term, share in zip(law.terms, shares(sparse.weak, law), strict=True) if term in rare and not term.inner.is_Atom)
+        if not law.exact and min(sizes, default=1) < CORRECTING:
+            return True
+    return False
+
+
+def _network(
+    data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup, sparse: SparseFit | None = None
+) -> Surrogate:
+    """The network on single points if the data are clean enough for that, and else the one on averages."""
+    if config.checkpoint:
+        return neural_surrogate(data, config, seed, setup)
+    integrands = sparse.weak.integrands if sparse else [Integrand(block, data.space) for block in data.blocks]
+    if (integrands[0].levels <= CLEAN * integrands[0].spreads).all():
+        with suppress(InconclusiveError):
+            network = neural_surrogate(data, config, seed, setup)
+            if sparse is None or not sparse.settled or CLEARLY_BETTER * network.fit_error < sparse.residual:
+                return network
+    rival = sparse.equation if sparse and sparse.residual <= NO_LAW else None
+    return rough_surrogate(sparse.weak.data if sparse else data, integrands, config, seed, setup, rival)
+
+
+def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Surrogate:
+    if not sparse.residual <= NO_LAW:
+        raise InconclusiveError(f"no equation fits the data: the best leaves {min(sparse.residual, 1):.0%} of the signal")
+    fitted = equation_surrogate(sparse.weak.data, sparse.equation, sparse.residual, seed)
+    return replace(
+        fitted, reason=reason, uncertainty=uncertainty(sparse), leeway=leeway(sparse), flaws=tuple(flaws.notes(sparse))
+    )

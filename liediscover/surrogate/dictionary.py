@@ -6,7 +6,7 @@ import sympy as sp
 
 from liediscover.data.trajectories import Trajectories
 from liediscover.surrogate.base import SPACE_ORDER
-from liediscover.surrogate.weak import Term
+from liediscover.surrogate.terms import Term
 from liediscover.symbolic.jets import JetSpace, monomials, words
 from liediscover.symbolic.numbers import simplest
 
@@ -16,9 +16,9 @@ DEGREES = {True: (5, 5, 4, 2, 2), False: (3, 3, 3, 1, 1)}
 FAR = 2.0
 
 
-def dictionary(data: Trajectories, time_order: int) -> list[Term]:
-    """Divergence terms ∂^J(monomial), products of slopes, and terms with powers of t or x; simplest first."""
-    space = data.space
+def dictionary(data: Trajectories, lhs: Term) -> list[list[Term]]:
+    """Three groups: the common terms; other derivatives of monomials, and products of slopes; terms with t or x."""
+    space, time_order = data.space, len(lhs.along)
     fields, directions = space.symbols[len(space.independent) :], space.independent[1:]
     degrees = DEGREES[len(fields) == 1]
     terms = [Term(sp.S.One)]
@@ -39,13 +39,18 @@ def dictionary(data: Trajectories, time_order: int) -> list[Term]:
 
     # Far from zero, u and u² are nearly proportional, and any term could stand in for another.
     centred = {field: field - centre(data, field.name) for field in fields}
-    terms = [t if t.along and t.inner.is_Symbol else Term(t.inner.xreplace(centred), t.along) for t in terms]
+    common = carriers(space, time_order) + corrections(space, lhs)
+    groups = [
+        [t if t.along and t.inner.is_Symbol else Term(t.inner.xreplace(centred), t.along) for t in dict.fromkeys(group)]
+        for group in (common, [term for term in terms if term not in common])
+    ]
 
+    varying = []
     for name in space.independent:
         low, high = data.extents[name]
         factors = [sp.Symbol(name) ** power for power in ((1, 2, -1, -2) if low * high > 0 else (1, 2))]
-        terms += [Term(term.inner, term.along, factor) for factor in factors for term in carriers(space, time_order)]
-    return terms
+        varying += [Term(term.inner, term.along, factor) for factor in factors for term in carriers(space, time_order)]
+    return [*groups, varying]
 
 
 def centre(data: Trajectories, name: str) -> sp.Rational:
@@ -63,3 +68,11 @@ def carriers(space: JetSpace, time_order: int) -> list[Term]:
         u = sp.Symbol(space.dependent[0])
         terms += [Term(u**2), Term(u**2, "x"), Term(u, "xxx")]
     return terms
+
+
+def corrections(space: JetSpace, lhs: Term) -> list[Term]:
+    """What a finer model most often adds to a law: inertia, mixed derivatives, and higher orders in space."""
+    directions = space.independent[1:]
+    alongs = [lhs.along + 2 * d for d in directions] + [order * d for order in range(3, 7) for d in directions]
+    alongs += ["tt"] if lhs.along == "t" else ["t" + d for d in directions]
+    return [Term(lhs.inner, along) for along in alongs]

@@ -71,7 +71,7 @@ class Networks:
         widest = widest_fit(self.data.space, self.config, self.trained)
         _check_fit(widest)
         narrowest = narrowest_fit(widest, self.trained) if self.config.inputs is None else widest
-        if trimmed_rms(_disagreement(narrowest, widest, self.jets)) > WORST_DISAGREEMENT:
+        if trimmed_rms(disagreement(narrowest, widest, self.jets)) > WORST_DISAGREEMENT:
             raise InconclusiveError(LAW_OPEN)
         return narrowest
 
@@ -102,14 +102,14 @@ def neural_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, set
 
     if len(data) < FEWEST_FOR_COORDINATES and any(name in data.independent for name in model.signature.inputs):
         raise InconclusiveError(LAW_OPEN)
-    doubt = _disagreement(first, second, jets)
+    doubt = disagreement(first, second, jets)
     error = max(trimmed_rms(doubt), first.held_out_error(), BEST_JACOBIAN)
     if error > WORST_JACOBIAN:
         raise InconclusiveError(f"two networks disagree about the law by {error:.1%}")
 
     trusted = doubt <= np.quantile(doubt, TRUSTED_SHARE)
-    samples = _samples(first, data, jets.take(trusted & ~jets.held_out), error, networks.rng)
-    held_out = _samples(second, data, jets.take(trusted & jets.held_out), error, networks.rng)
+    samples = network_samples(first, data, jets.take(trusted & ~jets.held_out), error, networks.rng)
+    held_out = network_samples(second, data, jets.take(trusted & jets.held_out), error, networks.rng)
     return Surrogate("neural", samples, held_out, first.held_out_error())
 
 
@@ -118,7 +118,7 @@ def _check_fit(model: NeuralSurrogate, failure: str = "no network predicts") -> 
         raise InconclusiveError(f"{failure} the data (held-out error {model.held_out_error():.0%})")
 
 
-def _disagreement(a: NeuralSurrogate, b: NeuralSurrogate, jets: Jets) -> Array:
+def disagreement(a: NeuralSurrogate, b: NeuralSurrogate, jets: Jets) -> Array:
     """‖∇F_a − ∇F_b‖ / ‖∇F_a‖ at each point."""
     one, other = a.jacobian(jets), b.jacobian(jets)
 
@@ -129,7 +129,7 @@ def _disagreement(a: NeuralSurrogate, b: NeuralSurrogate, jets: Jets) -> Array:
     return np.sqrt(difference / (len(a.signature.outputs) + squares(one.values())))
 
 
-def _samples(model: NeuralSurrogate, data: Trajectories, jets: Jets, error: float, rng: np.random.Generator) -> Samples:
+def network_samples(model: NeuralSurrogate, data: Trajectories, jets: Jets, error: float, rng: np.random.Generator) -> Samples:
     """J_F = [J_f, −I] in the data's own units."""
     inputs, outputs = model.signature.inputs, model.signature.outputs
     spread = dict(zip(inputs + outputs, model.spread.tolist(), strict=True))

@@ -25,19 +25,25 @@ class LevenbergMarquardt(torch.optim.Optimizer):
         self.network = network
 
     @torch.no_grad()
-    def step(self, closure: Any = None, *, z: Tensor, target: Tensor) -> None:  # type: ignore[override]
-        """Lower ‖network(z) − target‖, or leave the parameters alone if no damping achieves that."""
+    def step(self, closure: Any = None, *, z: Tensor, target: Tensor, pool: Tensor | None) -> None:  # type: ignore[override]
+        """Lower ‖pool (network(z) − target)‖, or leave the parameters alone if no damping achieves that."""
         if closure is not None:
             closure()
         group = self.param_groups[0]
 
         def residual(flat: Tensor) -> Tensor:
             assign(self.network, flat)
-            return (self.network(z) - target).T.flatten()
+            return pooled(pool, self.network(z) - target).T.flatten()
 
         start, jacobian = parameters_to_vector(group["params"]), parameter_jacobian(self.network, z)
+        if pool is not None:
+            jacobian = torch.cat([pool @ part for part in jacobian.chunk(target.shape[1])])
         end, group["damping"] = damped_step(residual, start, jacobian, group["damping"])
         assign(self.network, end)
+
+
+def pooled(pool: Tensor | None, values: Tensor) -> Tensor:
+    return values if pool is None else pool @ values
 
 
 def assign(network: nn.Module, flat: Tensor) -> None:

@@ -1,7 +1,7 @@
 """The neural surrogate as a LightningModule."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import lightning as L
@@ -14,7 +14,7 @@ from liediscover.arrays import Array
 from liediscover.config import SurrogateConfig
 from liediscover.data.jets import Jets
 from liediscover.surrogate.base import trimmed_rms
-from liediscover.surrogate.levenberg import LevenbergMarquardt
+from liediscover.surrogate.levenberg import LevenbergMarquardt, pooled
 from liediscover.surrogate.network import Network, input_jacobian, solve_readout
 from liediscover.training.soap import with_schedule
 from liediscover.training.trainer import seeded
@@ -27,6 +27,8 @@ PATIENCE = 10
 PROGRESS = 1.1
 ADAM_BATCH = 256
 ADAM_EPOCH = 100
+# Inputs, targets, and the averages that noisy ones are compared in.
+Batch = tuple[Tensor, Tensor, Tensor | None]
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,13 @@ class NeuralSurrogate(L.LightningModule):
         z, target = ((table - self.mean) / self.spread).tensor_split([len(self.signature.inputs)], dim=1)
         return z, target
 
+    def pool(self, jets: Jets) -> Tensor | None:
+        if jets.pool is None:
+            return None
+        entries = jets.pool.tocoo()
+        where = torch.from_numpy(np.array(entries.coords))
+        return torch.sparse_coo_tensor(where, entries.data, entries.shape, check_invariants=True).coalesce().to(self.device)
+
     def train_dataloader(self) -> DataLoader:
         return DataLoader(Batches(self), batch_size=None)
 
@@ -71,11 +80,11 @@ class NeuralSurrogate(L.LightningModule):
         adam = torch.optim.Adam(self.parameters(), self.config.learning_rate)
         return with_schedule(adam, self.trainer.estimated_stepping_batches, warm_up=0)
 
-    def training_step(self, batch: tuple[Tensor, Tensor], batch_idx: int) -> Tensor:
-        z, target = batch
+    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        z, target, pool = batch
         if not self.automatic_optimization:
-            self.optimizers().step(z=z, target=target)  # type: ignore[union-attr]
-        loss = (self.network(z) - target).square().mean()
+            self.optimizers().step(z=z, target=target, pool=pool)  # type: ignore[union-attr]
+        loss = pooled(pool, self.network(z) - target).square().mean()
         self.log("train/error", loss.detach().sqrt(), prog_bar=True)
         if not self.automatic_optimization:
             self.losses = [*self.losses[-PATIENCE:], float(loss.detach().sqrt())]
@@ -102,8 +111,17 @@ class NeuralSurrogate(L.LightningModule):
     @torch.no_grad()
     def held_out_error(self) -> float:
         """The error on held-out jets, relative to the spread of the outputs."""
-        z, target = self.standardised(self.jets.take(self.jets.held_out))
+        z, target = self.standardised(held_out := self.jets.take(self.jets.held_out))
+        if (pool := self.pool(held_out)) is not None:
+            return float((pool @ (self.network(z) - target)).norm() / (pool @ target).norm())
         return trimmed_rms((self.network(z) - target).square().mean(dim=1).sqrt().cpu().numpy())
+
+    @torch.no_grad()
+    def on_the_law(self, jets: Jets) -> Jets:
+        """`jets` with the network's outputs in place of the measured ones."""
+        count = len(self.signature.inputs)
+        outputs = self.network(self.standardised(jets)[0]) * self.spread[count:] + self.mean[count:]
+        return replace(jets, values=jets.values | dict(zip(self.signature.outputs, outputs.T.cpu().numpy(), strict=True)))
 
     def jacobian(self, jets: Jets) -> dict[str, Array]:
         """∂f/∂input in standardised units, each of shape (point, output)."""
@@ -116,13 +134,14 @@ class Batches(IterableDataset):
 
     def __init__(self, model: NeuralSurrogate) -> None:
         self.model = model
-        self.z, self.target = model.standardised(model.jets.take(~model.jets.held_out))
+        self.z, self.target = model.standardised(fitted := model.jets.take(~model.jets.held_out))
+        self.pool = None if model.automatic_optimization else model.pool(fitted)
 
     def __len__(self) -> int:
         return ADAM_EPOCH if self.model.automatic_optimization else 1
 
-    def __iter__(self) -> Iterator[tuple[Tensor, Tensor]]:
+    def __iter__(self) -> Iterator[Batch]:
         for _ in range(len(self)):
             rng = np.random.default_rng([self.model.seed, self.model.global_step])
             chosen = rng.integers(len(self.z), size=ADAM_BATCH) if self.model.automatic_optimization else slice(None)
-            yield self.z[chosen], self.target[chosen]
+            yield self.z[chosen], self.target[chosen], self.pool

@@ -2,36 +2,53 @@
 
 import sympy as sp
 
-from liediscover.surrogate.law import FieldLaw
-from liediscover.surrogate.weak import WeakForm
+from liediscover.surrogate.law import ROUNDING, FieldLaw
+from liediscover.surrogate.terms import Term
 from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.numbers import simplest, small_fraction
 
-# Beyond this share of a coefficient, rounding may use only half its tolerance, lest it add to the error.
+# Beyond this share of a coefficient, rounding may use only two thirds of its tolerance, lest it add to the error.
 FREE_ROUNDING = 0.01
 # A ratio p/q of two coefficients is kept exact if |p q| is at most this.
 SIMPLE_RATIO = 6
 
 
-def rounded_equation(weak: WeakForm, laws: list[FieldLaw]) -> Equation:
+def rounded_equation(space: JetSpace, laws: list[FieldLaw]) -> Equation:
+    solved = {
+        str(law.lhs.expression(space)): sum(c * term.expression(space) for c, term in zip(row, law.terms, strict=True))
+        for law, row in zip(laws, rounded_coefficients(laws), strict=True)
+    }
+    return Equation(space, {lhs: sp.expand(rhs) for lhs, rhs in solved.items()})
+
+
+def rounded_coefficients(laws: list[FieldLaw]) -> list[list[sp.Rational]]:
     """Round each coefficient within its tolerance, keeping simple ratios between coefficients exact.
 
     A rotation, for one, is a symmetry only while two coefficients are exactly equal.
     """
     entries = [(law, j) for law in laws for j in range(len(law.terms))]
-    entries.sort(key=lambda entry: entry[0].tolerances[entry[1]] / abs(entry[0].coefficients[entry[1]]))
-    anchors: list[tuple[float, float, sp.Rational]] = []
-    solved = {str(law.lhs.expression(weak.space)): sp.S.Zero for law in laws}
+    entries.sort(key=lambda entry: entry[0].errors[entry[1]] / abs(entry[0].coefficients[entry[1]]))
+    anchors: list[tuple[Term, float, float, sp.Rational]] = []
+    rounded = {}
     for law, j in entries:
-        value, tolerance = float(law.coefficients[j]), float(law.tolerances[j])
-        tolerance = min(tolerance, max(tolerance / 2, FREE_ROUNDING * abs(value)))
-        for measured, slack, anchor in anchors:
+        value, tolerance = float(law.coefficients[j]), ROUNDING * float(law.errors[j])
+        tolerance = min(tolerance, max(tolerance * 2 / 3, FREE_ROUNDING * abs(value)))
+        for term, measured, slack, anchor in anchors:
             ratio = small_fraction(value / measured, (tolerance + abs(value / measured) * slack) / abs(measured))
+            if _alike(term, law.terms[j]) and abs(abs(value) - abs(measured)) <= tolerance + slack:
+                ratio = sp.Integer(1 if value * measured > 0 else -1)
             if ratio is not None and abs(ratio.p) * ratio.q <= SIMPLE_RATIO:
                 exact = ratio * anchor
                 break
         else:
             exact = simplest(value, min(tolerance, abs(value) / 2))
-            anchors.append((value, tolerance, exact))
-        solved[str(law.lhs.expression(weak.space))] += law.terms[j].expression(weak.space) * exact
-    return Equation(weak.space, {lhs: sp.expand(rhs) for lhs, rhs in solved.items()})
+            anchors.append((law.terms[j], value, tolerance, exact))
+        rounded[law.lhs, j] = exact
+    return [[rounded[law.lhs, j] for j in range(len(law.terms))] for law in laws]
+
+
+def _alike(one: Term, other: Term) -> bool:
+    """Whether two terms differ only in their direction, as u_xx and u_yy do. Equal coefficients are then no surprise."""
+    orders = [sorted(map(term.along.count, set(term.along))) + [term.along.count("t")] for term in (one, other)]
+    return one != other and (one.inner, one.factor) == (other.inner, other.factor) and orders[0] == orders[1]

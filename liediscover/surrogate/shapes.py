@@ -9,7 +9,8 @@ from scipy import optimize
 
 from liediscover.arrays import Array
 from liediscover.surrogate.regression import least_squares
-from liediscover.surrogate.weak import BlockForm, Term, WeakForm
+from liediscover.surrogate.terms import Term
+from liediscover.surrogate.weak import BlockForm, WeakForm
 from liediscover.symbolic.numbers import simplest
 
 Shape = Callable[[Sequence[sp.Expr]], list[Term]]
@@ -56,9 +57,15 @@ def fitted_terms(weak: WeakForm, kept: list[Term], target: Array, carriers: list
     return shape(constants)
 
 
+def wave_terms(weak: WeakForm, misfit: Array, carriers: list[Term]) -> list[Term]:
+    """The sinusoids in t and x that stand out most in `misfit`, with their frequencies only roughly fitted."""
+    shapes = _waves(weak, misfit, carriers)
+    return [term for shape, (peak,) in shapes for term in shape([sp.Rational(f"{value:.2g}") for value in peak])]
+
+
 def _waves(weak: WeakForm, misfit: Array, carriers: list[Term]) -> Iterator[tuple[Shape, list[Array]]]:
     """For each carrier, the peak of the periodogram of misfit × carrier over the bump centres."""
-    first = weak.blocks[0].centres
+    first = [each.centres for each in weak.blocks[0].bumps]
     spans = [np.ptp(centres) or np.inf for centres in first]
     steps = [np.arange(-OVERSAMPLING * (len(c) // 2), OVERSAMPLING * (len(c) // 2) + 1) for c in first]
     grids = [2 * np.pi * step / (OVERSAMPLING * span) for step, span in zip(steps, spans, strict=True)]
@@ -66,8 +73,8 @@ def _waves(weak: WeakForm, misfit: Array, carriers: list[Term]) -> Iterator[tupl
 
     def transformed(rows: Array, block: BlockForm) -> Array:
         spectrum = rows.reshape(block.shape).sum(axis=0)
-        for grid, centres in zip(grids, block.centres, strict=True):
-            spectrum = np.tensordot(spectrum, np.exp(1j * np.outer(centres, grid)), axes=(0, 0))
+        for grid, bumps in zip(grids, block.bumps, strict=True):
+            spectrum = np.tensordot(spectrum, np.exp(1j * np.outer(bumps.centres, grid)), axes=(0, 0))
         return spectrum
 
     for carrier in carriers:

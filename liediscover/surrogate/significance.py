@@ -1,75 +1,89 @@
-"""What noise allows one to say about a law: errors of its coefficients, and evidence for the terms that it lacks.
+"""The evidence for the terms that a law lacks, and how large each of them could be unseen."""
 
-Noise enters every column, and overlapping bumps share it, so no textbook formula applies. Instead, noise like the
-data's own is added again and again, and each statistic is measured against its scatter.
-"""
-
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+import sympy as sp
 from scipy import stats
 
-from liediscover.arrays import Array
-from liediscover.surrogate.law import CONFIDENCE, RESIDUAL_FLOOR, FieldLaw
-from liediscover.surrogate.regression import INDEPENDENT
-from liediscover.surrogate.weak import Term, WeakForm
+from liediscover.surrogate.law import MOST_LEVERAGE, RESIDUAL_FLOOR, FieldLaw, chance, purged, residuals
+from liediscover.surrogate.terms import Term
+from liediscover.surrogate.weak import WeakForm
+from liediscover.symbolic.jets import JetSpace
 
-# Draws of noise: as many as this many values allow, within these bounds.
-DRAWN_VALUES = 2e7
-DRAWS = (16, 64)
-# Standard errors by which a term's true coefficient may exceed its estimate.
-UPPER_BOUND = 2.5
+# The chance that noise alone makes some term of a group stand out.
+FALSE_ALARM = 0.003
+# Standard errors by which a coefficient may differ from its estimate.
+BOUND = 2.0
+# A column with less than this share outside the law's own columns is a combination of them on these data.
+DEPENDENT = 1e-4
 
 
 @dataclass(frozen=True)
 class Weighed:
-    """For each term outside a law: its score in standard normal units, and the most that it could contribute.
+    """For each term outside a law, its score over the least that counts, and the most that it could contribute.
 
     That `reach` is a share of the left side.
     """
 
-    law: FieldLaw
     scores: dict[Term, float]
     reach: dict[Term, float]
 
+    @property
+    def standing_out(self) -> list[Term]:
+        """Clearest first."""
+        return sorted((term for term, score in self.scores.items() if score > 1), key=lambda term: -self.scores[term])
 
-def weigh(weak: WeakForm, law: FieldLaw, candidates: list[Term]) -> Weighed:
-    """`law` with unbiased coefficients and tolerances from the noise, and the evidence on the other `candidates`."""
-    others = [term for term in candidates if term not in law.terms]
-    columns, target, outside = weak.columns(law.terms), weak.columns([law.lhs])[:, 0], weak.columns(others)
-    sizes = np.linalg.norm(columns, axis=0)
-    inverse = np.linalg.pinv(columns / sizes) / sizes[:, None]
-    mix = inverse @ outside
-    apart, misfit = outside - columns @ mix, target - columns @ law.coefficients
 
-    size = sum(block.values.size for block in weak.data.blocks)
-    shifts, biases, scatter, offsets, levels = [], [], [], [], []
-    for draw in range(count := int(np.clip(DRAWN_VALUES / size, *DRAWS))):
-        change, inside, beside = np.split(weak.noise([law.lhs, *law.terms, *others], draw), [1, 1 + len(sizes)], axis=1)
-        error = change[:, 0] - inside @ law.coefficients
-        shifts.append(inverse @ error)
-        scatter.append(error @ apart)
-        levels.append(error @ error)
-        # Noise that a column shares with the error pulls every estimate one way.
-        biases.append(error @ inside)
-        offsets.append(error @ beside - biases[-1] @ mix)
-    excess = max(1.0, float(np.sqrt(misfit @ misfit / np.mean(levels))))
+def threshold(tries: int) -> float:
+    """The standard errors by which the best of so many terms must stand out."""
+    return float(stats.norm.isf(FALSE_ALARM / 2 / tries))
 
-    bias = inverse @ inverse.T @ np.mean(biases, axis=0)
-    errors = excess * np.hypot(_rms(shifts), bias / CONFIDENCE)
-    least = RESIDUAL_FLOOR * np.linalg.norm(target) * np.linalg.norm(inverse, axis=1)
-    law = replace(law, coefficients=law.coefficients - bias, tolerances=np.maximum(CONFIDENCE * errors, least))
 
-    statistic = np.abs(misfit @ apart - np.mean(offsets, axis=0))
-    spread = excess * np.hypot(_rms(scatter), np.std(offsets, axis=0)) + np.finfo(float).tiny
-    scores = stats.norm.isf(np.maximum(stats.t.sf(statistic / spread, count), 1e-300))
-    whole, part = np.linalg.norm(outside, axis=0), np.linalg.norm(apart, axis=0)
+def weigh(weak: WeakForm, law: FieldLaw, thresholds: Mapping[Term, float]) -> Weighed:
+    """The evidence on each term that has a threshold."""
+    others = [term for term in thresholds if term not in law.terms]
+    misses, size = residuals(weak, law), np.linalg.norm(weak.columns([law.lhs]))
+    both = weak.columns([*law.columns, *others]) if law.exact else purged(weak, law, [*law.columns, *others])
+    own, outside = np.split(both, [len(law.columns)], axis=1)
+    basis = np.linalg.qr(own)[0]
+    apart = outside - basis @ (basis.T @ outside)
+    whole, part = np.linalg.norm(outside, axis=0), np.linalg.norm(apart, axis=0) + 1e-300
+    probes = apart / part
+    found = misses @ probes
+
+    spread = np.full(len(others), RESIDUAL_FLOOR * size / BOUND)
+    if not law.exact:
+        pulls = probes * (misses[:, None] - found * probes)
+        by_blocks = [
+            np.linalg.norm(blocks @ pulls / np.sqrt(1 - np.minimum(blocks @ probes**2, MOST_LEVERAGE)), axis=0)
+            for blocks in weak.partitions
+        ]
+        spread = np.hypot(spread, np.max([*by_blocks, chance(weak, law, probes)], axis=0))
+    # Of a coefficient that varies, only the variation counts.
+    whole = np.where([term.factor == 1 for term in others], whole, np.maximum(part, DEPENDENT * whole))
+    scores, reach = np.abs(found) / spread, (np.abs(found) + BOUND * spread) / size * whole / part
     # A term that the law's own terms spell, as u_x² + u u_xx spells (u²/2)_xx, is nothing new.
-    new = np.flatnonzero(part > np.sqrt(INDEPENDENT) * whole)
-    reach = (statistic + UPPER_BOUND * spread)[new] / part[new] ** 2 * whole[new] / np.linalg.norm(target)
-    terms = [others[j] for j in new]
-    return Weighed(law, dict(zip(terms, scores[new], strict=True)), dict(zip(terms, reach, strict=True)))
+    new = [j for j, term in enumerate(others) if whole[j] and not spelled(term, tuple(law.terms), weak.space)]
+    return Weighed(
+        {others[j]: float(scores[j] / thresholds[others[j]] * (part[j] > DEPENDENT * whole[j])) for j in new},
+        {others[j]: float(reach[j]) for j in new},
+    )
 
 
-def _rms(draws: list[Array]) -> Array:
-    return np.sqrt(np.mean(np.square(draws), axis=0))
+def spelled(term: Term, terms: tuple[Term, ...], space: JetSpace) -> bool:
+    """Whether `term` is a combination of `terms` for any field."""
+    wanted, parts = _summands(term, space), [_summands(each, space) for each in terms]
+    keys = list({key for part in parts for key in part})
+    if not wanted.keys() <= set(keys):
+        return False
+    matrix = np.array([[part.get(key, 0.0) for part in (*parts, wanted)] for key in keys])
+    matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
+    return bool(np.linalg.matrix_rank(matrix) == np.linalg.matrix_rank(matrix[:, :-1]))
+
+
+@lru_cache(4096)
+def _summands(term: Term, space: JetSpace) -> dict[sp.Expr, float]:
+    return {key: float(value) for key, value in sp.expand(term.expression(space)).as_coefficients_dict().items()}

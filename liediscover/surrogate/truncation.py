@@ -1,72 +1,142 @@
 """Telling a solver's truncation error from the law.
 
-Second-order differences leave terms such as h²/12 u_xxxx in the data, and Euler steps leave Δt/2 u_tt. A fit finds
-them, and they break true symmetries. They are recognised by their form, and by being no larger than the grid allows.
+A scheme with the step h replaces each derivative ∂ⁿ by a series ∂ⁿ (1 + a h∂ + b h²∂² + …). A fit finds the further
+terms, and they break true symmetries. They are left out only if one scheme, with one step, gives them all.
 """
 
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import sympy as sp
 from scipy import optimize
 
-from liediscover.surrogate.law import RESIDUAL_FLOOR, FieldLaw, measured
-from liediscover.surrogate.weak import Term, WeakForm
+from liediscover.arrays import Array, triangular
+from liediscover.surrogate.law import FieldLaw, least_squares_law
+from liediscover.surrogate.quadrature import HIGHEST_DERIVATIVE
+from liediscover.surrogate.regression import least_squares
+from liediscover.surrogate.terms import Blend, Term
+from liediscover.surrogate.weak import WeakForm
 
-# No more of the left side than this is put down to a solver.
-MOST_TRUNCATION = 0.05
-# The solver's terms must cut the residual by this factor, and leave at most RIVAL times that of a longer law.
-EXPLAINED = 8.0
-RIVAL = 30.0
-# Largest coefficient of a term's second derivative, in units of the step squared. Common stencils have 1/12 to 1/4.
-SECOND_ORDER = 1 / 3
-# Likewise for u_tt beside u_t, in units of the time step. Euler's method has 1/2.
-FIRST_ORDER = 0.6
-# The solver's error of the next order may be this share of the first, and shift the coefficients unseen.
-NEXT_ORDER = 0.05
-
-
-def without_truncation(weak: WeakForm, law: FieldLaw, shorter: list[list[Term]]) -> FieldLaw:
-    """The first of the `shorter` laws whose residual is truncation error, or else `law`."""
-    target = weak.columns([law.lhs])[:, 0]
-    for terms in shorter:
-        # Without diffusion or dispersion, a small real one looks just like a solver's.
-        if max(len(term.along.replace("t", "")) for term in terms) < 2:
-            continue
-        plain = measured(weak, law.lhs, terms)
-        if not RESIDUAL_FLOOR < plain.residual <= MOST_TRUNCATION or plain.noisy:
-            continue
-        limits = _error_terms(weak, plain)
-        columns = weak.columns([*terms, *limits])
-        sizes = (np.linalg.norm(columns, axis=0) + np.finfo(float).tiny) / np.linalg.norm(target)
-        bounds = np.array([np.inf] * len(terms) + list(limits.values())) * sizes
-        fit = optimize.lsq_linear(
-            columns / sizes / np.linalg.norm(target), target / np.linalg.norm(target), (-bounds, bounds), "bvls"
-        )
-        error = (columns * fit.x / sizes)[:, len(terms) :].sum(axis=1)
-        corrected = measured(weak, law.lhs, terms, error)
-        if corrected.residual <= min(plain.residual / EXPLAINED, RIVAL * max(law.residual, RESIDUAL_FLOOR)):
-            widening = max(1, NEXT_ORDER * plain.residual / max(corrected.residual, RESIDUAL_FLOOR))
-            return replace(corrected, tolerances=widening * corrected.tolerances, truncation=plain.residual)
-    return law
+# For each order n of a derivative, the coefficient of (h∂)^k in its series, by k.
+Series = dict[int, dict[int, float]]
+CENTRAL = {1: {2: 1 / 6, 4: 1 / 120}, 2: {2: 1 / 12, 4: 1 / 360}, 3: {2: 1 / 4, 4: 1 / 40}, 4: {2: 1 / 6, 4: 1 / 80}}
+CENTRAL_FOURTH = {1: {4: -1 / 30, 6: -1 / 252}, 2: {4: -1 / 90, 6: -1 / 1008}, 3: {4: -7 / 120}, 4: {4: -7 / 240}}
+# Each with the share of u u_x that is differenced as (u²/2)_x, and not as written.
+IN_SPACE: list[tuple[str, Series, float]] = [
+    ("", {}, 1),
+    *(("central differences", CENTRAL, share) for share in (1, 0, 2 / 3)),
+    *(("central differences of fourth order", CENTRAL_FOURTH, share) for share in (1, 0)),
+]
+IN_TIME: list[tuple[str, Series]] = [
+    ("", {}),
+    ("forward Euler steps", {1: {1: 1 / 2, 2: 1 / 6}}),
+    ("backward Euler steps", {1: {1: -1 / 2, 2: 1 / 6}}),
+    ("Crank–Nicolson steps", {1: {2: -1 / 12, 4: 1 / 120}}),
+    ("leapfrog steps", CENTRAL),
+]
+# One fit is clearly closer than another at this ratio of their residuals.
+CLEARLY = 1.5
+# A step is the saved one, or a whole fraction of it, within this share of itself.
+SAME_STEP = 0.05
 
 
-def _error_terms(weak: WeakForm, law: FieldLaw) -> dict[Term, float]:
-    """The terms that a solver of second order may leave, each with its largest coefficient."""
-    space = weak.space
-    steps = {name: max(b.axes[i].step for b in weak.data.blocks) for i, name in enumerate(space.independent)}
-    limits = {replace(law.lhs, along=law.lhs.along + "tt"): SECOND_ORDER * steps["t"] ** 2}
-    if law.lhs.along == "t":
-        limits[replace(law.lhs, along="tt")] = FIRST_ORDER * steps["t"]
-    for term, coefficient in zip(law.terms, law.coefficients, strict=True):
-        for direction in space.independent[1:]:
-            limit = SECOND_ORDER * abs(coefficient) * steps[direction] ** 2
-            if direction in term.along:
-                limits[replace(term, along=term.along + 2 * direction)] = limit
-            # A solver may difference u u_x as written, and not as (u²/2)_x.
-            product = space.total_derivative(term.inner, term.along)
-            for symbol in sorted(product.free_symbols, key=str) if term.inner.args else ():
-                if direction in space.split(symbol.name)[1] and space.order(symbol.name) <= 2:
-                    error = product.diff(symbol) * sp.Symbol(space.derivative(symbol.name, 2 * direction))
-                    limits[Term(error, "", term.factor)] = limit
-    return limits
+@dataclass(frozen=True)
+class Scheme:
+    """`steps` are shares of the saved ones, in time and in space; zero where the scheme has no error."""
+
+    names: tuple[str, str]
+    steps: tuple[float, float]
+    error: Blend
+    residual: float
+
+    def __str__(self) -> str:
+        parts = zip(self.names, self.steps, strict=True)
+        return " and ".join(f"{name} at {step:.2g} of the saved step" for name, step in parts if name)
+
+    @property
+    def divides_the_saved_steps(self) -> bool:
+        return all(abs(1 / step - round(1 / step)) <= SAME_STEP for step in self.steps if step)
+
+
+def truncation(weak: WeakForm, plain: FieldLaw, physical: float) -> Scheme | None:
+    """The scheme that explains what `plain` leaves over, given the residual of the best law with one more term.
+
+    Where that term does as well as the scheme, only a step that could have been saved from speaks for the scheme.
+    """
+    schemes = list(_fitted_schemes(weak, plain))
+    best = min(schemes, key=lambda scheme: scheme.residual * CLEARLY ** np.count_nonzero(scheme.steps), default=None)
+    if best is None or best.residual > CLEARLY * physical:
+        return None
+    return best if CLEARLY * best.residual < physical or best.divides_the_saved_steps else None
+
+
+def _fitted_schemes(weak: WeakForm, law: FieldLaw) -> Iterator[Scheme]:
+    spacing = {name: max(b.axes[i].step for b in weak.data.blocks) for i, name in enumerate(weak.space.independent)}
+    in_time = [(name, [_as_a_whole(law.lhs, series, {"t": spacing["t"]})]) for name, series in IN_TIME]
+    del spacing["t"]
+    in_space = [
+        (name, [_of_term(weak, term, series, share, spacing) for term in law.terms]) for name, series, share in IN_SPACE
+    ]
+    distinct = [{str(errors): (name, errors) for name, errors in each[::-1]}.values() for each in (in_time, in_space)]
+    for (timing, left), (spatial, right) in product(*distinct):
+        if timing or spatial:
+            steps, error = _fitted_steps(weak, law, left + right, np.array([bool(timing), bool(spatial)]))
+            residual = least_squares_law(weak, law.lhs, law.terms, error).residual
+            # With the wrong sign, the best step is none.
+            if (steps > SAME_STEP / 5).sum() == bool(timing) + bool(spatial):
+                yield Scheme((timing, spatial), (steps[0], steps[1]), error, residual)
+
+
+# The terms of one term's error, each with the power of the step that it carries, and their coefficients.
+Error = dict[tuple[Term, int], float]
+
+
+def _fitted_steps(weak: WeakForm, law: FieldLaw, errors: list[Error], used: Array) -> tuple[Array, Blend]:
+    """The steps, no larger than those saved, with which the differenced law fits best; and the error that they give."""
+    owners = [law.lhs, *law.terms]
+    parts = [(i, term, power, c) for i, error in enumerate(errors) for (term, power), c in error.items()]
+    columns = triangular(weak.columns([*owners, *(term for _, term, _, _ in parts)]))
+    columns /= np.linalg.norm(columns[:, 0])
+
+    def fitted(logs: Array) -> tuple[Array, Array, Array]:
+        steps, mix = np.zeros(2), np.eye(len(owners) + len(parts), len(owners))
+        steps[used] = np.exp(logs)
+        for row, (i, _, power, c) in enumerate(parts, start=len(owners)):
+            mix[row, i] = c * steps[min(i, 1)] ** power
+        differenced = columns @ mix
+        weights = np.append(-1, least_squares(differenced[:, 1:], differenced[:, 0]))
+        return differenced @ weights, steps, (mix @ weights)[len(owners) :]
+
+    unit = np.linalg.norm(fitted(np.full(used.sum(), -9.0))[0])
+    fit = optimize.least_squares(lambda logs: fitted(logs)[0] / unit, np.full(used.sum(), -0.5), bounds=(-9, SAME_STEP))
+    _, steps, weights = fitted(fit.x)
+    return steps, tuple((term, float(weight)) for (_, term, _, _), weight in zip(parts, weights, strict=True))
+
+
+def _of_term(weak: WeakForm, term: Term, series: Series, share: float, spacing: dict[str, float]) -> Error:
+    if term.inner.is_Symbol:
+        return _as_a_whole(term, series, spacing)
+    space, error = weak.space, defaultdict[tuple[Term, int], float](float)
+    # A product of slopes can only be differenced as written.
+    share = share if all(symbol.name in space.dependent for symbol in term.inner.free_symbols) else 0
+    for key, c in _as_a_whole(term, series, spacing).items() if share else ():
+        error[key] += share * c
+    written = space.total_derivative(term.inner, term.along)
+    for symbol in sorted(written.free_symbols, key=str) if share < 1 else ():
+        field, letters = space.split(symbol.name)
+        for (each, power), c in _as_a_whole(Term(sp.Symbol(field), letters), series, spacing).items():
+            inner = written.diff(symbol) * sp.Symbol(space.derivative(field, each.along))
+            error[Term(inner, "", term.factor), power] += (1 - share) * c
+    return dict(error)
+
+
+def _as_a_whole(term: Term, series: Series, spacing: dict[str, float]) -> Error:
+    return {
+        (Term(term.inner, term.along + name * power, term.factor), power): c * step**power
+        for name, step in spacing.items()
+        for power, c in series.get(term.along.count(name), {}).items()
+        if term.along.count(name) + power <= HIGHEST_DERIVATIVE
+    }

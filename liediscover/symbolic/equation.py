@@ -1,6 +1,8 @@
 """A system of PDEs, solved for the highest time derivative of each field."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
@@ -39,14 +41,30 @@ class Equation:
         """The jet coordinates on which F depends."""
         return sorted({symbol.name for residual in self.residuals for symbol in residual.free_symbols})
 
+    @cached_property
+    def _implicit(self) -> list[str]:
+        """The solved derivatives whose own derivatives appear on a right side."""
+        names = {symbol.name for rhs in self.solved.values() for symbol in rhs.free_symbols}
+        return [lhs for lhs in self.solved if any(name.startswith(lhs) for name in names)]
+
+    def plus(self, additions: Iterable[tuple[str, sp.Expr]]) -> "Equation":
+        solved = dict(self.solved)
+        for lhs, value in additions:
+            solved[lhs] += value
+        return Equation(self.space, solved)
+
     def on_solutions(self, expr: sp.Expr) -> sp.Expr:
-        """`expr` with the solved derivatives, and all derivatives of them, eliminated."""
+        """`expr` with the solved derivatives, and all derivatives of them, eliminated.
+
+        Beside u_t = u_xx + u_txx, the derivatives of u_t are free up to the order of the equation, and stay.
+        """
         rules = {}
         for symbol in expr.free_symbols:
             field, letters = self.space.split(symbol.name)
             for lhs, rhs in self.solved.items():
                 solved_field, solved_letters = self.space.split(lhs)
-                if field == solved_field and letters.startswith(solved_letters):
+                free = letters != solved_letters and lhs in self._implicit
+                if field == solved_field and letters.startswith(solved_letters) and not free:
                     rules[symbol] = self.space.total_derivative(rhs, letters[len(solved_letters) :])
         return self.on_solutions(expr.xreplace(rules)) if rules else expr
 
@@ -55,14 +73,6 @@ class Equation:
         prolonged = {sp.Symbol(name): prolong(self.space, field, name) for name in self.coordinates}
         applied = (sp.Add(*(f.diff(s) * value for s, value in prolonged.items())) for f in self.residuals)
         return [sp.expand(self.on_solutions(expr)) for expr in applied]
-
-
-@dataclass(frozen=True)
-class Caveat:
-    """The data cannot tell the fitted equation from `variant`. Only symmetries of both may be claimed."""
-
-    variant: Equation
-    reason: str
 
 
 def normal_form(expr: sp.Expr) -> sp.Expr:

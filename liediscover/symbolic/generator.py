@@ -32,7 +32,8 @@ class Generator:
     """An infinitesimal symmetry Σ components[z] ∂z.
 
     `residual` is its relative defect on held-out points. `proved` says that sympy reduced its defect
-    to zero for the *fitted* equation. An invariance of a table or a model has a `finite` test.
+    to zero for the *fitted* equation. An invariance of a table or a model has a `finite` test. One that is not certain
+    has the `reason` for that, and is `broken` by about that share of the law's left side.
     """
 
     components: Field
@@ -40,6 +41,8 @@ class Generator:
     residual: float = 0.0
     proved: bool = False
     finite: FiniteTest | None = None
+    broken: float | None = None
+    reason: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "components", {name: _expression(value) for name, value in self.components.items()})
@@ -57,7 +60,7 @@ class Generator:
 
 def confidence(generator: Generator) -> str:
     """What speaks for a generator, in a few words."""
-    text = "proved" if generator.proved else f"residual {generator.residual:.0e}"
+    text = generator.reason or ("proved" if generator.proved else f"residual {generator.residual:.0e}")
     if test := generator.finite:
         text += f"; its flow changes predictions by {test.change:.0e}"
         text += f", and {test.flipped:.1%} of classes" if test.flipped is not None else ""

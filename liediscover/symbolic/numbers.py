@@ -43,3 +43,9 @@ def rounded(expr: sp.Expr, digits: int) -> sp.Expr:
     return expr.xreplace(
         {n: sp.Integer(v) if v.is_integer() and abs(v) < 1e6 else sp.Float(v) for n, v in short.items()}
     )
+
+
+def percent(share: float, rest: bool = False) -> str:
+    """A share to one or two digits; or the `rest` of the whole, to as many digits as show the share."""
+    decimals = max(0, -floor(log10(max(100 * share, 1e-12))))
+    return f"{100 * (1 - share if rest else share):.{decimals}f}%"

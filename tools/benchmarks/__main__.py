@@ -6,7 +6,7 @@ from pathlib import Path
 
 from joblib import Parallel, delayed
 
-from tools.benchmarks import discovery, equations, noise, scaling, solvers, tagging
+from tools.benchmarks import calibration, discovery, equations, noise, scaling, solvers, tagging
 from tools.benchmarks.jobs import Job, run
 from tools.benchmarks.tables import with_table
 
@@ -16,6 +16,7 @@ SECTIONS = {
     "neural": (discovery.neural_jobs, discovery.neural_table),
     "search": (discovery.search_jobs, discovery.search_table),
     "noise": (noise.jobs, noise.noise_table),
+    "calibration": (calibration.jobs, calibration.calibration_table),
     "scaling": (scaling.jobs, scaling.scaling_table),
     "solvers": (solvers.jobs, solvers.solver_table),
     "equations": (equations.clean_jobs, equations.clean_table),

@@ -11,12 +11,13 @@ import xarray as xr
 
 from liediscover.arrays import Array
 from liediscover.data.contents import Contents, Index, Stored, View, seconds
-from liediscover.data.loading import FEWEST_POINTS
 from liediscover.data.spellings import role
 from liediscover.errors import InputError
 
 # xarray picks such units by itself when it stores dates, so they say nothing about the user's own.
 SPLIT_SECONDS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+# A dimension of no known name is taken for space from this length; a shorter one may count ensemble members.
+LONG = 16
 # NetCDF fills with 9.97e36 where a variable names no fill value, and xarray leaves that in.
 DEFAULT_FILL = 9.9e36
 # The same for whole numbers, which xarray unpacks as if they were values.
@@ -94,7 +95,7 @@ def _dimensions(dataset: xr.Dataset) -> tuple[dict[str, str], dict[str, str]]:
     # A long dimension with numbers on it is space; whole numbers count only if nothing else is.
     kinds = "f" if set(letters.values()) & set("xyz") else "fiu"
     unnamed = [str(d) for d in dataset.dims if d not in letters and d in dataset.coords]
-    unnamed = [name for name in unnamed if dataset[name].dtype.kind in kinds and dataset.sizes[name] >= FEWEST_POINTS]
+    unnamed = [name for name in unnamed if dataset[name].dtype.kind in kinds and dataset.sizes[name] >= LONG]
     if "t" in letters.values():
         for name, letter in zip(unnamed, [c for c in "xyz" if c not in letters.values()], strict=False):
             coordinates[letter], letters[name] = name, letter

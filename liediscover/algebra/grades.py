@@ -1,0 +1,130 @@
+"""The grade of each generator, from what the data leave open about the law.
+
+A generator is certain if it survives every doubt, undecided if a rival law lacks it, and approximate otherwise.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from liediscover.algebra import exact
+from liediscover.algebra.assemble import Algebra
+from liediscover.algebra.commutators import commutators
+from liediscover.algebra.echelon import echelon_basis
+from liediscover.algebra.families import ARBITRARY, SUPERPOSITION, is_linear
+from liediscover.algebra.invariances import ROUGHEST
+from liediscover.algebra.names import name_of
+from liediscover.algebra.survival import Survival
+from liediscover.arrays import Array
+from liediscover.criterion.columns import Criterion
+from liediscover.criterion.library import initial_library
+from liediscover.criterion.spectrum import Bounds, spectrum
+from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.generator import Field, Generator
+from liediscover.symbolic.numbers import percent
+from liediscover.symbolic.taylor import evaluate
+from liediscover.symbolic.uncertainty import Doubt, Uncertainty
+
+# A field within this angle of the listed ones is not listed again.
+SAME_ANGLE = 1e-3
+# For a rough network, the threshold lies between these multiples of the error of its Jacobian.
+NEAR_NULL = (2.0, 4.0)
+MORE_DATA = "more trajectories from varied starts, less noise or a finer grid would settle it"
+RICHER_DATA = "trajectories from other starts, with more wavelengths and amplitudes in them, would settle it"
+UNPROVED = Doubt((), 0.0, "holds for the fitted law, but was not confirmed with its others")
+
+
+def graded(
+    algebra: Algebra, equation: Equation | None, uncertainty: Uncertainty, of_core: list[Generator], judge: Criterion
+) -> Algebra:
+    """`algebra` is that of the fitted `equation`, and `of_core` holds the generators of its core."""
+    if not (uncertainty.doubts or uncertainty.small):
+        return algebra
+    if equation is None:
+        return _of_rough_network(algebra, uncertainty.doubts[0], judge)
+    points, rivals = judge.samples.points, [doubt for doubt in uncertainty.doubts if doubt.rival]
+    survival = Survival(judge)
+
+    def shared(generators: list[Generator], law: Equation, doubts: Sequence[Doubt]) -> list[Generator]:
+        known = all(doubt.terms for doubt in doubts)
+        return survival.shared(generators, law, (term for doubt in doubts for term in doubt.terms)) if known else []
+
+    certain = shared(algebra.generators, equation, uncertainty.doubts)
+    unrivalled = shared(of_core, uncertainty.core or equation, rivals) + shared(algebra.generators, equation, rivals)
+    approximate = _beyond(certain, filter(_worth_listing, unrivalled), points)
+    undecided = _beyond(certain + unrivalled, filter(_worth_listing, algebra.generators), points)
+
+    def explained(generator: Generator) -> Generator:
+        doubt = objection(generator.components, equation, uncertainty, survival) or UNPROVED
+        return replace(generator, residual=judge.residual(generator.components), proved=False, broken=doubt.share, reason=doubt.reason)
+
+    notes = list(algebra.doubts)
+    if rivals:
+        notes.append(f"{rivals[0].reason}; {RICHER_DATA}")
+    elif any(exact.proves(equation, generator.components) for generator in approximate):
+        notes.append(f"the data are too rough to confirm the approximate generators; {MORE_DATA}")
+    if certain != algebra.generators:
+        table = commutators([g.components for g in certain], points, judge.bounds.high)
+        members = tuple(i for i, generator in enumerate(certain) if generator.name == SUPERPOSITION)
+        linear = bool(members) and is_linear(equation.plus(term for doubt in uncertainty.doubts for term in doubt.terms))
+        whole = [f for f in algebra.families if all(algebra.generators[i] in certain for i in f.members) and linear]
+        families = [replace(family, members=members) for family in whole if family.name != ARBITRARY]
+        algebra = replace(algebra, generators=certain, commutators=table, families=families)
+    return replace(
+        algebra,
+        approximate=tuple(map(explained, approximate)),
+        uncertain=algebra.uncertain + list(map(explained, undecided)),
+        doubts=notes,
+    )
+
+
+def _of_rough_network(algebra: Algebra, doubt: Doubt, judge: Criterion) -> Algebra:
+    """The linear fields below the widest gap in the spectrum that the network's error allows, and what else it confirms."""
+    library, error, points = initial_library(judge.space, "linear"), judge.samples.error, judge.samples.points
+    bounds = Bounds(error, *(min(factor * error, ROUGHEST) for factor in NEAR_NULL))
+    system = replace(judge.system(library.terms), bounds=bounds).compressed()
+    fields = [exact.tidied(library.field(judge.space, exact.rescaled(exact.rounded(system, w)))) for w in echelon_basis(system)]
+    linear = [Generator(field, name_of(field, judge.space), judge.residual(field)) for field in fields]
+    listed = linear + _beyond(linear, filter(_worth_listing, algebra.generators), points, ROUGHEST)
+    approximate = tuple(replace(each, broken=max(each.residual, error), reason=doubt.reason) for each in listed)
+    notes = [f"the law is known only to {percent(error)}, so no generator is certain, and some may be missed; {MORE_DATA}"]
+    nothing: dict[str, Any] = {key: [] for key in ("generators", "uncertain", "families", "commutators")}
+    return replace(algebra, approximate=approximate, spectrum=spectrum(system), doubts=notes, **nothing)
+
+
+def objection(field: Field, equation: Equation, uncertainty: Uncertainty, survival: Survival) -> Doubt | None:
+    """What most keeps a symmetry of the fitted equation, or of its core, from being certain."""
+    base, small = equation, tuple[Doubt, ...]()
+    if uncertainty.core is not None and not exact.proves(equation, field):
+        base, small = uncertainty.core, uncertainty.small
+    ranked = sorted((*small, *uncertainty.doubts), key=lambda each: (not each.rival, each not in small, -each.share))
+    breaking = (each for each in ranked if not (each.terms and survival.holds(field, base, each.terms)))
+    return next(breaking, max(small, key=lambda doubt: doubt.share, default=None))
+
+
+def _worth_listing(generator: Generator) -> bool:
+    """A family that is not certain is shown by its simplest member."""
+    return generator.name != SUPERPOSITION or not any(
+        value.free_symbols & set(sp.symbols("t x y z")) for value in generator.components.values()
+    )
+
+
+def _beyond(listed: list[Generator], offered: Iterable[Generator], points: Mapping[str, Array], angle: float = SAME_ANGLE) -> list[Generator]:
+    """Those that are independent of the `listed` ones and of each other."""
+
+    def direction(generator: Generator) -> Array:
+        parts = [evaluate(generator.components.get(z, sp.S.Zero), points) / points[z].std() for z in points]
+        values = np.nan_to_num(np.concatenate(parts), posinf=0, neginf=0)
+        return values / (np.linalg.norm(values) or 1)
+
+    directions, new = list(map(direction, listed)), []
+    for generator in offered:
+        values = direction(generator)
+        span = np.reshape(directions, (-1, len(values))).T
+        if np.linalg.norm(values - span @ np.linalg.lstsq(span, values)[0]) > angle:
+            directions.append(values)
+            new.append(generator)
+    return new

@@ -1,0 +1,87 @@
+"""Which symmetries of an equation survive a further term."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+import numpy as np
+import sympy as sp
+from scipy import linalg
+
+from liediscover.algebra import exact
+from liediscover.algebra.names import name_of
+from liediscover.arrays import Array, rms
+from liediscover.criterion.columns import Criterion
+from liediscover.surrogate.from_equation import samples_at
+from liediscover.symbolic.equation import HIGHEST_ORDER, Equation
+from liediscover.symbolic.generator import Field, Generator
+from liediscover.symbolic.jets import JetSpace
+from liediscover.symbolic.numbers import simplest
+from liediscover.symbolic.taylor import evaluate
+from liediscover.symbolic.uncertainty import Addition
+
+POINTS = 60
+# A term is added at this share of the left side. Any share would do that stands in no simple ratio to the others.
+SHARE = 0.3183
+# A smaller defect is rounding error.
+SURVIVES = 1e-7
+
+
+class Survival:
+    """Tests fields at random jets, with the variables of `judge`'s samples and derivatives of their size."""
+
+    def __init__(self, judge: Criterion) -> None:
+        space, rng = judge.space, np.random.default_rng(0)
+        known, self.config = judge.samples.first(POINTS).values, judge.config
+        self.values = {name: known[name] for name in space.variables}
+        for name in space.jets(HIGHEST_ORDER)[len(space.dependent) :]:
+            field, letters = space.split(name)
+            size = known[field].std()
+            rates = [(rms(known[space.derivative(field, letter)]) or size) / size for letter in letters]
+            self.values[name] = size * np.prod(rates) * rng.uniform(-1, 1, len(known[field]))
+        self._criterion = cache(self._with_term)
+
+    def holds(self, field: Field, equation: Equation, additions: Iterable[Addition]) -> bool:
+        return all(np.linalg.norm(self._defects([field], equation, each)[0]) <= SURVIVES for each in additions)
+
+    def shared(self, generators: list[Generator], equation: Equation, additions: Iterable[Addition]) -> list[Generator]:
+        """A basis of the combinations of `generators` that survive each of the `additions`."""
+        for addition in dict.fromkeys(additions):
+            if not generators:
+                break
+            defects, sizes = self._defects([g.components for g in generators], equation, addition)
+            broken = np.linalg.norm(defects, axis=0) > SURVIVES
+            rest = [g for g, fails in zip(generators, broken, strict=True) if fails]
+            sums = _null_sums(defects[:, broken], sizes[broken], rest, equation) if len(rest) > 1 else []
+            generators = [g for g in generators if g not in rest] + sums
+        return generators
+
+    def _defects(self, fields: Sequence[Field], equation: Equation, addition: Addition) -> tuple[Array, Array]:
+        """Shape (row, field), each relative to the size of its field; and those sizes."""
+        criterion = self._criterion(equation.space, tuple(equation.solved.items()), addition)
+        defects, squares = zip(*map(criterion.defects, fields), strict=True)
+        sizes = np.sqrt(np.nansum(squares, axis=1)) + 1e-300
+        return np.nan_to_num(np.reshape(defects, (len(fields), -1)).T / sizes), sizes
+
+    def _with_term(self, space: JetSpace, solved: tuple[tuple[str, sp.Expr], ...], addition: Addition) -> Criterion:
+        (lhs, term), sides = addition, dict(solved)
+        sides[lhs] += SHARE * rms(evaluate(sides[lhs], self.values)) / rms(evaluate(term, self.values)) * term
+        values = self.values | {name: evaluate(rhs, self.values) for name, rhs in sides.items()}
+        return Criterion(samples_at(values, Equation(space, sides)), self.config)
+
+
+def _null_sums(defects: Array, sizes: Array, generators: list[Generator], equation: Equation) -> list[Generator]:
+    """In echelon form: each sum has one generator of its own, beyond those that are independent."""
+    independent: list[int] = []
+    sums = []
+    for j in range(len(generators)):
+        weights = linalg.lstsq(defects[:, independent], defects[:, j])[0] if independent else np.zeros(0)
+        if np.linalg.norm(defects[:, j] - defects[:, independent] @ weights) > SURVIVES:
+            independent.append(j)
+            continue
+        units = sizes[j] / sizes[independent]
+        simple = exact.rescaled([*map(simplest, -weights * units, SURVIVES * units), sp.S.One])
+        parts = [(w, generators[k].components) for w, k in zip(simple, [*independent, j], strict=True)]
+        field = {z: sp.expand(sum(w * each.get(z, 0) for w, each in parts)) for z in equation.space.variables}
+        field = exact.tidied({z: value for z, value in field.items() if value != 0})
+        sums.append(Generator(field, name_of(field, equation.space), proved=exact.proves(equation, field)))
+    return sums

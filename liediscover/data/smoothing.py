@@ -1,0 +1,78 @@
+"""The data without their noise, for the derivatives that cannot move onto the bumps of the weak form."""
+
+from math import prod
+
+import numpy as np
+
+from liediscover.arrays import Array, along
+from liediscover.data.noise import noise_levels
+from liediscover.data.trajectories import Axis, Block
+
+# Noise below this share of the field harms no derivative.
+HARMLESS = 1e-9
+MOST_MODES = 400
+# A smooth field keeps this many times the modes that stand out from the noise, if that leaves out a good part.
+GENEROSITY = 1.25
+WORTHWHILE = 0.8
+# A spectrum has reached the noise where its energy falls by less than this factor from one band to the next.
+LEVEL = 1.6
+
+
+class Smoother:
+    """Projects each field, axis by axis, onto the smooth modes that stand out from its noise.
+
+    Noise that neighbours share looks like a faint signal. It is removed too, up to each field's `ceiling`.
+    """
+
+    def __init__(self, block: Block, ceilings: Array | None = None) -> None:
+        white = noise_levels(block)
+        highest = white if ceilings is None else np.maximum(white, ceilings)
+        self.bases: list[dict[int, Array]] = [{} for _ in white]
+        noisy = [i for i, level in enumerate(highest) if level > HARMLESS * block.values[:, i].std()]
+        for position, axis in enumerate(block.axes if noisy else ()):
+            modes = _modes(axis)
+            for i in noisy:
+                amplitudes = np.tensordot(block.values[:, i], modes, axes=(position + 1, 0))
+                energy = np.mean(amplitudes.reshape(prod(amplitudes.shape[:-1]), -1) ** 2, axis=0)
+                noise = max(white[i] ** 2, _plateau(energy, highest[i] ** 2))
+                count = round(GENEROSITY * np.argmax(np.cumsum(energy - GENEROSITY * noise))) + 4
+                if count < WORTHWHILE * len(energy):
+                    self.bases[i][position] = modes[:, :count]
+
+    def __call__(self, trajectory: Array) -> Array:
+        """`trajectory` has shape (field, t, x, ...)."""
+        fields = []
+        for values, bases in zip(trajectory, self.bases, strict=True):
+            for position, basis in bases.items():
+                values = along(basis, along(basis.T, values, position), position)
+            fields.append(values)
+        return np.array(fields)
+
+
+def _plateau(energy: Array, ceiling: float) -> float:
+    """The energy at which the spectrum first levels off under `ceiling`, or zero."""
+    for start in range(2, len(energy) // 2 - 4):
+        width = 4 + start // 2
+        here, beyond = energy[start : start + width].mean(), energy[start + width : start + 2 * width].mean()
+        if here <= min(ceiling, LEVEL * beyond) and beyond <= LEVEL * here:
+            return float(here)
+    return 0.0
+
+
+def _modes(axis: Axis) -> Array:
+    """Orthonormal columns, smoothest first: sinusoids on a periodic axis, and else polynomials."""
+    count = min(len(axis), MOST_MODES)
+    if axis.periodic:
+        k = np.arange(count)
+        phases = np.outer(np.arange(len(axis)), 2 * np.pi * ((k + 1) // 2) / len(axis))
+        modes = np.where(k % 2 | (k == 0), np.cos(phases), np.sin(phases))
+        return modes / np.linalg.norm(modes, axis=0)
+    s = (axis.points - axis.points.mean()) / axis.span
+    modes = np.full((count, len(axis)), len(axis) ** -0.5)
+    for n in range(1, count):
+        mode = s * modes[n - 1]
+        # Once is not enough in floating point.
+        for _ in range(2):
+            mode -= modes[:n] @ mode @ modes[:n]
+        modes[n] = mode / np.linalg.norm(mode)
+    return modes.T

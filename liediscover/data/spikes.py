@@ -1,0 +1,72 @@
+"""Spikes: single values that are far from what their neighbours on every axis predict."""
+
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from liediscover.arrays import Array, along
+from liediscover.data.noise import MAD, differences
+from liediscover.data.trajectories import Block, Trajectories
+
+# Differences of this order predict a value from its neighbours.
+ORDER = 4
+# A spike is this many times the scatter around it, which Gaussian noise reaches once in 100,000 values.
+OUTLYING = 4.5
+# The scatter is measured up to this many points away on each axis.
+NEARBY = 8
+# A spike can hide a smaller one beside it, which the next pass finds.
+PASSES = 4
+# Spikes below this share of a field's spread are left alone: they are rounding, or the corners of a smooth field.
+FAINT = 1e-2
+
+
+def without_spikes(data: Trajectories) -> tuple[Trajectories, float]:
+    """The data with each spike replaced by its neighbours' prediction, and the share of values that were replaced."""
+    blocks, counts = zip(*map(_of_block, data.blocks), strict=True)
+    share = sum(counts) / sum(block.values.size for block in blocks)
+    return replace(data, blocks=blocks) if share else data, share
+
+
+def _of_block(block: Block) -> tuple[Block, int]:
+    operators = [differences(axis, min(ORDER, len(axis) // 2)) for axis in block.axes]
+    values, count = block.values.copy(), 0
+    for n, i in np.ndindex(values.shape[:2]):
+        field, replaced = values[n, i], np.zeros(values.shape[2:], bool)
+        for _ in range(PASSES):
+            where, sizes = _found(field, operators, None if block.masked is None else block.masked[n])
+            if not len(sizes):
+                break
+            field[where] -= sizes
+            replaced[where] = True
+        count += int(replaced.sum())
+    return replace(block, values=values), count
+
+
+def _found(field: Array, operators: list[Any], masked: Array | None) -> tuple[tuple[Array, ...], Array]:
+    """The spikes of one field that stand out most in their surroundings, and their sizes."""
+    rough = [along(operator, field, i) for i, operator in enumerate(operators)]
+    # For each axis, the size of a spike at each point that would best explain the differences, and its precision.
+    filters = [(gram := operator.T @ operator) / gram.diagonal()[:, None] for operator in operators]
+    sizes = [along(each.tocsr(), field, i) for i, each in enumerate(filters)]
+    gains = np.ix_(*(1 / (each * each).sum(axis=1) for each in filters))
+    scatters = [MAD * np.median(np.abs(each)) + FAINT * field.std() / OUTLYING + 1e-100 for each in rough]
+    weights = [gain / scatter**2 for gain, scatter in zip(gains, scatters, strict=True)]
+    size = sum(w * s for w, s in zip(weights, sizes, strict=True)) / sum(weights)
+    score = np.abs(size) * np.sqrt(sum(weights))
+    where = np.nonzero((np.abs(size) > OUTLYING * min(scatters)) & (True if masked is None else ~masked))
+
+    def around(values: Array, reach: int, step: int = 1) -> Array:
+        """Shape (candidate, neighbour)."""
+        shifts = np.array(list(product(range(-reach, reach + 1, step), repeat=field.ndim))).T
+        index = (np.clip(at[:, None] + shift, 0, n - 1) for at, shift, n in zip(where, shifts, field.shape, strict=True))
+        return values[tuple(index)]
+
+    where = tuple(at[score[where] >= around(score, 2).max(axis=1)] for at in where)
+    local = np.array([MAD * np.median(np.abs(around(each, NEARBY, field.ndim)), axis=1) for each in rough])
+    local = np.maximum(local, np.c_[scatters]) / np.sqrt([gain.ravel()[at] for gain, at in zip(gains, where, strict=True)])
+    # A front or a kink is sharp along one axis only, or sharp in its surroundings too.
+    alike = np.abs(np.array([each[where] for each in sizes]) - size[where]) <= np.abs(size[where]) / 2 + 3 * local
+    spiked = alike.all(axis=0) & (np.abs(size[where]) > OUTLYING * local.min(axis=0))
+    return tuple(at[spiked] for at in where), size[where][spiked]

@@ -1,0 +1,166 @@
+"""One account of how the true law may differ from the fitted one. The grade of every generator follows from it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from liediscover.surrogate.dictionary import carriers, dictionary
+from liediscover.surrogate.law import ROUNDING, SOLVER_ERROR, FieldLaw, shares
+from liediscover.surrogate.rivals import rivals
+from liediscover.surrogate.rounding import rounded_coefficients
+from liediscover.surrogate.selection import SMALL, Selection
+from liediscover.surrogate.sparse import SparseFit
+from liediscover.surrogate.terms import Term
+from liediscover.surrogate.weak import WeakForm
+from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.jets import JetSpace
+from liediscover.symbolic.numbers import percent, rounded
+from liediscover.symbolic.pretty import pretty
+from liediscover.symbolic.uncertainty import Coefficient, Doubt, Uncertainty
+
+# A generator is certain only if each term that would break it is known to be under this share of the left side,
+# and each coefficient on which it rests is known to this share of itself.
+UNSEEN = 0.04
+# Terms are looked for up to this many orders above the law's own.
+FURTHER_ORDERS = 2
+
+
+def uncertainty(fit: SparseFit) -> Uncertainty:
+    weak, space, equation = fit.weak, fit.weak.space, fit.equation
+    doubts, small, coefficients, missed = [*_of_strips(fit)], [], [], 0.0
+    for chosen, exact in zip(fit.selections, rounded_coefficients(fit.laws), strict=True):
+        law, reach = chosen.law, _reach(weak, chosen)
+        missed = max(missed, *reach.values(), law.residual * (not chosen.noisy))
+        doubts += [*_of_misfit(chosen), *_of_rivals(weak, chosen), *_of_unseen(weak, law, reach), *_of_loose(weak, law)]
+        doubts += [*_of_faint(weak, chosen), *_of_plain_data(fit, law)]
+        coefficients += [_coefficient(space, law, j) for j in range(len(law.terms))]
+        for term, value, share in zip(law.terms, exact, shares(weak, law), strict=True):
+            if _is_small(space, chosen, term, share):
+                added = sp.expand(value * term.expression(space))
+                reason = f"broken by {percent(share)}, by the term {pretty(rounded(added.evalf(), 3))}"
+                small.append(Doubt(((_side(space, law), added),), float(share), reason))
+    core = equation.plus((lhs, -value) for each in small for lhs, value in each.terms)
+    doubts.sort(key=lambda each: -each.share)
+    return Uncertainty(tuple(doubts), tuple(small), core if small else None, tuple(coefficients), min(missed, 1.0))
+
+
+def leeway(fit: SparseFit) -> tuple[Equation, ...]:
+    """Each term of the equation, times the most by which its coefficient may be off."""
+    space = fit.weak.space
+    return tuple(
+        Equation(space, {_side(space, law): float(ROUNDING * error) * term.expression(space)})
+        for law in fit.laws
+        for term, error in zip(law.terms, law.errors, strict=True)
+    )
+
+
+def _is_small(space: JetSpace, chosen: Selection, term: Term, share: float) -> bool:
+    """However small, the only diffusion or dispersion of a law is no correction: without it the law is of another kind."""
+    rest = [each for each in chosen.leading if each != term]
+    singular = term.order(space) > 1 and all(each.order(space) <= 1 for each in rest)
+    return bool(rest) and not singular and (share < SMALL or term not in chosen.leading)
+
+
+def _reach(weak: WeakForm, chosen: Selection) -> dict[Term, float]:
+    """Of the common terms, and of a steady drift in their coefficients."""
+    space, law = weak.space, chosen.law
+    highest = FURTHER_ORDERS + max(term.order(space) for term in law.terms)
+    common = [term for term in dictionary(weak.data, law.lhs)[0] if term.order(space) <= highest]
+    varying = [term for term in carriers(space, len(law.lhs.along)) if term in law.terms or term.inner == 1]
+    common += [replace(term, factor=sp.Symbol(name)) for term in varying for name in space.independent]
+    return {term: chosen.weighed.reach[term] for term in common if term in chosen.weighed.reach}
+
+
+def _of_misfit(chosen: Selection) -> Iterator[Doubt]:
+    if not chosen.settled or chosen.law.residual > SMALL:
+        explained = percent(chosen.law.residual, rest=True)
+        yield Doubt((), chosen.law.residual, f"holds for the fitted law, which explains {explained} of the signal")
+
+
+def _of_strips(fit: SparseFit) -> Iterator[Doubt]:
+    if lively := [strip.axis for strip in fit.strips if strip.lively]:
+        yield Doubt((), fit.residual, f"holds for the quieter part of the data, but not at the ends of {lively[0]}")
+
+
+def _of_faint(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
+    for term, share in zip(chosen.fuller.terms, shares(weak, chosen.fuller), strict=True):
+        if term not in chosen.law.terms:
+            reason = f"may be broken by {percent(share)}, by a faint term in {_names(weak.space, [term])}"
+            yield _doubt(weak.space, chosen.law, [term], float(share), reason)
+
+
+def _of_rivals(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
+    """Under noise, a rare term that nearly equals a common one is that term with a coefficient that varies a little."""
+    space, law = weak.space, chosen.law
+    common = dictionary(weak.data, law.lhs)[0]
+    for rival in rivals(weak, chosen):
+        own, other = (dict(zip(each.terms, each.coefficients, strict=True)) for each in (rival.as_, rival.law))
+        moved = [term for term in own | other if abs(other.get(term, 0) - own.get(term, 0)) > UNSEEN * abs(own.get(term, 0))]
+        changes = weak.columns(moved) * [other.get(term, 0) - own.get(term, 0) for term in moved]
+        changes /= np.linalg.norm(weak.columns([law.lhs]))
+        new = [term for term in other if term not in own]
+        rarer = law.residual > SOLVER_ERROR and rival.instead_of in common and not set(new) <= set(common)
+        share = float(np.linalg.norm(changes.sum(axis=1)) if rarer else np.linalg.norm(changes, axis=0).max())
+        if rarer or share < SMALL or rival.instead_of not in chosen.leading:
+            reason = f"may be broken by {percent(share)}, by a term in {_names(space, new)} that fits as well"
+            yield _doubt(space, law, moved, share, reason)
+        else:
+            right = sum(float(c) * term.expression(space) for term, c in other.items())
+            reason = f"the data do not tell the fitted law from {_side(space, law)} = {pretty(rounded(sp.expand(right), 3))}"
+            yield _doubt(space, law, moved, share, reason, rival=True)
+
+
+def _of_unseen(weak: WeakForm, law: FieldLaw, reach: dict[Term, float]) -> Iterator[Doubt]:
+    for term, share in reach.items():
+        if share >= 1:
+            reason = f"the data say nothing about a term in {_names(weak.space, [term])}"
+            yield _doubt(weak.space, law, [term], 1.0, reason, rival=law.exact)
+        elif share > UNSEEN:
+            reason = f"may be broken by up to {percent(share)}, by an unseen term in {_names(weak.space, [term])}"
+            yield _doubt(weak.space, law, [term], share, reason)
+
+
+def _of_loose(weak: WeakForm, law: FieldLaw) -> Iterator[Doubt]:
+    for term, value, error, share in zip(law.terms, law.coefficients, law.errors, shares(weak, law), strict=True):
+        if (relative := ROUNDING * error / abs(value)) > UNSEEN:
+            reason = f"rests on the coefficient of {_names(weak.space, [term])}, known to ±{percent(error / abs(value))}"
+            yield _doubt(weak.space, law, [term], float(relative * share), reason)
+
+
+def _of_plain_data(fit: SparseFit, law: FieldLaw) -> Iterator[Doubt]:
+    """What a law without diffusion may lack. However small, diffusion changes the algebra.
+
+    One trajectory that only drifts or fades may be a travelling wave or a mode of any law, however closely it fits.
+    """
+    space, u = fit.weak.space, law.lhs.inner
+    if any(term.order(space) > 1 for each in fit.laws for term in each.terms):
+        return
+    diffusion = [Term(u, 2 * direction) for direction in space.independent[1:]]
+    linear = all(term.inner.is_Atom and term.factor == 1 for each in fit.laws for term in each.terms)
+    still = all(term.order(space) == 0 for each in fit.laws for term in each.terms)
+    if linear and (still or len(fit.weak.data) == 1):
+        reason = "a single travelling wave or mode solves many laws"
+        yield _doubt(space, law, [*diffusion, Term(u**2), Term(u**2, "x"), Term(u, "xxx")], 1.0, reason, rival=True)
+    elif still or law.residual > SOLVER_ERROR:
+        reason = "the data cannot rule out a slight diffusion"
+        yield _doubt(space, law, diffusion, max(law.residual, SOLVER_ERROR), reason, rival=still)
+
+
+def _doubt(space: JetSpace, law: FieldLaw, terms: list[Term], share: float, reason: str, rival: bool = False) -> Doubt:
+    return Doubt(tuple((_side(space, law), term.expression(space)) for term in terms), share, reason, rival)
+
+
+def _coefficient(space: JetSpace, law: FieldLaw, j: int) -> Coefficient:
+    number, term = sp.expand(law.terms[j].expression(space)).as_content_primitive()
+    value, error = (float(number) * float(each[j]) for each in (law.coefficients, law.errors))
+    return Coefficient(_side(space, law), str(term), value, abs(error))
+
+
+def _side(space: JetSpace, law: FieldLaw) -> str:
+    return str(law.lhs.expression(space))
+
+
+def _names(space: JetSpace, terms: Iterable[Term]) -> str:
+    return " and ".join(pretty(sp.expand(term.expression(space)).as_content_primitive()[1]) for term in terms)

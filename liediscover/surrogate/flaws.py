@@ -1,0 +1,34 @@
+"""What was found wrong with the data, and what was done about it, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from liediscover.surrogate.sparse import SparseFit
+from liediscover.symbolic.numbers import percent
+
+# Noise is called shared if the residual implies this many times the noise that differences show.
+SHARED = 2.5
+
+
+def spike_note(share: float) -> Iterator[str]:
+    if share:
+        yield f"{percent(share)} of the values were spikes, and were replaced"
+
+
+def notes(fit: SparseFit) -> Iterator[str]:
+    yield from map(str, fit.strips)
+    first = fit.weak.integrands[0]
+    for i, (name, chosen) in enumerate(zip(fit.weak.space.dependent, fit.selections, strict=True)):
+        if chosen.scheme:
+            yield f"the truncation error of {chosen.scheme} was recognised in {name}, and left out of the law"
+        if chosen.law.exact:
+            continue
+        if first.offsets[i]:
+            yield f"each sensor of {name} has an offset of about {first.offsets[i]:.1g}, so steady parts got less weight"
+        gain, baseline = first.flicker[i]
+        if gain or baseline:
+            what = f"gain of {name} flickers by {percent(gain)}" if gain else f"baseline of {name} flickers by {baseline:.1g}"
+            yield f"the {what} from frame to frame, which the error bars allow for"
+        if chosen.noisy and fit.weak.design.strength.scattered > SHARED and not np.any(first.flicker[i]):
+            yield f"neighbouring values of {name} share their noise, which the error bars allow for"

@@ -1,0 +1,104 @@
+"""The design of the weak form for data that are not exact: how wide its bumps are, and what noise it simulates."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from liediscover.arrays import Array, rms
+from liediscover.surrogate.integrand import Integrand, Strength
+from liediscover.surrogate.law import FieldLaw, least_squares_law, residuals, simulated
+from liediscover.surrogate.weak import WeakForm
+
+# The first bumps tried span these shares of the time and of the space.
+GUESSES = ((0.4, 0.3), (0.1, 0.8))
+# Widths are tried in steps of this factor.
+STEP = 1.6
+# Half-widths in grid points: the least on a long axis, and on a time axis of few frames.
+LEAST, LEAST_FRAMES = 4.0, 1.0
+# Bumps are widened only while this many independent rows are left to tell laws apart by.
+FEWEST_INDEPENDENT = 25
+# Where sensors have offsets, the steady part of the rows starts with this weight.
+FIRST_STEADY = 0.1
+# Noise up to this multiple of what the residual implies may be smoothed away.
+CEILING = 2.0
+
+
+def limits(weak: WeakForm) -> tuple[Array, Array]:
+    """The least and the greatest of `Design.widths`."""
+    first = weak.integrands[0]
+    steps = np.array([len(axis) - 1 for axis in first.block.axes])
+    least = np.minimum(LEAST, np.where(np.arange(len(steps)), steps / 3, np.maximum(steps / 8, LEAST_FRAMES)))
+    return least / first.sharp_widths, steps / 2 / first.sharp_widths
+
+
+def guesses(weak: WeakForm) -> list[WeakForm]:
+    """Forms with wide bumps, in one of which most measurements show their law."""
+    return [_guess(weak, *each) for each in GUESSES]
+
+
+def _guess(weak: WeakForm, in_time: float, in_space: float) -> WeakForm:
+    least, greatest = limits(weak)
+    widths = np.maximum(least, greatest * [in_time, *[in_space] * (len(least) - 1)])
+    steady = FIRST_STEADY if any(each.offsets.any() for each in weak.integrands) else 1.0
+    while (form := weak.redesigned(widths=tuple(widths), steady=steady)).independent_rows < FEWEST_INDEPENDENT:
+        if (widths <= least).all():
+            break
+        widths = np.maximum(least, widths / STEP)
+    return form
+
+
+def best_design(sharp: WeakForm, start: WeakForm, laws: Sequence[FieldLaw]) -> WeakForm:
+    """The form in which the terms of `laws` predict held-out blocks best for each independent row."""
+    least, greatest = limits(start)
+    start = start if start.design.widths else _guess(sharp, 0.1, 0.1)
+
+    def cost(form: WeakForm) -> float:
+        if not form.weights.any():
+            return np.inf
+        misses = np.clip([least_squares_law(form, law.lhs, law.terms).residual for law in laws], 1e-300, 0.999)
+        return float(np.mean(np.log(misses / (1 - misses))) - np.log(form.independent_rows) / 2)
+
+    @cache
+    def tried(steps: tuple[int, ...]) -> tuple[float, WeakForm]:
+        widths = np.array(start.design.widths) * STEP ** np.array(steps)
+        form = start.redesigned(widths=tuple(np.clip(widths, least, greatest))) if any(steps) else start
+        enough = form.independent_rows >= min(FEWEST_INDEPENDENT, start.independent_rows)
+        return cost(form) if enough else np.inf, form
+
+    # Space axes move together, so that no direction is favoured.
+    moves = [(t, *[x] * (len(least) - 1)) for t, x in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, -1), (-1, 1))]
+    here = moves[0]
+    while (best := min((tuple(np.add(here, move)) for move in moves), key=lambda steps: tried(steps)[0])) != here:
+        here = best
+    lowest, form = tried(here)
+    return sharp if cost(sharp) < lowest else form
+
+
+def calibrated(weak: WeakForm, laws: Sequence[FieldLaw]) -> WeakForm:
+    """`weak` with simulated noise that leaves the residual of `laws`, and with what follows from the size of that.
+
+    Seen through bumps wider than its own reach, noise that neighbours share looks like stronger white noise.
+    """
+    laws = [least_squares_law(weak, law.lhs, law.terms) for law in laws]
+
+    def left(form: WeakForm, steady: float, *strength: float) -> Array:
+        form = form.redesigned(steady=steady, strength=Strength(*strength))
+        return np.array([rms(simulated(form, law, 2)) for law in laws]) + 1e-300
+
+    steady, flawed = weak.design.steady, any(each.offsets.any() or each.flicker.any() for each in weak.integrands)
+    seen = np.array([rms(residuals(weak, law)) for law in laws])
+    coherent = left(weak, steady, 0, 1) if flawed else 0 * seen
+    scale = float(np.min(np.sqrt(np.maximum(seen**2 - coherent**2, seen**2 / 10)) / left(weak, steady, 1, 0)))
+    if any(each.offsets.any() for each in weak.integrands):
+        # The steady part gets as much noise as each other independent part has.
+        parts = weak.blocks[0].bumps[0].independent
+        offsets = np.sqrt(np.maximum(left(weak, 1, 0, 1) ** 2 - left(weak, 0, 0, 1) ** 2, 1e-300))
+        steady = float(min(1, np.min(left(weak, 0, scale, 1) / np.sqrt(parts) / offsets)))
+
+    integrands = []
+    for each in weak.integrands:
+        flicker = np.hypot(each.flicker[:, 0] * [rms(u) for u in each.block.values.swapaxes(0, 1)], each.flicker[:, 1])
+        ceilings = CEILING * (scale * each.scatter_levels + each.offsets + flicker)
+        integrands.append(Integrand(each.block, each.space, ceilings))
+    return WeakForm(weak.data, weak.redesigned(steady=steady, strength=Strength(scale, 1)).design, integrands)

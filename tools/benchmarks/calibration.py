@@ -1,0 +1,91 @@
+"""Whether grades and error bars mean what they say, on random cases."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import sympy as sp
+
+import liediscover
+from liediscover.algebra.exact import proves
+from liediscover.criterion.library import coefficients
+from liediscover.report.phrases import read_term
+from liediscover.symbolic.equation import Equation, normal_form
+from liediscover.symbolic.generator import Field
+from tools.benchmarks.cases import Case, random_case
+from tools.benchmarks.jobs import Job, Row
+from tools.benchmarks.judge import distance
+from tools.benchmarks.noise import ANGLE
+from tools.benchmarks.tables import table
+
+CASES = 320
+GRADES = ("certain", "approximate", "undecided")
+
+
+def jobs() -> Iterator[Job]:
+    return (Job("calibration", {"seed": seed}, partial(measure, seed)) for seed in range(CASES))
+
+
+def measure(seed: int, _: Path | None = None) -> Row:
+    case = random_case(seed)
+    true = [field for field in case.base.generators if proves(case.truth, field)]
+    row = {"law": case.name, "extra": case.extra, "size": case.size, "flaws": case.flaws, "visible": case.visible}
+    row |= {"trajectories": case.base.trajectories, "true": len(true)}
+    try:
+        result = liediscover.discover(case.arrays, config={"search.iterations": 0}, progress=False)
+    except liediscover.InconclusiveError:
+        return row | {"refused": True} | dict.fromkeys(("false", *GRADES, "bars", "covered"), 0)
+    listed: list[Field] = []
+    for grade, generators in zip(GRADES, (result.generators, result.approximate, result.uncertain), strict=True):
+        listed += [generator.components for generator in generators]
+        found = sum(distance(listed, [field], case.base) <= ANGLE for field in true)
+        row[grade] = found - sum(row[each] for each in GRADES[: GRADES.index(grade)])
+    surrogate = result.details["surrogate"]
+    covered = [abs(c["value"] - _true_value(c["term"], case.truth)) <= 2 * c["error"] for c in surrogate["coefficients"]]
+    false = sum(is_false(generator.components, case) for generator in result.generators)
+    return row | {"false": false, "bars": len(covered), "covered": sum(covered), "missed": surrogate["missed"]}
+
+
+def is_false(field: Field, case: Case) -> bool:
+    """Whether no exact symmetry of the true law with the same terms lies near it. Measured coefficients are not exact."""
+    if proves(case.truth, field):
+        return False
+    parts = [{name: term} for name, term in coefficients(field)]
+    return distance(_symmetries_among(parts, case.truth), [field], case.base) > ANGLE
+
+
+def _symmetries_among(parts: Sequence[Field], equation: Equation) -> list[Field]:
+    defects = [sp.expand(normal_form(equation.defect(part)[0])) for part in parts]
+    weights = sp.symbols(f"w:{len(parts)}", cls=sp.Dummy)
+    total = sp.expand(sp.numer(sp.together(sum(w * defect for w, defect in zip(weights, defects, strict=True)))))
+    conditions = list(total.as_coefficients_dict(*(total.free_symbols - set(weights))).values())
+    basis = sp.linear_eq_to_matrix(conditions, weights)[0].nullspace()
+    return [
+        {z: sum(w * part.get(z, sp.S.Zero) for w, part in zip(each, parts, strict=True)) for z in equation.space.variables}
+        for each in basis
+    ]
+
+
+def _true_value(term: str, truth: Equation) -> float:
+    monomial, weight = next(iter(sp.expand(read_term(term)).as_coefficients_dict().items()))
+    return float(sp.expand(truth.solved["u_t"]).as_coefficients_dict().get(monomial, 0) / weight)
+
+
+def calibration_table(rows: list[Row]) -> str:
+    groups = {
+        "none": [row for row in rows if not row["extra"]],
+        "visible": [row for row in rows if row["extra"] and row["visible"]],
+        "below the noise": [row for row in rows if row["extra"] and not row["visible"]],
+        "**all**": rows,
+    }
+
+    def share(part: str, whole: str, runs: list[Row]) -> str:
+        return f"{sum(run[part] for run in runs) / max(sum(run[whole] for run in runs), 1):.0%}"
+
+    lines = []
+    for name, runs in groups.items():
+        wrong = [run for run in runs if run["false"]]
+        warned = sum(run["size"] <= run["missed"] for run in wrong)
+        line = [name, len(runs), sum("refused" in run for run in runs), f"{len(wrong)} ({len(wrong) / len(runs):.0%})"]
+        lines.append([*line, warned, *(share(grade, "true", runs) for grade in GRADES), share("covered", "bars", runs)])
+    return table(["extra term", "cases", "refused", "false", "within the limit", *GRADES, "2σ covers"], lines)
