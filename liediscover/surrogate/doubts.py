@@ -22,7 +22,7 @@ from liediscover.symbolic.uncertainty import Coefficient, Doubt, Uncertainty
 
 # A generator is certain only if each term that would break it is known to be under this share of the left side,
 # and each coefficient on which it rests is known to this share of itself.
-UNSEEN = 0.04
+UNSEEN = 0.06
 # Terms are looked for up to this many orders above the law's own.
 FURTHER_ORDERS = 2
 
@@ -85,7 +85,8 @@ def _of_strips(fit: SparseFit) -> Iterator[Doubt]:
 
 
 def _of_faint(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
-    for term, share in zip(chosen.fuller.terms, shares(weak, chosen.fuller), strict=True):
+    faint = {term: chosen.weighed.reach[term] for term in chosen.weighed.standing_out if chosen.noisy}
+    for term, share in (faint | dict(zip(chosen.fuller.terms, shares(weak, chosen.fuller), strict=True))).items():
         if term not in chosen.law.terms:
             reason = f"may be broken by {percent(share)}, by a faint term in {_names(weak.space, [term])}"
             yield _doubt(weak.space, chosen.law, [term], float(share), reason)

@@ -1,5 +1,7 @@
 """Whether what a law leaves over is noise, or a part of the signal that it misses."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from liediscover.arrays import rms
@@ -8,14 +10,28 @@ from liediscover.surrogate.law import FieldLaw, draws, noise_multiple, residuals
 from liediscover.surrogate.weak import WeakForm
 from liediscover.surrogate.widths import limits
 
+# The residual is the noise that was measured in the data if it is within this factor of that.
+MEASURED = 1.4
 # Doubling the bumps leaves noise as large as it is against white noise, but raises a smooth misfit fourfold or more.
-GROWTH = 2.5
+GROWTH = 2.3
 # Noise is spread over the rows as the simulated noise is, while a misfit gathers where the signal is strong.
 GATHERING = 1.6
+# Shared noise shows in the spectrum of the data if smoothing removes this share of the white noise that it acts like.
+SHOWING = 0.07
 
 
 def is_noise(weak: WeakForm, law: FieldLaw) -> bool:
-    return GATHERING**-2 <= _gathering(weak, law) <= GATHERING and _growth(weak, law) <= GROWTH
+    """More than the measured noise is noise too if it behaves as noise that neighbours share.
+
+    That also grows with the bumps, until they are wider than its reach. So it gets wider ones if the data show it.
+    """
+    first, field = weak.integrands[0], weak.space.dependent.index(law.lhs.inner.name)
+    multiple = noise_multiple(weak, law) * weak.design.strength.scattered
+    if multiple <= MEASURED and first.levels[field] >= first.scatter_levels[field] / MEASURED:
+        return True
+    shows = first.levels[field] >= SHOWING * multiple * first.scatter_levels[field]
+    spread = (0 if shows else GATHERING**-2) <= _gathering(weak, law) <= GATHERING
+    return spread and (min(_growths(weak, law, 1)) if shows else max(_growths(weak, law, 0.5))) <= GROWTH
 
 
 def _gathering(weak: WeakForm, law: FieldLaw) -> float:
@@ -25,10 +41,10 @@ def _gathering(weak: WeakForm, law: FieldLaw) -> float:
     return rms(misses) / (MAD * float(np.median(np.abs(misses) / (expected + 1e-300))) * rms(expected) + 1e-300)
 
 
-def _growth(weak: WeakForm, law: FieldLaw) -> float:
-    """The most by which doubling the bumps raises the residual against white noise, up to these bumps or from them."""
+def _growths(weak: WeakForm, law: FieldLaw, start: float) -> list[float]:
+    """How the residual grows against white noise as the bumps double twice, from `start` times their width."""
     least, greatest = limits(weak)
-    widths = np.array(weak.design.widths or np.ones(len(least)))
-    forms = [weak.redesigned(widths=tuple(np.clip(k * widths, least / 2, greatest))) for k in (0.5, 1, 2)]
-    multiples = np.array([noise_multiple(form, law) for form in forms if form.weights.any()])
-    return float(np.max(multiples[1:] / multiples[:-1], initial=1))
+    widths = start * np.array(weak.design.widths or np.ones(len(least)))
+    forms = [weak.redesigned(widths=tuple(np.clip(k * widths, least / 2, greatest))) for k in (1, 2, 4)]
+    multiples = [noise_multiple(form, law) for form in forms if form.weights.any()]
+    return [wider / narrower for narrower, wider in pairwise(multiples)] or [1.0]

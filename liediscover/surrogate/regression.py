@@ -43,13 +43,8 @@ def best_subsets(columns: Array, target: Array, forbidden: Sequence[int] = (), m
 
     def settle(chosen: list[int]) -> list[int]:
         residual = _residual(both, chosen)
-        improved = len(chosen) <= most
-        while improved:
-            improved = False
-            for leaving in list(chosen):
-                trial = _extended(both, [j for j in chosen if j != leaving])
-                if len(trial) == len(chosen) and (lower := _residual(both, trial)) < GAIN * residual:
-                    chosen, residual, improved = trial, lower, True
+        while len(chosen) <= most and (lower := _residual(both, trial := _exchanged(both, chosen))) < GAIN * residual:
+            chosen, residual = trial, lower
         if len(chosen) not in best or residual < GAIN * best[len(chosen)].residual:
             best[len(chosen)] = Subset(tuple(sorted(chosen)), residual)
         return chosen
@@ -61,7 +56,8 @@ def best_subsets(columns: Array, target: Array, forbidden: Sequence[int] = (), m
             break
         chosen = settle(longer)
     while len(chosen) > 1:
-        chosen = settle(min(([j for j in chosen if j != gone] for gone in chosen), key=lambda c: _residual(both, c)))
+        weakest = chosen[int(np.abs(both[:, -1] @ _own_directions(both, chosen)).argmin())]
+        chosen = settle([j for j in chosen if j != weakest])
     return [best[size] for size in sorted(best) if size <= most]
 
 
@@ -80,3 +76,22 @@ def _extended(both: Array, chosen: list[int]) -> list[int]:
     sizes = np.linalg.norm(rest[:, :-1], axis=0)
     gains = np.where(sizes > INDEPENDENT, np.abs(rest[:, -1] @ rest[:, :-1]) / np.maximum(sizes, INDEPENDENT), 0)
     return [*chosen, int(np.argmax(gains >= (1 - TIE) * gains.max()))] if gains.any() else chosen
+
+
+def _own_directions(both: Array, chosen: list[int]) -> Array:
+    """For each chosen column, the unit vector along its part outside the others."""
+    basis, triangle = np.linalg.qr(both[:, chosen])
+    directions = basis @ np.linalg.inv(triangle).T
+    return directions / np.linalg.norm(directions, axis=0)
+
+
+def _exchanged(both: Array, chosen: list[int]) -> list[int]:
+    """`chosen` after the best exchange of one column for another."""
+    rest, freed = _remainder(both, chosen, both), _own_directions(both, chosen).T @ both
+    own, target, squares = freed[:, :-1], freed[:, -1:], np.sum(rest[:, :-1] ** 2, axis=0)
+    overlaps, sizes = rest[:, -1] @ rest[:, :-1], squares + own**2
+    # The change of the squared residual, written so that its large parts cancel by themselves.
+    changes = (target**2 * squares - overlaps * (overlaps + 2 * target * own)) / np.maximum(sizes, INDEPENDENT**2)
+    changes[sizes <= INDEPENDENT**2] = changes[:, chosen] = 0
+    leaving, joining = np.unravel_index(np.argmax(changes <= (1 - TIE) * changes.min()), changes.shape)
+    return [*(j for j in chosen if j != chosen[leaving]), int(joining)] if changes.min() < 0 else chosen

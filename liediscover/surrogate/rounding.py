@@ -8,8 +8,8 @@ from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.numbers import simplest, small_fraction
 
-# Beyond this share of a coefficient, rounding may use only two thirds of its tolerance, lest it add to the error.
-FREE_ROUNDING = 0.01
+# Beyond this share of a coefficient, rounding may use only one standard error, lest it add to the error.
+FREE_ROUNDING = 0.02
 # A ratio p/q of two coefficients is kept exact if |p q| is at most this.
 SIMPLE_RATIO = 6
 
@@ -33,7 +33,6 @@ def rounded_coefficients(laws: list[FieldLaw]) -> list[list[sp.Rational]]:
     rounded = {}
     for law, j in entries:
         value, tolerance = float(law.coefficients[j]), ROUNDING * float(law.errors[j])
-        tolerance = min(tolerance, max(tolerance * 2 / 3, FREE_ROUNDING * abs(value)))
         for term, measured, slack, anchor in anchors:
             ratio = small_fraction(value / measured, (tolerance + abs(value / measured) * slack) / abs(measured))
             if _alike(term, law.terms[j]) and abs(abs(value) - abs(measured)) <= tolerance + slack:
@@ -42,7 +41,8 @@ def rounded_coefficients(laws: list[FieldLaw]) -> list[list[sp.Rational]]:
                 exact = ratio * anchor
                 break
         else:
-            exact = simplest(value, min(tolerance, abs(value) / 2))
+            moved = min(tolerance, max(tolerance / ROUNDING, FREE_ROUNDING * abs(value)), abs(value) / 2)
+            exact = simplest(value, moved)
             anchors.append((law.terms[j], value, tolerance, exact))
         rounded[law.lhs, j] = exact
     return [[rounded[law.lhs, j] for j in range(len(law.terms))] for law in laws]

@@ -118,35 +118,43 @@ def select(weak: WeakForm, lhs: Term) -> Selection:
 
 
 def _settled(weak: WeakForm, start: FieldLaw, groups: list[list[Term]], scheme: Scheme | None = None) -> Selection:
-    """Add each term that stands out and drop each that does not. If noise is not all that remains, keep `start`."""
+    """Add each term that stands out and drop each that does not."""
     tries = [*map(len, groups[:3]), WAVES]
     thresholds = {term: threshold(count) for group, count in zip(groups, tries, strict=False) for term in group}
     if start.exact:
         return Selection(start, start, start.terms, thresholds, weigh(weak, start, thresholds), False, scheme)
     waves = wave_terms(weak, residuals(weak, start), carriers(weak.space, len(start.lhs.along)))
-    thresholds = dict.fromkeys(waves, threshold(WAVES)) | thresholds
+    thresholds = dict.fromkeys(waves + start.terms, threshold(WAVES)) | thresholds
 
     def pruned(terms: list[Term]) -> FieldLaw:
         law = measured(weak, start.lhs, terms, start.solver)
         scores = np.abs(law.coefficients) / law.errors / [thresholds[term] for term in terms]
-        return law if len(terms) == 1 or scores.min() > 1 else pruned([t for t in terms if t != terms[scores.argmin()]])
+        rest = [term for j, term in enumerate(terms) if j != scores.argmin()]
+        if not rest or scores.min() > 1:
+            return law
+        needed = least_squares_law(weak, start.lhs, rest, start.solver).residual > TERM_GAIN * law.residual
+        return law if needed else pruned(rest)
 
-    law = pruned(start.terms)
-    for _ in range(MOST_JOINING + 1):
-        weighed = weigh(weak, law, thresholds)
-        longer = (pruned([*law.terms, term]) for term in weighed.standing_out[:2])
-        better = next((each for each in longer if set(each.terms) - set(law.terms) and is_evolution(weak, each)), None)
-        if better is None:
-            if is_noise(weak, law):
-                leading = [term for term in law.terms if term in start.terms] or law.terms
-                clear = _clear_part(weak, law, leading, thresholds)
-                weighed = weighed if clear is law else weigh(weak, clear, thresholds)
-                return Selection(clear, law, leading, thresholds, weighed, True, scheme)
+    def grown(law: FieldLaw) -> FieldLaw | None:
+        longer = (pruned([*law.terms, term]) for term in weigh(weak, law, thresholds).standing_out[:2])
+        return next((each for each in longer if each.residual < law.residual and set(each.terms) - set(law.terms) and is_evolution(weak, each)), None)
+
+    fuller = pruned(start.terms)
+    for _ in range(MOST_JOINING):
+        if (longer := grown(fuller)) is None:
             break
-        law = better
-    # A misfit may lie wholly along one column, and no noise biases the fit.
-    law = replace(start, spreads=np.maximum(start.spreads, measured(weak, start.lhs, start.terms, start.solver).spreads))
-    return Selection(law, law, law.terms, thresholds, weigh(weak, law, thresholds), False, scheme)
+        fuller = longer
+    noisy = longer is None and is_noise(weak, fuller)
+    if not noisy and fuller.residual <= SOLVER_ERROR:
+        # Terms that patch a solver's error stand out too.
+        fuller = measured(weak, start.lhs, start.terms, start.solver)
+    leading = [term for term in fuller.terms if term in start.terms] or fuller.terms
+    law = _clear_part(weak, fuller, leading, thresholds)
+    if not noisy:
+        # A misfit may lie wholly along one column, and biases no fit as noise does.
+        plain = least_squares_law(weak, law.lhs, law.terms, law.solver)
+        law = replace(plain, spreads=np.maximum(plain.spreads, law.spreads))
+    return Selection(law, fuller, leading, thresholds, weigh(weak, law, thresholds), noisy, scheme)
 
 
 def _clear_part(weak: WeakForm, fuller: FieldLaw, leading: list[Term], thresholds: dict[Term, float]) -> FieldLaw:
@@ -205,7 +213,7 @@ def _without_truncation(weak: WeakForm, chosen: Selection, laws: list[FieldLaw],
         scheme = truncation(weak, plain, physical)
         if scheme and scheme.residual <= PATCHING * max(law.residual, RESIDUAL_FLOOR):
             solved = _settled(weak, least_squares_law(weak, law.lhs, plain.terms, scheme.error), groups, scheme)
-            explained = solved.noisy or TERM_GAIN**2 * scheme.residual <= plain.residual
+            explained = TERM_GAIN ** (1 if solved.noisy else 2) * scheme.residual <= plain.residual
             if explained and len(solved.fuller.terms) <= count:
                 return solved
     return chosen

@@ -8,7 +8,7 @@ import sympy as sp
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.surrogate import edges
-from liediscover.surrogate.law import TERM_GAIN, FieldLaw
+from liediscover.surrogate.law import SOLVER_ERROR, TERM_GAIN, FieldLaw
 from liediscover.surrogate.rounding import rounded_equation
 from liediscover.surrogate.selection import SMALL, Selection, candidates, select, short_laws
 from liediscover.surrogate.terms import Term
@@ -19,6 +19,8 @@ from liediscover.symbolic.equation import Equation
 FEWEST_ROWS = 12
 # The most terms of a first law, which only serves to design the weak form.
 PILOT_TERMS = 8
+# The form is designed again if the law then fits this many times more closely.
+REDESIGN = 1.2
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,9 @@ def fit_sparse(data: Trajectories) -> SparseFit:
     if not (margins := edges.margins(data)):
         return fit
     _, interior = pilot(WeakForm(edges.without(data, margins)))
+    # A coefficient such as 1/x may have its pole at the edge.
+    if any(term.factor.is_Pow and term.factor.exp < 0 for law in interior for term in law.terms):
+        return fit
     if not (strips := edges.bad_strips(fit.weak, interior)):
         return fit
     cropped = replace(_fitted(edges.without(data, strips)), strips=tuple(strips))
@@ -63,7 +68,7 @@ def fit_sparse(data: Trajectories) -> SparseFit:
 def pilot(sharp: WeakForm) -> tuple[WeakForm, list[FieldLaw]]:
     """First laws, and the form that shows them best among a few."""
     tried = [(sharp, first_laws(sharp))] if sharp.weights.any() else []
-    if not tried or not all(law.exact for law in tried[0][1]):
+    if not tried or not all(law.residual <= SOLVER_ERROR for law in tried[0][1]):
         tried += [(form, first_laws(form)) for form in guesses(sharp) if form.weights.any()]
     return min(tried, key=lambda each: _score(each[1]), default=(sharp, []))
 
@@ -99,9 +104,9 @@ def _fitted(data: Trajectories) -> SparseFit:
         gaps = ", with its gaps," * (not weak.weights.all())
         raise InconclusiveError(f"a grid of {sizes}{gaps} is too coarse to fit an equation")
     selections = [_of_either_order(weak, law.lhs) for law in laws]
-    if any(each.law.residual * TERM_GAIN < law.residual for each, law in zip(selections, laws, strict=True)):
+    if any(REDESIGN * each.fuller.residual < law.residual for each, law in zip(selections, laws, strict=True)):
         # The design was made for a poorer law, whose misfit passed for noise.
-        laws = [each.law for each in selections]
+        laws = [each.fuller for each in selections]
         if not all(law.exact for law in laws):
             weak = best_design(sharp, weak, laws)
             weak = calibrated(weak, laws)

@@ -74,7 +74,8 @@ def truncation(weak: WeakForm, plain: FieldLaw, physical: float) -> Scheme | Non
 
 
 def _fitted_schemes(weak: WeakForm, law: FieldLaw) -> Iterator[Scheme]:
-    spacing = {name: max(b.axes[i].step for b in weak.data.blocks) for i, name in enumerate(weak.space.independent)}
+    steps = [[np.diff(axis.points).min() for axis in block.axes] for block in weak.data.blocks]
+    spacing = dict(zip(weak.space.independent, np.max(steps, axis=0).tolist(), strict=True))
     in_time = [(name, [_as_a_whole(law.lhs, series, {"t": spacing["t"]})]) for name, series in IN_TIME]
     del spacing["t"]
     in_space = [
@@ -83,11 +84,11 @@ def _fitted_schemes(weak: WeakForm, law: FieldLaw) -> Iterator[Scheme]:
     distinct = [{str(errors): (name, errors) for name, errors in each[::-1]}.values() for each in (in_time, in_space)]
     for (timing, left), (spatial, right) in product(*distinct):
         if timing or spatial:
-            steps, error = _fitted_steps(weak, law, left + right, np.array([bool(timing), bool(spatial)]))
+            fitted, error = _fitted_steps(weak, law, left + right, np.array([bool(timing), bool(spatial)]))
             residual = least_squares_law(weak, law.lhs, law.terms, error).residual
             # With the wrong sign, the best step is none.
-            if (steps > SAME_STEP / 5).sum() == bool(timing) + bool(spatial):
-                yield Scheme((timing, spatial), (steps[0], steps[1]), error, residual)
+            if (fitted > SAME_STEP / 5).sum() == bool(timing) + bool(spatial):
+                yield Scheme((timing, spatial), (fitted[0], fitted[1]), error, residual)
 
 
 # The terms of one term's error, each with the power of the step that it carries, and their coefficients.

@@ -17,7 +17,9 @@ STEP = 1.6
 # Half-widths in grid points: the least on a long axis, and on a time axis of few frames.
 LEAST, LEAST_FRAMES = 4.0, 1.0
 # Bumps are widened only while this many independent rows are left to tell laws apart by.
-FEWEST_INDEPENDENT = 25
+FEWEST_INDEPENDENT = 40
+# Errors from noise fall as this power of the rows: a half; those from a misfit not at all. A design must serve both.
+WORTH_OF_ROWS = 0.25
 # Where sensors have offsets, the steady part of the rows starts with this weight.
 FIRST_STEADY = 0.1
 # Noise up to this multiple of what the residual implies may be smoothed away.
@@ -49,7 +51,7 @@ def _guess(weak: WeakForm, in_time: float, in_space: float) -> WeakForm:
 
 
 def best_design(sharp: WeakForm, start: WeakForm, laws: Sequence[FieldLaw]) -> WeakForm:
-    """The form in which the terms of `laws` predict held-out blocks best for each independent row."""
+    """The form in which the terms of `laws` predict held-out blocks best, allowing for its number of rows."""
     least, greatest = limits(start)
     start = start if start.design.widths else _guess(sharp, 0.1, 0.1)
 
@@ -57,7 +59,7 @@ def best_design(sharp: WeakForm, start: WeakForm, laws: Sequence[FieldLaw]) -> W
         if not form.weights.any():
             return np.inf
         misses = np.clip([least_squares_law(form, law.lhs, law.terms).residual for law in laws], 1e-300, 0.999)
-        return float(np.mean(np.log(misses / (1 - misses))) - np.log(form.independent_rows) / 2)
+        return float(np.mean(np.log(misses / (1 - misses))) - WORTH_OF_ROWS * np.log(form.independent_rows))
 
     @cache
     def tried(steps: tuple[int, ...]) -> tuple[float, WeakForm]:

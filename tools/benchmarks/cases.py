@@ -15,7 +15,7 @@ from tools.benchmarks.flaws import NOISES, spikes
 
 
 def _law(rhs: str, *algebra: str, end: float = 3.0) -> Problem:
-    return Problem(law={"u_t": rhs}, algebra=(*SHIFTS, *algebra), points=96, steps=121, times=(0, end), modes=4, amplitude=0.4)
+    return Problem(law={"u_t": rhs}, algebra=(*SHIFTS, *algebra), points=80, steps=121, times=(0, end), modes=4, amplitude=0.4)
 
 
 # Each with the finite part of its algebra. Fields of the last two lie around 1.
@@ -72,7 +72,11 @@ def random_case(seed: int) -> Case:
         jets, sign = _jets(plain, base.length), rng.choice([-1, 1]) if extra in EITHER_SIGN else 1
         weight = sp.Rational(f"{sign * size * rms(jets['u_t']) / rms(evaluate(term, jets)):.2g}")
         truth = replace(base, law={"u_t": f"{base.law['u_t']} + ({weight})*({extra})"})
-        arrays = _solved(truth, start)
+        try:
+            arrays = _solved(truth, start)
+        except RuntimeError:
+            # The term makes the solution blow up.
+            return random_case(seed + 10**6)
 
     u, flaws = arrays["u"], {flaw: between(*FLAW_SIZES) for flaw in NOISES if rng.random() < FLAWED}
     for flaw, level in flaws.items():
