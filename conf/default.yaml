@@ -93,6 +93,7 @@ fno:
   p_orig: 0.1 # probability that a sample is not transformed
   copies: 16 # transformed copies of each trajectory, drawn anew every epoch
   strength: 1.0 # how far one flow may change a field's mean or spread, as a share of its spread
+  approximate: false # also augment by the approximate generators of the run
 
 trainer:
   accelerator: cpu # or gpu; the fit commands also take every other argument of Lightning's Trainer

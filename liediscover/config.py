@@ -122,6 +122,7 @@ class FnoConfig:
     p_orig: float
     copies: int
     strength: float
+    approximate: bool
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -28,7 +28,7 @@ class Evidence:
 
     samples: Samples
     glimpse: Glimpse
-    uncertainty: Uncertainty = Uncertainty()
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
     leeway: tuple[Equation, ...] = ()
 
 
@@ -85,7 +85,7 @@ def _uncertainty(header: dict[str, Any], space: JetSpace, equation: Equation | N
 
     def decoded(entry: dict[str, Any]) -> Doubt:
         terms = tuple((lhs, Equation.from_text(space, {lhs: text}).solved[lhs]) for lhs, text in entry["terms"])
-        return Doubt(**entry | {"terms": terms})
+        return Doubt(terms, entry["share"], entry["reason"], entry["rival"])
 
     doubts, small = (tuple(map(decoded, header.get(key, ()))) for key in ("doubts", "small"))
     return Uncertainty(doubts, small, Equation.from_text(space, header["core"]) if header.get("core") else None)

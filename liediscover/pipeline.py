@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from torch import nn
 
 from liediscover.algebra.assemble import assemble
-from liediscover.algebra.grades import graded
+from liediscover.algebra.grades import graded, with_companion
 from liediscover.attempt import Attempt, discovery
 from liediscover.callbacks.best_library import BestLibrary
 from liediscover.callbacks.known_algebra import KnownAlgebra
 from liediscover.config import Config, load_config
+from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import initial_library
 from liediscover.criterion.rates import fitted_criterion
 from liediscover.data import glimpse
@@ -127,6 +128,9 @@ def run_search(attempt: Attempt) -> Result:
 
     algebra = assemble(searched.library, criterion, held_out, rates, surrogate.equation, config.algebra.completion)
     algebra = graded(algebra, surrogate.equation, surrogate.uncertainty, _of_core(surrogate, data, config), held_out)
+    if network := surrogate.companion:
+        judge = Criterion(network.samples, config.criterion.whitened())
+        algebra = with_companion(algebra, network.uncertainty.doubts[0], judge)
     watch.lap("algebra")
     evidence = Evidence(held_out.samples, glimpse.of_trajectories(data), surrogate.uncertainty, surrogate.leeway)
     return saved(record(attempt, surrogate, searched, algebra, evidence, watch), attempt, searched.outcome)

@@ -40,12 +40,14 @@ class Result:
 
     def __repr__(self) -> str:
         lines = list(map(str, self.generators)) or ["no generators"]
-        return "\n".join([*lines, *(f"approximately: {generator}" for generator in self.approximate)])
+        lines += [f"approximately: {generator}" for generator in self.approximate]
+        return "\n".join([*lines, *(f"undecided: {generator}" for generator in self.uncertain)])
 
     def _repr_latex_(self) -> str | None:
         rows = [
             rf"{latex_name(label)} &= {' '.join(latex_field(g.components))} "
-            rf"&& \text{{{'approximate ' * (label[0] == 'a')}{latex_text(g.name)}, {confidence(g).split(';')[0]}}}"
+            rf"&& \text{{{'approximate ' * (label[0] == 'a')}{latex_text(g.name)}, "
+            rf"{latex_text(confidence(g).split(';')[0])}}}"
             for label, g in labelled(self).items()
         ]
         return "$\\begin{aligned}" + r" \\ ".join(rows) + "\\end{aligned}$" if rows else None
@@ -63,6 +65,13 @@ def labelled(result: Result) -> dict[str, Generator]:
     """The claimed generators as v1, v2, ..., and then the approximate ones as a1, a2, ..."""
     lists = {"v": result.generators, "a": result.approximate}
     return {f"{letter}{i}": g for letter, listed in lists.items() for i, g in enumerate(listed, start=1)}
+
+
+def no_generators(result: Result, option: str) -> str:
+    """Why there is nothing to use, and the `option` that would take the approximate generators."""
+    if result.approximate:
+        return f"the run has no certain generators ({option} takes its approximate ones)"
+    return "the run has no generators"
 
 
 def load(path: str | Path) -> Result:

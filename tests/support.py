@@ -9,12 +9,12 @@ import numpy as np
 import sympy as sp
 import torch
 
-from liediscover import Generator, Result
+from liediscover import Generator, Result, discover
 from liediscover.config import load_config
 from liediscover.criterion.rates import fitted_criterion
 from liediscover.metrics import GrassmannDistance, field_values
 from liediscover.problems.catalog import PROBLEMS, Problem
-from liediscover.problems.simulator import simulate
+from liediscover.problems.simulator import random_start, simulate, solve
 from liediscover.source import read_source
 from liediscover.surrogate.from_equation import equation_surrogate
 from liediscover.symbolic.jets import JetSpace
@@ -39,6 +39,23 @@ def law(text, *algebra, **options):
     """A problem outside the catalog, from "u_t = ...; v_t = ..."."""
     solved = dict(part.strip().split(" = ") for part in text.split(";"))
     return Problem(law=solved, algebra=algebra, **{"trajectories": 4} | options)
+
+
+@cache
+def solved(rhs, seed=0, **options):
+    """Small data of u_t = rhs, which may hold a multiple of u_txx."""
+    problem = law(
+        f"u_t = {rhs}", **{"points": 64, "steps": 81, "times": (0, 3), "modes": 4, "amplitude": 0.4} | options
+    )
+    return solve(problem, random_start(problem, np.random.default_rng(seed)), max_step=np.inf)
+
+
+def without_search(data, **options):
+    return discover(data, config={"search.iterations": 0}, progress=False, **options)
+
+
+def texts(generators):
+    return list(map(str, generators))
 
 
 def exact_criterion(problem, **overrides):

@@ -16,11 +16,16 @@ import liediscover
 from liediscover.cli import main
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.latex import latex_field
+from liediscover.symbolic.uncertainty import Doubt, Uncertainty
 from liediscover.symbolic.written import read_field
 
 NO_SEARCH = {"search.iterations": 0, "algebra.degree": 1}
 TERMS = st.sampled_from([sp.S.One, t, x * u, t**2, sp.exp(-t / 2), sp.sin(2 * x), 1 / t, sp.sqrt(t), sp.log(t)])
 SUMS = st.dictionaries(TERMS, st.fractions(-9, 9, max_denominator=4).filter(bool), min_size=1, max_size=3)
+
+
+def open_to(name):
+    return Uncertainty((Doubt((("u_t", sp.Symbol(name)),), 0.1, f"may be broken by {name}"),))
 
 
 @pytest.fixture(scope="module")
@@ -108,14 +113,14 @@ def test_a_generator_within_the_error_bars_holds(kdv, speed, holds):
 
 def test_a_generator_that_an_unseen_term_would_break_is_not_confirmed(kdv, tmp_path):
     result = liediscover.load(kdv)
-    evidence = replace(result.evidence, variant=Equation.from_text(LINE, {"u_t": "u_xx/7 - u*u_x - u_xxx"}))
+    evidence = replace(result.evidence, uncertainty=open_to("u_xx"))
     replace(result, generators=result.generators[:3], commutators=[], evidence=evidence).save(tmp_path)
     assert [main(["check", str(tmp_path), text]) for text in ("3t d_t + x d_x - 2u d_u", "t d_x + d_u")] == [3, 0]
 
 
 def test_a_near_miss_of_a_law_that_may_lack_a_term_is_not_refuted(kdv):
     result = liediscover.load(kdv)
-    evidence = replace(result.evidence, variant=Equation.from_text(LINE, {"u_t": "-u/101 - u*u_x - u_xxx"}))
+    evidence = replace(result.evidence, uncertainty=open_to("u"))
     runs = (replace(result, evidence=evidence), result)
     assert [liediscover.check(run, "exp(-t/101)*(101*d_x - d_u)").holds for run in runs] == [None, False]
 

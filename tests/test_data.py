@@ -7,7 +7,8 @@ from support import arrays, trajectories
 from liediscover import InputError
 from liediscover.data.derivatives import stencils
 from liediscover.data.jets import sample_jets
-from liediscover.data.noise import Smoother, noise_levels
+from liediscover.data.noise import noise_levels
+from liediscover.data.smoothing import Smoother
 from liediscover.data.trajectories import Axis
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.problems.simulator import simulate
@@ -71,7 +72,7 @@ def test_fields_can_be_renamed():
         ({"t": T, "x": X}, {}, "no field among"),
         ({"u": U, "x": X}, {}, "no t coordinates.*--t KEY"),
         ({"u": U, "t": T[1:], "x": X}, {}, "30×48 but 't' has 29 entries"),
-        ({"u": U[:5], "t": T[:5], "x": X}, {}, "too few points: 't' has 5"),
+        ({"u": U[:4], "t": T[:4], "x": X}, {}, "too few points: 't' has 4"),
         ({"a": U, "b": U, "t": T, "x": X}, {}, "--field KEY"),
         ({"u": U, "t": T, "x": X}, {"field": "w"}, "--field names 'w'"),
         ({"u": U, "t": T, "x": X}, {"axes": "xt"}, "--axes xt does not fit"),

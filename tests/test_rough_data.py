@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from support import arrays, components, distance, law, trajectories
 
 import liediscover
-from liediscover import InconclusiveError, InputError
+from liediscover import InputError
 from liediscover.data import sampling
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.problems.simulator import simulate
@@ -129,11 +129,9 @@ def test_7_five_percent_noise():
     assert whole(discover(noisy(U, 0.05), t=T, x=X), within=0.05)
 
 
-@pytest.mark.parametrize(
-    ("rows", "columns", "error"), [(3, 256, InputError), (128, 4, InputError), (16, 16, InconclusiveError)]
-)
-def test_8_very_few_samples(rows, columns, error):
-    with pytest.raises(error, match=r"too few points|too coarse"):
+@pytest.mark.parametrize(("rows", "columns"), [(4, 256), (128, 6)])
+def test_8_very_few_samples(rows, columns):
+    with pytest.raises(InputError, match="too few points"):
         discover(U[:rows, :columns], t=T[:rows], x=X[:columns], axes="tx")
 
 
@@ -164,7 +162,7 @@ def test_a_solver_s_truncation_error_is_no_part_of_the_law():
     laplacian = (np.roll(np.eye(64), 1, 0) + np.roll(np.eye(64), -1, 0) - 2 * np.eye(64)) / step**2
     result = discover(np.array([expm(time * laplacian / 4) @ U[0, ::4] for time in T]), t=T, x=X[::4])
     assert str(result.equation) == "u_t = u_xx/4"
-    assert "truncation error" in result.details["surrogate"]["reason"]
+    assert "truncation error of central differences" in result.details["surrogate"]["flaws"][0]
 
 
 def test_a_real_small_term_is_not_taken_for_truncation_error():
@@ -191,11 +189,7 @@ def test_weak_damping_under_noise_takes_the_scaling_with_it(damping):
 
 def test_a_noisy_soliton_shows_only_its_translations():
     soliton = 0.5 / np.cosh((X - T[:, None]) / 2) ** 2
-    try:
-        claimed = list(map(str, discover(noisy(soliton, 0.03), t=T, x=X).generators))
-    except InconclusiveError as error:
-        claimed = [] if "too plain" in str(error) else [error]
-    assert claimed in ([], ["∂t", "∂x"])
+    assert list(map(str, discover(noisy(soliton, 0.03), t=T, x=X).generators)) == ["∂t", "∂x"]
 
 
 def test_one_travelling_pulse_is_not_taken_for_the_advection_equation():
@@ -206,8 +200,7 @@ def test_one_travelling_pulse_is_not_taken_for_the_advection_equation():
 @pytest.mark.parametrize(("seed", "level"), [(0, 0.02), (1, 0.05)])
 def test_noise_does_not_let_a_patchwork_pass_for_a_law_outside_the_dictionary(seed, level):
     run = simulate(law("u_t = (1 + exp(-x**2)/3)*u_xx/2", trajectories=1), seed, level)
-    with pytest.raises(InconclusiveError, match="patchwork"):
-        discover(run)
+    assert set(map(str, discover(run).generators)) <= {"∂t", "∂u", "u ∂u"}
 
 
 @pytest.mark.slow

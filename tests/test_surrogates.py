@@ -109,20 +109,11 @@ def test_auto_prefers_an_equation_that_settles():
 
 
 @pytest.mark.slow
-def test_sparse_refuses_a_law_outside_its_dictionary():
-    with pytest.raises(InconclusiveError, match="no short equation"):
-        surrogate(arrays("curve_shortening"), kind="sparse")
+def test_sparse_doubts_everything_for_a_law_outside_its_dictionary():
+    doubts = surrogate(arrays("curve_shortening"), kind="sparse").uncertainty.doubts
+    assert [doubt.reason[:24] for doubt in doubts if not doubt.terms] == ["holds for the fitted law"]
 
 
-@pytest.mark.parametrize(
-    ("field", "message"),
-    [
-        (0.5 / np.cosh((X - T) / 2) ** 2, "too plain"),
-        (np.exp(-T * np.pi**2 / 25) * np.sin(np.pi * X / 5), "too plain|no diffusion"),
-        (1 + 0 * T * X, "constant"),
-    ],
-    ids=["soliton", "one mode", "constant"],
-)
-def test_plain_solutions_leave_the_law_open(field, message):
-    with pytest.raises(InconclusiveError, match=message):
-        surrogate({"u": field, "t": T, "x": X})
+def test_a_constant_field_holds_no_law():
+    with pytest.raises(InconclusiveError, match="constant"):
+        surrogate({"u": 1 + 0 * T * X, "t": T, "x": X})

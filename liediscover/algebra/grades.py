@@ -21,7 +21,7 @@ from liediscover.algebra.survival import Survival
 from liediscover.arrays import Array
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import initial_library
-from liediscover.criterion.spectrum import Bounds, spectrum
+from liediscover.criterion.spectrum import Bounds, Spectrum, spectrum
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator
 from liediscover.symbolic.numbers import percent
@@ -59,7 +59,13 @@ def graded(
 
     def explained(generator: Generator) -> Generator:
         doubt = objection(generator.components, equation, uncertainty, survival) or UNPROVED
-        return replace(generator, residual=judge.residual(generator.components), proved=False, broken=doubt.share, reason=doubt.reason)
+        return replace(
+            generator,
+            residual=judge.residual(generator.components),
+            proved=False,
+            broken=doubt.share,
+            reason=doubt.reason,
+        )
 
     notes = list(algebra.doubts)
     if rivals:
@@ -69,7 +75,9 @@ def graded(
     if certain != algebra.generators:
         table = commutators([g.components for g in certain], points, judge.bounds.high)
         members = tuple(i for i, generator in enumerate(certain) if generator.name == SUPERPOSITION)
-        linear = bool(members) and is_linear(equation.plus(term for doubt in uncertainty.doubts for term in doubt.terms))
+        linear = bool(members) and is_linear(
+            equation.plus(term for doubt in uncertainty.doubts for term in doubt.terms)
+        )
         whole = [f for f in algebra.families if all(algebra.generators[i] in certain for i in f.members) and linear]
         families = [replace(family, members=members) for family in whole if family.name != ARBITRARY]
         algebra = replace(algebra, generators=certain, commutators=table, families=families)
@@ -81,18 +89,32 @@ def graded(
     )
 
 
+def with_companion(algebra: Algebra, doubt: Doubt, judge: Criterion) -> Algebra:
+    """With the further generators of a rough network that fits as well as the equation, which `judge` is made from."""
+    listed = [*algebra.generators, *algebra.approximate]
+    further = _beyond(listed, filter(_worth_listing, _nearly_null(judge, doubt)[0]), judge.samples.points, ROUGHEST)
+    return replace(algebra, approximate=(*further, *algebra.approximate))
+
+
 def _of_rough_network(algebra: Algebra, doubt: Doubt, judge: Criterion) -> Algebra:
-    """The linear fields below the widest gap in the spectrum that the network's error allows, and what else it confirms."""
-    library, error, points = initial_library(judge.space, "linear"), judge.samples.error, judge.samples.points
+    (linear, found), error = _nearly_null(judge, doubt), judge.samples.error
+    others = _beyond(linear, filter(_worth_listing, algebra.generators), judge.samples.points, ROUGHEST)
+    approximate = (*linear, *(replace(each, broken=max(each.residual, error), reason=doubt.reason) for each in others))
+    note = f"the law is known only to {percent(error)}, so no generator is certain, and some may be missed; {MORE_DATA}"
+    nothing: dict[str, Any] = {key: [] for key in ("generators", "uncertain", "families", "commutators")}
+    return replace(algebra, approximate=approximate, spectrum=found, doubts=[note], **nothing)
+
+
+def _nearly_null(judge: Criterion, doubt: Doubt) -> tuple[list[Generator], Spectrum]:
+    """The linear fields that hold within the error of a rough network, and the spectrum that shows them."""
+    library, error, generators = initial_library(judge.space, "linear"), judge.samples.error, []
     bounds = Bounds(error, *(min(factor * error, ROUGHEST) for factor in NEAR_NULL))
     system = replace(judge.system(library.terms), bounds=bounds).compressed()
-    fields = [exact.tidied(library.field(judge.space, exact.rescaled(exact.rounded(system, w)))) for w in echelon_basis(system)]
-    linear = [Generator(field, name_of(field, judge.space), judge.residual(field)) for field in fields]
-    listed = linear + _beyond(linear, filter(_worth_listing, algebra.generators), points, ROUGHEST)
-    approximate = tuple(replace(each, broken=max(each.residual, error), reason=doubt.reason) for each in listed)
-    notes = [f"the law is known only to {percent(error)}, so no generator is certain, and some may be missed; {MORE_DATA}"]
-    nothing: dict[str, Any] = {key: [] for key in ("generators", "uncertain", "families", "commutators")}
-    return replace(algebra, approximate=approximate, spectrum=spectrum(system), doubts=notes, **nothing)
+    for w in echelon_basis(system):
+        field = exact.tidied(library.field(judge.space, exact.rescaled(exact.rounded(system, w))))
+        residual, name = judge.residual(field), name_of(field, judge.space)
+        generators.append(Generator(field, name, residual, broken=max(residual, error), reason=doubt.reason))
+    return generators, spectrum(system)
 
 
 def objection(field: Field, equation: Equation, uncertainty: Uncertainty, survival: Survival) -> Doubt | None:
@@ -100,7 +122,10 @@ def objection(field: Field, equation: Equation, uncertainty: Uncertainty, surviv
     base, small = equation, tuple[Doubt, ...]()
     if uncertainty.core is not None and not exact.proves(equation, field):
         base, small = uncertainty.core, uncertainty.small
-    ranked = sorted((*small, *uncertainty.doubts), key=lambda each: (not each.rival, each not in small, -each.share))
+    ranked = sorted(
+        (*small, *uncertainty.doubts),
+        key=lambda each: (not each.rival, each not in small, bool(each.terms), -each.share),
+    )
     breaking = (each for each in ranked if not (each.terms and survival.holds(field, base, each.terms)))
     return next(breaking, max(small, key=lambda doubt: doubt.share, default=None))
 
@@ -112,7 +137,9 @@ def _worth_listing(generator: Generator) -> bool:
     )
 
 
-def _beyond(listed: list[Generator], offered: Iterable[Generator], points: Mapping[str, Array], angle: float = SAME_ANGLE) -> list[Generator]:
+def _beyond(
+    listed: list[Generator], offered: Iterable[Generator], points: Mapping[str, Array], angle: float = SAME_ANGLE
+) -> list[Generator]:
     """Those that are independent of the `listed` ones and of each other."""
 
     def direction(generator: Generator) -> Array:

@@ -11,7 +11,7 @@ from liediscover.symbolic.taylor import evaluate
 
 # All but this share of the points must have a defect within CLEAR_GAP tolerances.
 TAIL = 0.1
-# A law that may lack a term can miss a true symmetry by this much.
+# A law that may lack a term, but has no rival, misses a true symmetry by no more than this.
 OPEN_LAW = 0.1
 
 
@@ -27,10 +27,9 @@ def blur(evidence: Evidence) -> float:
 
     A term far smaller than the error bars of the others would never have been noticed.
     """
-    if evidence.variant is not None:
-        return OPEN_LAW
+    doubts = [each.share if each.rival else min(each.share, OPEN_LAW) for each in evidence.uncertainty.doubts]
     values = evidence.samples.values
     bars = [
         rms(evaluate(bar, values)) / rms(values[lhs]) for each in evidence.leeway for lhs, bar in each.solved.items()
     ]
-    return max(bars, default=0.0) / CLEAR_GAP
+    return max([*doubts, max(bars, default=0.0) / CLEAR_GAP])

@@ -7,8 +7,10 @@ import numpy as np
 
 from liediscover.algebra.assemble import COARSE
 from liediscover.algebra.exact import proves
+from liediscover.algebra.grades import NEAR_NULL, objection
 from liediscover.algebra.invariances import ROUGHEST, WORST_EXACT, confirming_bound
 from liediscover.algebra.multiples import is_new
+from liediscover.algebra.survival import Survival
 from liediscover.checking.defect import blur, residual_of
 from liediscover.checking.leeway import suited
 from liediscover.checking.nearest import Nearest, nearest
@@ -25,6 +27,7 @@ from liediscover.symbolic.generator import Field, Generator, field_series
 from liediscover.symbolic.numbers import rounded
 from liediscover.symbolic.pretty import SHOWN_DIGITS, combination
 from liediscover.symbolic.taylor import HUGE, Taylor
+from liediscover.symbolic.uncertainty import APPROXIMATE, CERTAIN, UNDECIDED, Doubt, Uncertainty
 from liediscover.symbolic.written import most_digits, read_field
 
 FEWEST_POINTS = 100
@@ -32,12 +35,20 @@ FEWEST_POINTS = 100
 ROUNDED_DIGITS, ROUNDED = SHOWN_DIGITS - 1, 2e-5
 # A generator that needs the error bars is the same as a claimed one up to this distance.
 SAME_WITHIN_ERROR = 0.05
-WORDS = {True: "holds on the data", False: "does not hold on the data", None: "the data cannot tell"}
+WORDS = {
+    CERTAIN: "certain: holds on the data",
+    APPROXIMATE: "approximate: holds to a degree",
+    UNDECIDED: "undecided: the data cannot tell",
+    None: "does not hold on the data",
+}
+UNPROVED = "it passes, but sympy cannot prove it; a large part may hide a small one, so check them apart"
+# A grade, or None for a field that is no symmetry; and a note on it.
+Graded = tuple[str | None, str | None]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Verdict:
-    """`holds` is None if the data cannot tell. `residual` is judged against `tolerance`.
+    """`holds` is None if the `grade` is approximate or undecided. `residual` is judged against `tolerance`.
 
     `nearest` is a combination of the run's generators, named for it, and `distance` is the sine of the angle to that.
     """
@@ -49,6 +60,7 @@ class Verdict:
     nearest: Generator | None
     distance: float | None
     notes: tuple[str, ...]
+    grade: str | None = None
 
     def __bool__(self) -> bool:
         return bool(self.holds)
@@ -61,7 +73,7 @@ class Verdict:
         lines = [
             f"Generator  {self.generator}",
             f"Residual   {self.residual:.1e}   (tolerance {self.tolerance:.0e})",
-            f"Verdict    {WORDS[self.holds]}",
+            f"Verdict    {WORDS[self.grade]}",
             f"Nearest    {near}",
         ]
         return "\n".join([*lines, *(f"Note       {note}" for note in self.notes)])
@@ -82,6 +94,8 @@ def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
 
     rough = result.space.is_static and samples.error > WORST_EXACT
     tolerance = ROUGHEST if rough else confirming_bound(criterion) if result.space.is_static else criterion.bounds.high
+    if result.equation is None and evidence.uncertainty.doubts:
+        tolerance = max(tolerance, NEAR_NULL[1] * samples.error)
     digits = most_digits(generator if isinstance(generator, str) else str(generator.components))
     exact = digits < ROUNDED_DIGITS
     tolerance = tolerance if exact else max(tolerance, ROUNDED)
@@ -97,44 +111,73 @@ def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
     near = nearest(field, {label: g.components for label, g in listed.items()}, samples.points, same)
     close = near is not None and near.distance <= SAME_WITHIN_ERROR
     spanned = close and (other is not None or (near is not None and near.distance <= same))
-    holds: bool | None = passes or other is not None
-    if not holds and residual <= blur(evidence):
-        holds = None
-        notes.append("it fails for the fitted equation, but a term that the data cannot rule out might mend that")
-    elif passes and exact and result.equation and not proves(result.equation, field):
-        holds = None
-        notes.append("it passes, but sympy cannot prove it; a large part may hide a small one, so check them apart")
-    elif holds and (rough or not spanned):
-        doubt = _doubt(field, result, evidence, samples, same)
-        holds = None if doubt else True
-        notes.append(doubt or "the listed generators do not span it: it is one of infinitely many, or was not sought")
-    if not holds and close and 1 < digits < ROUNDED_DIGITS:
+    grade: str | None
+    note: str | None
+    if passes and exact and result.equation and not proves(result.equation, field):
+        grade, note = UNDECIDED, UNPROVED
+    elif not (passes or other):
+        grade, note = _of_failing(field, residual, result, evidence, criterion)
+    elif rough or not spanned:
+        grade, note = _of_passing(field, other or result.equation, result, evidence, criterion, same)
+    else:
+        grade, note = CERTAIN, None
+    notes += [note] if note else []
+    if grade != CERTAIN and not result.space.is_static and result.approximate:
+        listed = labelled(result)
+        near = nearest(field, {label: g.components for label, g in listed.items()}, samples.points, same)
+    if grade in (None, UNDECIDED) and close and 1 < digits < ROUNDED_DIGITS:
         notes.append("short decimals are taken as exact; if yours are rounded, write fractions such as 2/3")
     return Verdict(
         generator=Generator(field, residual=residual),
-        holds=holds,
+        holds={CERTAIN: True, None: False}.get(grade),
         residual=residual,
         tolerance=tolerance,
         nearest=near and _named(near, listed),
         distance=near and near.distance,
         notes=tuple(notes),
+        grade=grade,
     )
 
 
-def _doubt(field: Field, result: Result, evidence: Evidence, samples: Samples, same: float) -> str | None:
-    """Why a field that passes is still not confirmed, given that the claimed generators do not span it."""
-    if evidence.variant is not None and not proves(evidence.variant, field):
-        return "a term or a coefficient that the data leave open would break it; more or cleaner data would settle it"
-    if result.equation is not None:
-        return None
+def _of_failing(field: Field, residual: float, result: Result, evidence: Evidence, criterion: Criterion) -> Graded:
+    """A field that is no symmetry of the fitted law may be one of its core, or of a law that the data allow."""
+    uncertainty, points = evidence.uncertainty, criterion.samples.points
+    near = nearest(field, {label: g.components for label, g in labelled(result).items()}, points, SAME_WITHIN_ERROR)
+    if result.approximate and not result.space.is_static and near and near.distance <= SAME_WITHIN_ERROR:
+        reasons = [reason for label in near.weights if (reason := labelled(result)[label].reason)]
+        # The listed ones have the coefficients of a fit. Where that is exact, so must the field be.
+        if reasons and (uncertainty.doubts or near.distance <= ROUNDED):
+            return APPROXIMATE, reasons[0]
+    if result.equation and uncertainty.core and proves(uncertainty.core, field):
+        return _by_doubt(objection(field, result.equation, uncertainty, Survival(criterion)))
+    if residual <= blur(evidence):
+        return UNDECIDED, "it fails for the fitted law, but a term that the data cannot rule out might mend that"
+    return None, None
+
+
+def _of_passing(
+    field: Field, equation: Equation | None, result: Result, evidence: Evidence, criterion: Criterion, same: float
+) -> Graded:
+    """A field that passes for `equation`, but that the certain generators do not span."""
+    samples, doubts = criterion.samples, evidence.uncertainty.doubts
+    if equation is not None:
+        return _by_doubt(objection(field, equation, Uncertainty(doubts), Survival(criterion)) if doubts else None)
+    if doubts:
+        return _by_doubt(doubts[0])
     if result.space.is_static:
         if samples.error > WORST_EXACT:
-            return f"it holds approximately, but gradients known only to {samples.error:.0%} can show nothing exact"
+            return APPROXIMATE, f"gradients known only to {samples.error:.0%} can show nothing exact"
         if not is_new(field, [g.components for g in result.generators], samples, same):
-            return None
+            return _by_doubt(None)
     if samples.error > COARSE or result.uncertain or result.approximate:
-        return "it passes, but the run confirms nothing like it, and its fit could let a near miss pass too"
-    return None
+        return UNDECIDED, "it passes, but the run confirms nothing like it, and its fit could let a near miss pass too"
+    return _by_doubt(None)
+
+
+def _by_doubt(doubt: Doubt | None) -> Graded:
+    if doubt is None:
+        return CERTAIN, "the listed generators do not span it: it is one of infinitely many, or was not sought"
+    return UNDECIDED if doubt.rival else APPROXIMATE, doubt.reason
 
 
 def _field(generator: Generator | str, result: Result) -> Field:

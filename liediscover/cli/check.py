@@ -1,4 +1,4 @@
-"""Test a generator of your own on a run's data. Exit status 0: it holds; 1: it does not; 3: the data cannot tell."""
+"""Test a generator of your own on a run's data. Exit status 0: it holds; 1: it does not; 3: it is not certain."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -22,5 +22,5 @@ def run(options: Namespace, rest: list[str]) -> int:
 
     print(verdict := check(options.run_folder, words[0]))
     if verdict.holds is None:
-        raise InconclusiveError("the data neither confirm this generator nor rule it out")
+        raise InconclusiveError(f"this generator is {verdict.grade}: the data neither confirm it nor rule it out")
     return 0 if verdict.holds else NO_SYMMETRY

@@ -16,6 +16,8 @@ ORDER = 4
 OUTLYING = 4.5
 # The scatter is measured up to this many points away on each axis.
 NEARBY = 8
+# Without a spike, the differences around it are no more than this share of its size.
+LEFT_OVER = 0.05
 # A spike can hide a smaller one beside it, which the next pass finds.
 PASSES = 4
 # Spikes below this share of a field's spread are left alone: they are rounding, or the corners of a smooth field.
@@ -53,20 +55,36 @@ def _found(field: Array, operators: list[Any], masked: Array | None) -> tuple[tu
     gains = np.ix_(*(1 / (each * each).sum(axis=1) for each in filters))
     scatters = [MAD * np.median(np.abs(each)) + FAINT * field.std() / OUTLYING + 1e-100 for each in rough]
     weights = [gain / scatter**2 for gain, scatter in zip(gains, scatters, strict=True)]
-    size = sum(w * s for w, s in zip(weights, sizes, strict=True)) / sum(weights)
+    size = np.asarray(sum(w * s for w, s in zip(weights, sizes, strict=True)) / sum(weights))
     score = np.abs(size) * np.sqrt(sum(weights))
     where = np.nonzero((np.abs(size) > OUTLYING * min(scatters)) & (True if masked is None else ~masked))
 
     def around(values: Array, reach: int, step: int = 1) -> Array:
         """Shape (candidate, neighbour)."""
         shifts = np.array(list(product(range(-reach, reach + 1, step), repeat=field.ndim))).T
-        index = (np.clip(at[:, None] + shift, 0, n - 1) for at, shift, n in zip(where, shifts, field.shape, strict=True))
+        index = (
+            np.clip(at[:, None] + shift, 0, n - 1) for at, shift, n in zip(where, shifts, field.shape, strict=True)
+        )
         return values[tuple(index)]
 
     where = tuple(at[score[where] >= around(score, 2).max(axis=1)] for at in where)
+    if not len(where[0]):
+        return where, np.zeros(0)
     local = np.array([MAD * np.median(np.abs(around(each, NEARBY, field.ndim)), axis=1) for each in rough])
-    local = np.maximum(local, np.c_[scatters]) / np.sqrt([gain.ravel()[at] for gain, at in zip(gains, where, strict=True)])
-    # A front or a kink is sharp along one axis only, or sharp in its surroundings too.
-    alike = np.abs(np.array([each[where] for each in sizes]) - size[where]) <= np.abs(size[where]) / 2 + 3 * local
-    spiked = alike.all(axis=0) & (np.abs(size[where]) > OUTLYING * local.min(axis=0))
+    local = np.maximum(local, np.c_[scatters]) / np.sqrt(
+        [gain.ravel()[at] for gain, at in zip(gains, where, strict=True)]
+    )
+    sizes_here = np.array([each[where] for each in sizes])
+    # A front or a kink is sharp along one axis only, or sharp in its surroundings too, or stays so without one value.
+    alike = np.abs(sizes_here - size[where]) <= np.abs(size[where]) / 2 + 3 * local
+    left = [_left_over(each, operators[i], where, i, sizes_here[i]) for i, each in enumerate(rough)]
+    alone = np.array(left) <= LEFT_OVER * np.abs(size[where]) + 3 * local
+    spiked = alike.all(axis=0) & alone.any(axis=0) & (np.abs(size[where]) > OUTLYING * local.min(axis=0))
     return tuple(at[spiked] for at in where), size[where][spiked]
+
+
+def _left_over(rough: Array, operator: Any, where: tuple[Array, ...], axis: int, sizes: Array) -> Array:
+    """The largest difference along an axis that remains around each point, once a spike of that size is removed."""
+    rows = np.clip(where[axis] + np.c_[-ORDER : ORDER + 1], 0, rough.shape[axis] - 1)
+    effect = operator[rows.ravel(), np.broadcast_to(where[axis], rows.shape).ravel()].reshape(rows.shape)
+    return np.abs(rough[(*where[:axis], rows, *where[axis + 1 :])] - effect * sizes).max(axis=0)

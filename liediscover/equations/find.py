@@ -9,6 +9,7 @@ import sympy as sp
 from threadpoolctl import threadpool_limits
 
 from liediscover.arrays import rms
+from liediscover.data.spikes import without_spikes
 from liediscover.data.trajectories import Trajectories
 from liediscover.equations.points import Points, sampled
 from liediscover.equations.problem import Regression
@@ -18,8 +19,9 @@ from liediscover.equations.symmetry import Conditions, actions, conditions
 from liediscover.equations.terms import values_of
 from liediscover.errors import InconclusiveError, InputError
 from liediscover.recorded import data_of
-from liediscover.result import Result, result_of
+from liediscover.result import Result, no_generators, result_of
 from liediscover.surrogate.law import SOLVER_ERROR
+from liediscover.symbolic.generator import Generator
 from liediscover.symbolic.latex import latex_equations
 from liediscover.symbolic.numbers import rounded
 from liediscover.symbolic.pretty import SHOWN_DIGITS, pretty
@@ -61,21 +63,24 @@ def discover_equation(
     points: int = 1000,
     seed: int = 0,
     hard: bool = False,
+    approximate: bool = False,
 ) -> FoundEquation:
     """The equation of a run's data, or of other `data` of the same system, by sindy, liesindy, eql or lieeql.
 
-    With `hard`, liesindy keeps the symmetries exactly. Raises `InputError` if the run's data have moved or changed,
-    and `InconclusiveError` if no equation comes near clean data.
+    With `hard`, liesindy keeps the symmetries exactly. Only the certain generators are used, unless `approximate`.
+    Raises `InputError` if the run's data have moved or changed, and `InconclusiveError` if no equation comes near
+    clean data.
     """
     _check(method, points, seed, hard)
     result = result_of(run)
     fitted, unseen = run_points(result, data, points, seed)
     notes: list[str] = []
-    guide = _guide(result, fitted, seed, notes) if method.startswith("lie") else None
+    generators = result.generators + result.approximate * approximate
+    guide = _guide(result, generators, fitted, seed, notes) if method.startswith("lie") else None
     if method.startswith("lie") and guide is None:
         method = method.removeprefix("lie")
         cause = "no library holds an equation that fits and has the symmetries"
-        notes.append(f"{cause if result.generators else 'the run has no generators'}, so this is plain {method}")
+        notes.append(f"{cause if generators else no_generators(result, '--approximate')}, so this is plain {method}")
     if method.endswith("sindy"):
         formulas = lie_sindy(guide[0], fitted, hard) if guide else sindy(fitted)
     else:
@@ -104,14 +109,16 @@ def run_points(result: Result, data: Any, count: int, seed: int) -> tuple[Points
         raise InputError("this run is about a table or a model, which has no equation in time; pass one about a field")
     trajectories, rng = data_of(result, data), np.random.default_rng(seed)
     assert isinstance(trajectories, Trajectories)
-    both = sampled(trajectories, result.details["surrogate"]["depends_on"], count + UNSEEN, rng)
+    both = sampled(without_spikes(trajectories)[0], result.details["surrogate"]["depends_on"], count + UNSEEN, rng)
     cut = len(both) * count // (count + UNSEEN)
     return both.part(slice(cut)), both.part(slice(cut, None))
 
 
-def _guide(result: Result, points: Points, seed: int, notes: list[str]) -> tuple[Regression, Conditions] | None:
+def _guide(
+    result: Result, generators: list[Generator], points: Points, seed: int, notes: list[str]
+) -> tuple[Regression, Conditions] | None:
     """The library that the sweep gives, and the conditions of the generators. Adds to `notes`."""
-    if not (fields := [generator.components for generator in result.generators]):
+    if not (fields := [generator.components for generator in generators]):
         return None
     acting = [action for action in actions(fields, points) if action is not None]
     count = SURPLUS * MOST_UNKNOWNS // len(points.outputs)

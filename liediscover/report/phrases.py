@@ -11,14 +11,17 @@ from liediscover.algebra.families import UNKNOWNS, Family
 from liediscover.report.inspection import counted
 from liediscover.result import Result
 from liediscover.symbolic.generator import Generator
-from liediscover.symbolic.latex import latex_equations, latex_field, latex_name, latex_summands
+from liediscover.symbolic.latex import latex, latex_equations, latex_field, latex_name, latex_summands
 from liediscover.symbolic.numbers import percent
 from liediscover.symbolic.pretty import pretty
 from liediscover.symbolic.written import read_field, read_formula
 
 PROVED = "shown with sympy for the fitted equation, which the data support but cannot prove."
-# The terminal lists no error bars for a fit this close.
+# No error bars are shown for a fit this close.
 EXACT_FIT = 1e-5
+# A fit with a larger error is given as the share that it explains.
+ROUGH_FIT = 1e-2
+UNDECIDED = "some laws that the data allow have these, and some do not"
 # A line of prose, whose formulas are lists of LaTeX pieces.
 Line = list[str | list[str]]
 
@@ -43,19 +46,29 @@ def approximate_heading(result: Result) -> str:
 def coefficient_rows(surrogate: dict[str, Any]) -> list[tuple[str, str, str]]:
     """The left side, the term, and its coefficient to the digits that the standard error leaves."""
     rows = []
-    for each in surrogate.get("coefficients", ()):
+    for each in surrogate.get("coefficients", ()) if surrogate["fit_error"] > EXACT_FIT else ():
         value, error = each["value"], each["error"]
-        digits = max(2, 2 + floor(log10(abs(value))) - floor(log10(4 * error)))
-        rows.append((each["lhs"], each["term"], f"{value:#.{digits}g} ± {error:.2g}".replace("-", "−", value < 0)))
+        digits = max(2, 2 + floor(log10(abs(value))) - floor(log10(error)))
+        rows.append((each["lhs"], each["term"], f"{value:#.{digits}g} ± {error:#.2g}".replace("-", "−", value < 0)))
     return rows
 
 
 def coefficient_lines(surrogate: dict[str, Any]) -> list[str]:
-    """None for an equation that is exact to the digits shown."""
-    if surrogate["fit_error"] <= EXACT_FIT:
-        return []
     rows = [(f"{lhs}: {pretty(read_term(term))}", text) for lhs, term, text in coefficient_rows(surrogate)]
     return [f"{term:<{max(len(each) for each, _ in rows)}}   {text}" for term, text in rows]
+
+
+def latex_term(text: str) -> list[str]:
+    return [latex(read_term(text))]
+
+
+def fit_phrase(surrogate: dict[str, Any]) -> str:
+    error = surrogate["fit_error"]
+    return (
+        f"the law explains {percent(error, rest=True)} of the signal"
+        if error > ROUGH_FIT
+        else f"its error is {error:.1e}"
+    )
 
 
 def read_term(text: str) -> sp.Expr:

@@ -3,9 +3,19 @@
 from collections.abc import Iterator
 
 from liediscover.report.inspection import inspection
-from liediscover.report.phrases import PROVED, approximate_heading, coefficient_lines, detection_limit, headline, network_law
+from liediscover.report.phrases import (
+    PROVED,
+    ROUGH_FIT,
+    UNDECIDED,
+    approximate_heading,
+    coefficient_lines,
+    detection_limit,
+    headline,
+    network_law,
+)
 from liediscover.result import Result, labelled
 from liediscover.symbolic.generator import Generator, confidence
+from liediscover.symbolic.numbers import percent
 from liediscover.symbolic.pretty import combination
 
 # Longer formulas push their own remarks to the right, not everyone's.
@@ -24,7 +34,13 @@ def _setting(result: Result) -> Iterator[str]:
     surrogate = result.details["surrogate"]
     law = str(result.equation) if result.equation else network_law(surrogate)
     if not result.space.is_static:
-        yield f"Law        {law}   (held-out error {surrogate['fit_error']:.1e})"
+        error = surrogate["fit_error"]
+        fit = (
+            f"explains {percent(error, rest=True)} of held-out data"
+            if error > ROUGH_FIT
+            else f"held-out error {error:.1e}"
+        )
+        yield f"Law        {law}   ({fit})"
     elif surrogate["kind"] != "model":
         yield f"Fit        held-out error {surrogate['fit_error']:.1e} of the target's spread"
     yield from (f"  {line}" for line in coefficient_lines(surrogate))
@@ -73,7 +89,7 @@ def _commutators(result: Result) -> Iterator[str]:
 def _doubts(result: Result) -> Iterator[str]:
     yield from (f"Uncertain: {note}" for note in result.details["notes"])
     if result.uncertain:
-        yield f"{len(result.uncertain)} undecided: some laws that the data allow have them, and some do not"
+        yield f"{len(result.uncertain)} undecided: {UNDECIDED}"
     for generator in result.uncertain[:MOST_UNCERTAIN]:
         yield f"  ?   {generator}"
     if len(result.uncertain) > MOST_UNCERTAIN:

@@ -38,10 +38,16 @@ def _generators(result: Result) -> Iterator[str]:
     else:
         yield f"No {'exact invariance' if result.space.is_static else 'symmetry'} is confirmed."
     if approximate:
-        yield f"The approximate invariances are\n{_aligned(approximate)}"
+        noun = "invariances" if result.space.is_static else "generators"
+        yield f"The approximate {noun} are\n{_aligned(approximate)}"
+    if result.uncertain:
+        yield "Undecided are\n" + _aligned([f"& {_broken(latex_field(g.components))}" for g in result.uncertain])
 
 
 def _remarks(result: Result) -> Iterator[str]:
+    for label, generator in labelled(result).items():
+        if generator.reason:
+            yield f"${latex_name(label)}$: {latex_text(generator.reason)}."
     for family in result.families:
         yield f"Infinite family ({latex_text(family.name)}): {_prose(family_line(family, result))}."
     yield from (f"Uncertain: {latex_text(note)}." for note in result.details.get("notes", ()))

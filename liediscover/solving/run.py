@@ -15,7 +15,7 @@ from liediscover.errors import InputError, Interrupted
 from liediscover.files import replacing, write_json
 from liediscover.metrics import RolloutNMSE
 from liediscover.report.prediction import prediction_figure
-from liediscover.result import load
+from liediscover.result import load, no_generators
 from liediscover.solving.module import Solver, rollouts
 from liediscover.solving.moves import Track
 from liediscover.solving.splits import HELD_OUT, Splits, split
@@ -119,7 +119,10 @@ def _discovered(data: Trajectories, config: Config) -> tuple[Sequence[Symmetry],
     if then != now and None not in then and (not elsewhere or set(then) <= {*now, *data.ignored}):
         raise InputError(f"the run in '{folder}' is about {then}, but the data are {now}; pass the run's --data.field")
     notes = ["the generators come from other data, and are trusted to hold for these"] * elsewhere
-    return result.generators, notes if result.generators else ["the run has no generators, so nothing is augmented"]
+    generators = result.generators + result.approximate * config.fno.approximate
+    return generators, notes if generators else [
+        f"{no_generators(result, '--fno.approximate true')}, so nothing is augmented"
+    ]
 
 
 def _nmse(solver: Solver, data: Sequence[Track]) -> float | None:

@@ -27,6 +27,7 @@ class Augmentation:
 
     `data` (trajectory, [field,] t, x, ...) are the training trajectories, on which each flow's step is tried.
     With `window`, a call returns that many consecutive times; without it, flows that move time are left out.
+    Of a run, only the certain generators are used, unless `approximate`.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Augmentation:
         window: int | None = None,
         p_orig: float | None = None,
         strength: float | None = None,
+        approximate: bool = False,
     ) -> None:
         options = {"fno.p_orig": p_orig, "fno.strength": strength}
         config = load_config({key: value for key, value in options.items() if value is not None}).fno
@@ -52,7 +54,7 @@ class Augmentation:
         if not 1 <= self._window <= len(lines["t"]):
             raise InputError(f"window cannot be {window}; use a number of times from 1 to {len(lines['t'])}")
         values = _checked(values, lines)
-        generators, fields = _generators(symmetries, tuple(lines), values.shape[1])
+        generators, fields = _generators(symmetries, tuple(lines), values.shape[1], approximate)
         probes = tracks(Trajectories((block(values, lines, {name: name for name in lines}),), fields))
         self._axes, self._fields = probes[0].axes, fields
         self._steps = calibrated(generators, probes, self._window, config.strength)
@@ -120,12 +122,13 @@ def _checked(values: Array, lines: dict[str, Array]) -> Array:
 
 
 def _generators(
-    symmetries: Result | str | Path | Sequence[Generator], independent: tuple[str, ...], count: int
+    symmetries: Result | str | Path | Sequence[Generator], independent: tuple[str, ...], count: int, approximate: bool
 ) -> tuple[list[Generator], tuple[str, ...]]:
     """The generators, and what they call the fields."""
     found = load(symmetries) if isinstance(symmetries, str | Path) else symmetries
     if isinstance(found, Result):
-        generators, fields, theirs = found.generators, found.space.dependent, found.space.variables
+        generators = found.generators + found.approximate * approximate
+        fields, theirs = found.space.dependent, found.space.variables
         fits = found.space.independent == independent
     else:
         generators, fields = list(found), FIELD_NAMES[:count]

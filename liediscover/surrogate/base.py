@@ -1,7 +1,7 @@
 """What every kind of surrogate hands on."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Surrogate:
 
     `fit_error` is the relative residual of the law on data that it was not fitted to. Each of `leeway` holds one term
     of the equation, times the error bar of its coefficient. `flaws` say what was found in the data, and done about it.
+    The `companion` of an equation is a network that fits as well.
     """
 
     kind: str
@@ -37,9 +38,10 @@ class Surrogate:
     fit_error: float
     equation: Equation | None = None
     reason: str = ""
-    uncertainty: Uncertainty = Uncertainty()
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
     leeway: tuple[Equation, ...] = ()
     flaws: tuple[str, ...] = ()
+    companion: "Surrogate | None" = None
 
 
 def trimmed_rms(errors: Array) -> float:
@@ -49,12 +51,12 @@ def trimmed_rms(errors: Array) -> float:
 def derivative_sizes(data: Trajectories) -> dict[str, float]:
     """The size of each field and of its first derivatives; a derivative is at least size / span."""
     sizes, block = {}, data.blocks[0]
-    for i, field in enumerate(data.fields):
+    for i, name in enumerate(data.fields):
         values = block.values[:4, i]
-        sizes[field] = float(values.std()) or 1.0
+        sizes[name] = float(values.std()) or 1.0
         for position, axis in enumerate(block.axes, start=1):
             slope = rms(np.diff(values, axis=position)) / axis.step
-            sizes[data.space.derivative(field, axis.name)] = max(slope, sizes[field] / axis.span)
+            sizes[data.space.derivative(name, axis.name)] = max(slope, sizes[name] / axis.span)
     return sizes
 
 
@@ -68,6 +70,6 @@ def free_variables(data: Trajectories, used: Collection[str], count: int, rng: n
     reach = {name: high - low for name, (low, high) in data.extents.items()}
     sizes, space = derivative_sizes(data), data.space
     for name in space.independent:
-        length = min(sizes[field] / sizes[space.derivative(field, name)] for field in space.dependent)
+        length = min(sizes[each] / sizes[space.derivative(each, name)] for each in space.dependent)
         reach[name] = float(np.sqrt(reach[name] * LENGTHS * length))
     return {name: rng.uniform(-size, size, count) for name, size in reach.items() if name not in used}

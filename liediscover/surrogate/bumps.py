@@ -29,7 +29,7 @@ LEAST_CLEAR = 0.3
 
 @dataclass(frozen=True)
 class Bumps:
-    """Along one axis: `table` (bump, node) holds the bumps times the rule's cells, and `ends` (bump, 2) their supports."""
+    """`table` (bump, node) holds the bumps of one axis times its rule's cells, and `ends` their supports."""
 
     table: Array
     ends: Array

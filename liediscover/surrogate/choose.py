@@ -39,7 +39,7 @@ def fit_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, setup:
     data, spikes = without_spikes(data)
     try:
         if config.kind == "neural" or config.checkpoint:
-            chosen = replace(_network(data, config, seed, setup), reason="asked for")
+            chosen = replace(_network(data, config, seed, setup)[0], reason="asked for")
         else:
             chosen = _equation_first(data, config, seed, setup)
     except InconclusiveError as error:
@@ -59,41 +59,51 @@ def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setu
     if len(data) == 1:
         return _from_equation(sparse, seed, f"a short equation {fits}, and one trajectory cannot pin a network")
     try:
-        network = _network(data, config, seed, setup, sparse)
+        network, better = _network(data, config, seed, setup, sparse)
     except InconclusiveError as error:
         return _from_equation(sparse, seed, f"a short equation {fits}, while {error}")
+    if not better:
+        return replace(
+            _from_equation(sparse, seed, f"a short equation {fits}, and so does a network"), companion=network
+        )
     return replace(network, reason="it fits better than the best short equation")
 
 
 def _is_series(sparse: SparseFit) -> bool:
-    """Whether rare nonlinear terms correct the others, as those of a power series of some other function would."""
-    for chosen in sparse.selections:
-        rare, law = dictionary(sparse.weak.data, chosen.law.lhs)[1], chosen.fuller
-        sizes = (share for term, share in zip(law.terms, shares(sparse.weak, law), strict=True) if term in rare and not term.inner.is_Atom)
-        if not law.exact and min(sizes, default=1) < CORRECTING:
-            return True
-    return False
+    """Whether rare terms with a slope correct the others, as those of a power series of some other function would."""
+    weak = sparse.weak
+    return any(
+        share < CORRECTING
+        and term.order(weak.space)
+        and not term.inner.is_Atom
+        and term in dictionary(weak.data, law.lhs)[1]
+        for law in sparse.laws
+        for term, share in zip(law.terms, shares(weak, law), strict=True)
+        if not law.exact
+    )
 
 
 def _network(
     data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup, sparse: SparseFit | None = None
-) -> Surrogate:
-    """The network on single points if the data are clean enough for that, and else the one on averages."""
+) -> tuple[Surrogate, bool]:
+    """The network on single points if the data are clean, and else that on averages; and whether it beats `sparse`."""
     if config.checkpoint:
-        return neural_surrogate(data, config, seed, setup)
+        return neural_surrogate(data, config, seed, setup), True
     integrands = sparse.weak.integrands if sparse else [Integrand(block, data.space) for block in data.blocks]
     if (integrands[0].levels <= CLEAN * integrands[0].spreads).all():
         with suppress(InconclusiveError):
             network = neural_surrogate(data, config, seed, setup)
             if sparse is None or not sparse.settled or CLEARLY_BETTER * network.fit_error < sparse.residual:
-                return network
+                return network, True
     rival = sparse.equation if sparse and sparse.residual <= NO_LAW else None
     return rough_surrogate(sparse.weak.data if sparse else data, integrands, config, seed, setup, rival)
 
 
 def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Surrogate:
     if not sparse.residual <= NO_LAW:
-        raise InconclusiveError(f"no equation fits the data: the best leaves {min(sparse.residual, 1):.0%} of the signal")
+        raise InconclusiveError(
+            f"no equation fits the data: the best leaves {min(sparse.residual, 1):.0%} of the signal"
+        )
     fitted = equation_surrogate(sparse.weak.data, sparse.equation, sparse.residual, seed)
     return replace(
         fitted, reason=reason, uncertainty=uncertainty(sparse), leeway=leeway(sparse), flaws=tuple(flaws.notes(sparse))

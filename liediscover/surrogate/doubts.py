@@ -57,7 +57,7 @@ def leeway(fit: SparseFit) -> tuple[Equation, ...]:
 
 
 def _is_small(space: JetSpace, chosen: Selection, term: Term, share: float) -> bool:
-    """However small, the only diffusion or dispersion of a law is no correction: without it the law is of another kind."""
+    """A law's only diffusion or dispersion is never a correction: without it the law is of another kind."""
     rest = [each for each in chosen.leading if each != term]
     singular = term.order(space) > 1 and all(each.order(space) <= 1 for each in rest)
     return bool(rest) and not singular and (share < SMALL or term not in chosen.leading)
@@ -98,7 +98,9 @@ def _of_rivals(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
     common = dictionary(weak.data, law.lhs)[0]
     for rival in rivals(weak, chosen):
         own, other = (dict(zip(each.terms, each.coefficients, strict=True)) for each in (rival.as_, rival.law))
-        moved = [term for term in own | other if abs(other.get(term, 0) - own.get(term, 0)) > UNSEEN * abs(own.get(term, 0))]
+        moved = [
+            term for term in own | other if abs(other.get(term, 0) - own.get(term, 0)) > UNSEEN * abs(own.get(term, 0))
+        ]
         changes = weak.columns(moved) * [other.get(term, 0) - own.get(term, 0) for term in moved]
         changes /= np.linalg.norm(weak.columns([law.lhs]))
         new = [term for term in other if term not in own]
@@ -109,7 +111,9 @@ def _of_rivals(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
             yield _doubt(space, law, moved, share, reason)
         else:
             right = sum(float(c) * term.expression(space) for term, c in other.items())
-            reason = f"the data do not tell the fitted law from {_side(space, law)} = {pretty(rounded(sp.expand(right), 3))}"
+            reason = (
+                f"the data do not tell the fitted law from {_side(space, law)} = {pretty(rounded(sp.expand(right), 3))}"
+            )
             yield _doubt(space, law, moved, share, reason, rival=True)
 
 
@@ -126,7 +130,9 @@ def _of_unseen(weak: WeakForm, law: FieldLaw, reach: dict[Term, float]) -> Itera
 def _of_loose(weak: WeakForm, law: FieldLaw) -> Iterator[Doubt]:
     for term, value, error, share in zip(law.terms, law.coefficients, law.errors, shares(weak, law), strict=True):
         if (relative := ROUNDING * error / abs(value)) > UNSEEN:
-            reason = f"rests on the coefficient of {_names(weak.space, [term])}, known to ±{percent(error / abs(value))}"
+            reason = (
+                f"rests on the coefficient of {_names(weak.space, [term])}, known to ±{percent(error / abs(value))}"
+            )
             yield _doubt(weak.space, law, [term], float(relative * share), reason)
 
 
@@ -145,7 +151,7 @@ def _of_plain_data(fit: SparseFit, law: FieldLaw) -> Iterator[Doubt]:
         reason = "a single travelling wave or mode solves many laws"
         yield _doubt(space, law, [*diffusion, Term(u**2), Term(u**2, "x"), Term(u, "xxx")], 1.0, reason, rival=True)
     elif still or law.residual > SOLVER_ERROR:
-        reason = "the data cannot rule out a slight diffusion"
+        reason = "the data cannot rule out a slight diffusion, which only less noise or sharper starts would show"
         yield _doubt(space, law, diffusion, max(law.residual, SOLVER_ERROR), reason, rival=still)
 
 

@@ -63,7 +63,9 @@ def bad_strips(weak: WeakForm, laws: Sequence[FieldLaw]) -> list[Strip]:
         inside, bad, lively = ~below & ~above, np.zeros(len(ends), bool), np.zeros(len(ends), bool)
         for law in laws:
             miss, signal = (_profile(form, rows, i) for rows in (residuals(form, law), form.columns([law.lhs])))
-            bad |= (miss > WORSE * np.median(miss[inside])) & (miss / signal > WORSE * np.median((miss / signal)[inside]))
+            bad |= (miss > WORSE * np.median(miss[inside])) & (
+                miss / signal > WORSE * np.median((miss / signal)[inside])
+            )
             lively |= signal > LIVELIER * signal[inside].max()
         if bad.any() and not bad[inside].any():
             start = max(ends[bad & below].mean(axis=1), default=-np.inf)

@@ -25,10 +25,14 @@ def notes(fit: SparseFit) -> Iterator[str]:
         if chosen.law.exact:
             continue
         if first.offsets[i]:
-            yield f"each sensor of {name} has an offset of about {first.offsets[i]:.1g}, so steady parts got less weight"
+            yield f"each sensor of {name} has an offset of about {first.offsets[i]:.1g}, so time means count less"
         gain, baseline = first.flicker[i]
         if gain or baseline:
-            what = f"gain of {name} flickers by {percent(gain)}" if gain else f"baseline of {name} flickers by {baseline:.1g}"
+            what = (
+                f"gain of {name} flickers by {percent(gain)}"
+                if gain
+                else f"baseline of {name} flickers by {baseline:.1g}"
+            )
             yield f"the {what} from frame to frame, which the error bars allow for"
         if chosen.noisy and fit.weak.design.strength.scattered > SHARED and not np.any(first.flicker[i]):
             yield f"neighbouring values of {name} share their noise, which the error bars allow for"

@@ -129,7 +129,9 @@ def disagreement(a: NeuralSurrogate, b: NeuralSurrogate, jets: Jets) -> Array:
     return np.sqrt(difference / (len(a.signature.outputs) + squares(one.values())))
 
 
-def network_samples(model: NeuralSurrogate, data: Trajectories, jets: Jets, error: float, rng: np.random.Generator) -> Samples:
+def network_samples(
+    model: NeuralSurrogate, data: Trajectories, jets: Jets, error: float, rng: np.random.Generator
+) -> Samples:
     """J_F = [J_f, −I] in the data's own units."""
     inputs, outputs = model.signature.inputs, model.signature.outputs
     spread = dict(zip(inputs + outputs, model.spread.tolist(), strict=True))

@@ -17,9 +17,10 @@ SOLVER_ERROR = 1e-3
 SOLVER_DISCOUNT = 0.3
 # No term is added for a relative residual below this.
 RESIDUAL_FLOOR = 1e-5
-# Draws of simulated noise: as many as this many values allow, within these bounds. A mean needs a quarter of them.
+# Draws of simulated noise: as many as this many values allow, within these bounds; and those that a mean needs.
 DRAWN_VALUES = 4e6
-DRAWS = (8, 24)
+DRAWS = (8, 48)
+FOR_A_MEAN = 6
 # Standard errors within which a coefficient may be rounded, and a user's generator may be off.
 ROUNDING = 3.0
 # A block is never taken to carry more of a coefficient than this.
@@ -79,8 +80,12 @@ def draws(weak: WeakForm) -> int:
     return int(np.clip(DRAWN_VALUES / sum(block.values.size for block in weak.data.blocks), *DRAWS))
 
 
+def _few(weak: WeakForm) -> int:
+    return min(draws(weak) // 4, FOR_A_MEAN)
+
+
 def least_squares_law(weak: WeakForm, lhs: Term, terms: Sequence[Term], solver: Blend = ()) -> FieldLaw:
-    """The plain fit, which takes no draws of noise. Its errors are the most that an error of its residual's size causes."""
+    """The plain fit. Its errors allow for any error of its residual's size, and take no draws of noise."""
     law = FieldLaw(lhs, list(terms), solver, np.empty(0), np.empty(0), 0.0, 0.0)
     columns, target = weak.columns(law.columns), weak.columns([lhs])[:, 0]
     basis, inverse = _factors(columns)
@@ -100,7 +105,7 @@ def measured(weak: WeakForm, lhs: Term, terms: Sequence[Term], solver: Blend = (
     if law.exact:
         return law
     columns, plain = weak.columns(law.columns), law.weights
-    basis, inverse = _factors(columns)
+    inverse = _factors(columns)[1]
     for _ in range(3):
         misses = residuals(weak, law)
         gradient = purged(weak, law, law.columns).T @ misses
@@ -133,12 +138,12 @@ def simulated(weak: WeakForm, law: FieldLaw, count: int) -> Array:
 
 def noise_multiple(weak: WeakForm, law: FieldLaw) -> float:
     """The residual, as a multiple of what the simulated noise leaves."""
-    return rms(residuals(weak, law)) / (rms(simulated(weak, law, draws(weak) // 4)) + 1e-300)
+    return rms(residuals(weak, law)) / (rms(simulated(weak, law, _few(weak))) + 1e-300)
 
 
 def purged(weak: WeakForm, law: FieldLaw, terms: Sequence[Column]) -> Array:
-    """The columns of `terms`, less the noise that they share with the residual. That part would pull any fit one way."""
-    errors = simulated(weak, law, draws(weak) // 4)
+    """The columns of `terms`, less the noise that they share with the residual, which pulls any fit one way."""
+    errors = simulated(weak, law, _few(weak))
     shared = sum(error @ weak.noise(terms, draw) for draw, error in enumerate(errors)) / (np.sum(errors**2) + 1e-300)
     return weak.columns(terms) - np.outer(residuals(weak, law), shared)
 

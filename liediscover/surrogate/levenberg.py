@@ -25,7 +25,7 @@ class LevenbergMarquardt(torch.optim.Optimizer):
         self.network = network
 
     @torch.no_grad()
-    def step(self, closure: Any = None, *, z: Tensor, target: Tensor, pool: Tensor | None) -> None:  # type: ignore[override]
+    def step(self, closure: Any = None, *, z: Tensor, target: Tensor, pool: Tensor | None = None) -> None:  # type: ignore[override]
         """Lower ‖pool (network(z) − target)‖, or leave the parameters alone if no damping achieves that."""
         if closure is not None:
             closure()

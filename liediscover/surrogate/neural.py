@@ -69,7 +69,11 @@ class NeuralSurrogate(L.LightningModule):
             return None
         entries = jets.pool.tocoo()
         where = torch.from_numpy(np.array(entries.coords))
-        return torch.sparse_coo_tensor(where, entries.data, entries.shape, check_invariants=True).coalesce().to(self.device)
+        return (
+            torch.sparse_coo_tensor(where, entries.data, entries.shape, check_invariants=True)
+            .coalesce()
+            .to(self.device)
+        )
 
     def train_dataloader(self) -> DataLoader:
         return DataLoader(Batches(self), batch_size=None)
@@ -121,7 +125,9 @@ class NeuralSurrogate(L.LightningModule):
         """`jets` with the network's outputs in place of the measured ones."""
         count = len(self.signature.inputs)
         outputs = self.network(self.standardised(jets)[0]) * self.spread[count:] + self.mean[count:]
-        return replace(jets, values=jets.values | dict(zip(self.signature.outputs, outputs.T.cpu().numpy(), strict=True)))
+        return replace(
+            jets, values=jets.values | dict(zip(self.signature.outputs, outputs.T.cpu().numpy(), strict=True))
+        )
 
     def jacobian(self, jets: Jets) -> dict[str, Array]:
         """∂f/∂input in standardised units, each of shape (point, output)."""

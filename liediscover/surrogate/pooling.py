@@ -19,16 +19,25 @@ PARTS = 4
 
 
 def pooled_jets(integrands: Sequence[Integrand], names: Sequence[str], count: int) -> tuple[Jets, Array]:
-    """The smoothed derivatives `names` at about `count` points of thinned grids, and for each point its part of the data.
+    """The smoothed derivatives `names` at about `count` points of thinned grids, and the part that each lies in.
 
     The parts share no noise: they are groups of trajectories or, with few of those, stretches of the last axis.
     """
     space, total = integrands[0].space, sum(len(each.block.values) for each in integrands)
-    tables, pools, parts = [], [], []
+    tables, pools, parts = [], [], list[Array]()
     for each in integrands:
         axes = each.block.axes
-        kept = [np.linspace(0, len(axis) - 1, n).round().astype(int) for axis, n in zip(axes, _counts(each, count // total), strict=True)]
-        points = dict(zip(space.independent, np.meshgrid(*(a.points[k] for a, k in zip(axes, kept, strict=True)), indexing="ij"), strict=True))
+        kept = [
+            np.linspace(0, len(axis) - 1, n).round().astype(int)
+            for axis, n in zip(axes, _counts(each, count // total), strict=True)
+        ]
+        points = dict(
+            zip(
+                space.independent,
+                np.meshgrid(*(a.points[k] for a, k in zip(axes, kept, strict=True)), indexing="ij"),
+                strict=True,
+            )
+        )
         pool = sparse.csr_array(reduce(sparse.kron, (_bumps(len(k)) for k in kept)))
         pool.eliminate_zeros()
         for n, trajectory in enumerate(each.block.values):

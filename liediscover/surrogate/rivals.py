@@ -1,18 +1,21 @@
 """Other laws that fit the data as well as the chosen one."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import sympy as sp
 
 from liediscover.arrays import Array, triangular
 from liediscover.surrogate.dictionary import centre
 from liediscover.surrogate.law import RESIDUAL_FLOOR, FieldLaw, least_squares_law, noise_multiple, shares
 from liediscover.surrogate.regression import best_subsets, least_squares
-from liediscover.surrogate.selection import SMALL, Selection, is_evolution
+from liediscover.surrogate.selection import SMALL, Selection, is_evolution, is_mixed
 from liediscover.surrogate.significance import spelled
 from liediscover.surrogate.terms import Term
 from liediscover.surrogate.weak import WeakForm
+from liediscover.symbolic.equation import Equation
 
 # On exact data a rival may have this many more terms. A small term, or any under noise, has a stand-in made of several.
 FURTHER_TERMS = 2
@@ -22,6 +25,8 @@ WORSE = 1.25
 ROUNDED = 100.0
 # Noise that a rival amplifies more can raise its residual by this factor, though it is the true law.
 AMPLIFIED = 1.5
+# Fitted coefficients cancel if their sum is under this share of them.
+CANCELLED = 1e-2
 
 
 @dataclass(frozen=True)
@@ -76,10 +81,25 @@ def _without(weak: WeakForm, chosen: Selection, law: FieldLaw, leavers: list[Ter
             if left > AMPLIFIED * allowed or spelled(terms[leaving], tuple(others), weak.space):
                 continue
             rival = least_squares_law(weak, law.lhs, others, law.solver)
-            if (left <= allowed or (chosen.noisy and _as_noisy(weak, rival, law, allowed / least))) and is_evolution(
-                weak, rival
-            ):
+            fits = left <= allowed or (chosen.noisy and _as_noisy(weak, rival, law, allowed / least))
+            if fits and is_evolution(weak, rival) and not _follows(weak, rival, law):
                 yield Rival(rival, law, terms[leaving])
+
+
+def _follows(weak: WeakForm, rival: FieldLaw, law: FieldLaw) -> bool:
+    """Whether all solutions of `law` solve `rival`, as they do any derivative of it. No data could tell those apart."""
+    if not any(is_mixed(term, law.lhs) for term in rival.terms):
+        return False
+    space, lhs = weak.space, law.lhs.expression(weak.space)
+    right = sum(float(c) * term.expression(space) for c, term in zip(law.coefficients, law.terms, strict=True))
+    summands = zip(rival.coefficients * (shares(weak, rival) > CANCELLED**2), rival.terms, strict=True)
+    by_monomial = defaultdict(list)
+    for part in (-lhs, *(float(c) * term.expression(space) for c, term in summands if c)):
+        for monomial, c in (
+            sp.expand(Equation(space, {str(lhs): right}).on_solutions(part)).as_coefficients_dict().items()
+        ):
+            by_monomial[monomial].append(float(c))
+    return all(abs(sum(each)) <= CANCELLED * max(map(abs, each)) for each in by_monomial.values())
 
 
 def _as_noisy(weak: WeakForm, rival: FieldLaw, law: FieldLaw, factor: float) -> bool:

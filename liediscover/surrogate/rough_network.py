@@ -39,8 +39,8 @@ def rough_surrogate(
     seed: int,
     setup: Setup,
     rival: Equation | None = None,
-) -> Surrogate:
-    """Raises `InconclusiveError` if no network fits, or none fits better than the `rival`."""
+) -> tuple[Surrogate, bool]:
+    """The network, and whether it fits better than the `rival`. Raises `InconclusiveError` if none fits as well."""
     space, rng, number = data.space, np.random.default_rng(seed), count(1)
     names = space.jets(max([SPACE_ORDER, *map(space.order, rival.coordinates if rival else ())]))
     jets, parts = pooled_jets(integrands, names, MORE_POINTS * config.points)
@@ -67,8 +67,8 @@ def rough_surrogate(
     model = min(models, key=lambda each: each.held_out_error() * GAIN ** len(each.signature.inputs), default=None)
     if model is None or not (least := model.held_out_error()) <= NO_LAW:
         raise InconclusiveError("no network predicts the data")
-    if rival is not None and GAIN * least > _held_out_error(rival, model):
-        raise InconclusiveError("no network fits better")
+    if least > GAIN * (theirs := _held_out_error(rival, model) if rival else np.inf):
+        raise InconclusiveError("no network fits as well")
     effect = {name: trimmed_rms(np.linalg.norm(column, axis=1)) for name, column in model.jacobian(jets).items()}
     for name in sorted(effect, key=effect.__getitem__)[:-1] if config.inputs is None else ():
         inputs = tuple(each for each in model.signature.inputs if each != name)
@@ -87,7 +87,9 @@ def rough_surrogate(
     )
     reason = f"holds for the fitted network, which explains {percent(model.held_out_error(), rest=True)} of the signal"
     uncertainty = Uncertainty((Doubt((), error, reason),), missed=model.held_out_error())
-    return Surrogate("neural", samples, held_out, model.held_out_error(), uncertainty=uncertainty)
+    return Surrogate(
+        "neural", samples, held_out, model.held_out_error(), uncertainty=uncertainty
+    ), GAIN * least < theirs
 
 
 def _held_out_error(equation: Equation, model: NeuralSurrogate) -> float:

@@ -49,6 +49,6 @@ def rounded_coefficients(laws: list[FieldLaw]) -> list[list[sp.Rational]]:
 
 
 def _alike(one: Term, other: Term) -> bool:
-    """Whether two terms differ only in their direction, as u_xx and u_yy do. Equal coefficients are then no surprise."""
-    orders = [sorted(map(term.along.count, set(term.along))) + [term.along.count("t")] for term in (one, other)]
+    """Whether two terms differ only in direction, as u_xx and u_yy do, so that equal coefficients are no surprise."""
+    orders = [(sorted(map(term.along.count, set(term.along))), term.along.count("t")) for term in (one, other)]
     return one != other and (one.inner, one.factor) == (other.inner, other.factor) and orders[0] == orders[1]

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, compress, islice
 
 import numpy as np
+import sympy as sp
 
 from liediscover.surrogate.dictionary import carriers, dictionary
 from liediscover.surrogate.law import (
@@ -29,7 +30,7 @@ from liediscover.surrogate.weak import WeakForm
 SHAPE_ROUNDS = 2
 # A term with a fitted frequency is the best of about so many.
 WAVES = 2000
-# Chance favours the larger groups of the dictionary, so a term must fit better by this factor for each group it is from.
+# Chance favours the larger groups of the dictionary, so a term must fit better by this factor for each later group.
 RARITY = 1.1
 # Terms that may join a law on their significance alone.
 MOST_JOINING = 4
@@ -76,14 +77,16 @@ def short_laws(weak: WeakForm, lhs: Term, groups: Sequence[list[Term]], most: in
     """The closest laws of each length from the first group, from the first two, and so on; the best first."""
     target, rarity = weak.columns([lhs])[:, 0], {term: i for i, group in enumerate(groups) for term in group}
     most = int(np.clip(weak.independent_rows / 4, 2, most))
-    offers = [[term for term in groups[0] if not is_mixed(term, lhs)], *accumulate(groups)]
+    *offers, everything = accumulate(groups)
+    offers += [everything, [term for term in everything if not is_mixed(term, lhs)]]
     found = {}
     for offered in offers:
         for subset in best_subsets(weak.columns(offered), target, most=most):
             found[tuple(offered[j] for j in subset.chosen)] = subset.residual
     closest = sorted(found, key=lambda terms: score(found[terms], len(terms)))
-    laws = [least_squares_law(weak, lhs, terms) for terms in closest[: 2 * MOST_TERMS]]
-    laws = [law for law in laws if is_evolution(weak, law)] or [least_squares_law(weak, lhs, offers[0][:1])]
+    fits = (least_squares_law(weak, lhs, terms) for terms in closest)
+    laws = list(islice((law for law in fits if is_evolution(weak, law) and _is_well_posed(law)), 2 * MOST_TERMS))
+    laws = laws or [least_squares_law(weak, lhs, offers[0][:1] or [Term(sp.S.One)])]
     floor = min(law.floor for law in laws)
 
     def cost(law: FieldLaw) -> tuple[float, float]:
@@ -98,12 +101,23 @@ def is_mixed(term: Term, lhs: Term) -> bool:
 
 
 def is_evolution(weak: WeakForm, law: FieldLaw) -> bool:
-    """Derivatives of the left side may correct a law, but not carry it: u_t = −u_txx holds for any multiple of sin x."""
+    """Whether this can be the law itself, and not just a consequence of it.
+
+    Derivatives of the left side may correct a law, but not carry it: any multiple of sin x has u_t = −u_txx. And
+    u_tt = u_txx follows from u_t = u_xx + f(x), but has lost the source f.
+    """
     mixed = np.array([is_mixed(term, law.lhs) for term in law.terms])
     later = np.array([term.along.count("t") > len(law.lhs.along) for term in law.terms])
     rest = weak.columns(law.terms)[:, ~mixed] @ law.coefficients[~mixed]
-    carried = np.linalg.norm(rest) >= np.linalg.norm(weak.columns([law.lhs])) / 2
-    return not mixed.any() or (bool(carried) and shares(weak, law)[later].sum() <= 2 * SMALL)
+    carried = not mixed.any() or np.linalg.norm(rest) >= np.linalg.norm(weak.columns([law.lhs])) / 2
+    sizes, timeless = shares(weak, law), np.array(["t" not in term.along for term in law.terms])
+    return bool(carried and sizes[later].sum() <= 2 * SMALL and sizes[timeless].sum() > SMALL * sizes[~timeless].sum())
+
+
+def _is_well_posed(law: FieldLaw) -> bool:
+    """With a negative multiple of u_txx, a law says nothing about one wavelength, and hides any source of it."""
+    inertial = (is_mixed(term, law.lhs) and len(term.along.replace("t", "")) == 2 for term in law.terms)
+    return all(value > 0 for value in compress(law.coefficients, inertial))
 
 
 def select(weak: WeakForm, lhs: Term) -> Selection:
@@ -112,19 +126,19 @@ def select(weak: WeakForm, lhs: Term) -> Selection:
     laws = short_laws(weak, lhs, groups)
     chosen = _settled(weak, laws[0], groups)
     if _wants_shapes(chosen):
-        groups, better = _with_shapes(weak, laws, groups)
-        laws, chosen = better, chosen if better[0].terms == laws[0].terms else _settled(weak, better[0], groups)
+        groups, laws = _with_shapes(weak, laws, groups)
+        chosen = _settled(weak, laws[0], groups)
     return _without_truncation(weak, chosen, laws, groups)
 
 
 def _settled(weak: WeakForm, start: FieldLaw, groups: list[list[Term]], scheme: Scheme | None = None) -> Selection:
     """Add each term that stands out and drop each that does not."""
     tries = [*map(len, groups[:3]), WAVES]
-    thresholds = {term: threshold(count) for group, count in zip(groups, tries, strict=False) for term in group}
+    thresholds = {term: threshold(weak, count) for group, count in zip(groups, tries, strict=False) for term in group}
     if start.exact:
         return Selection(start, start, start.terms, thresholds, weigh(weak, start, thresholds), False, scheme)
     waves = wave_terms(weak, residuals(weak, start), carriers(weak.space, len(start.lhs.along)))
-    thresholds = dict.fromkeys(waves + start.terms, threshold(WAVES)) | thresholds
+    thresholds = dict.fromkeys(waves + start.terms, threshold(weak, WAVES)) | thresholds
 
     def pruned(terms: list[Term]) -> FieldLaw:
         law = measured(weak, start.lhs, terms, start.solver)
@@ -137,7 +151,17 @@ def _settled(weak: WeakForm, start: FieldLaw, groups: list[list[Term]], scheme: 
 
     def grown(law: FieldLaw) -> FieldLaw | None:
         longer = (pruned([*law.terms, term]) for term in weigh(weak, law, thresholds).standing_out[:2])
-        return next((each for each in longer if each.residual < law.residual and set(each.terms) - set(law.terms) and is_evolution(weak, each)), None)
+        return next(
+            (
+                each
+                for each in longer
+                if each.residual < law.residual
+                and set(each.terms) - set(law.terms)
+                and is_evolution(weak, each)
+                and _is_well_posed(each)
+            ),
+            None,
+        )
 
     fuller = pruned(start.terms)
     for _ in range(MOST_JOINING):
@@ -165,7 +189,9 @@ def _clear_part(weak: WeakForm, fuller: FieldLaw, leading: list[Term], threshold
         return fuller
     law = measured(weak, fuller.lhs, [fuller.terms[j] for j in kept], fuller.solver)
     kept += [len(fuller.terms)] * bool(fuller.solver)
-    return replace(law, spreads=np.hypot(np.maximum(law.spreads, fuller.spreads[kept]), law.weights - fuller.weights[kept]))
+    return replace(
+        law, spreads=np.hypot(np.maximum(law.spreads, fuller.spreads[kept]), law.weights - fuller.weights[kept])
+    )
 
 
 def _wants_shapes(chosen: Selection) -> bool:
@@ -179,7 +205,7 @@ def _wants_shapes(chosen: Selection) -> bool:
 def _with_shapes(
     weak: WeakForm, laws: list[FieldLaw], groups: list[list[Term]]
 ) -> tuple[list[list[Term]], list[FieldLaw]]:
-    """With a fourth group, of terms with a fitted constant, if those bring a clearly better law."""
+    """With a fourth group, of terms with a fitted constant; and the laws with those, if they are clearly better."""
     lhs, shapes = laws[0].lhs, list[Term]()
     for _ in range(SHAPE_ROUNDS):
         best = laws[0]

@@ -37,9 +37,9 @@ class Weighed:
         return sorted((term for term, score in self.scores.items() if score > 1), key=lambda term: -self.scores[term])
 
 
-def threshold(tries: int) -> float:
+def threshold(weak: WeakForm, tries: int) -> float:
     """The standard errors by which the best of so many terms must stand out."""
-    return float(stats.norm.isf(FALSE_ALARM / 2 / tries))
+    return float(stats.t.isf(FALSE_ALARM / 2 / tries, weak.independent_rows))
 
 
 def weigh(weak: WeakForm, law: FieldLaw, thresholds: Mapping[Term, float]) -> Weighed:

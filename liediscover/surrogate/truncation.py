@@ -14,7 +14,7 @@ import sympy as sp
 from scipy import optimize
 
 from liediscover.arrays import Array, triangular
-from liediscover.surrogate.law import FieldLaw, least_squares_law
+from liediscover.surrogate.law import FieldLaw, least_squares_law, score
 from liediscover.surrogate.quadrature import HIGHEST_DERIVATIVE
 from liediscover.surrogate.regression import least_squares
 from liediscover.surrogate.terms import Blend, Term
@@ -54,7 +54,7 @@ class Scheme:
 
     def __str__(self) -> str:
         parts = zip(self.names, self.steps, strict=True)
-        return " and ".join(f"{name} at {step:.2g} of the saved step" for name, step in parts if name)
+        return " and ".join(f"{name} at {min(step, 1):.2g} of the saved step" for name, step in parts if name)
 
     @property
     def divides_the_saved_steps(self) -> bool:
@@ -67,10 +67,15 @@ def truncation(weak: WeakForm, plain: FieldLaw, physical: float) -> Scheme | Non
     Where that term does as well as the scheme, only a step that could have been saved from speaks for the scheme.
     """
     schemes = list(_fitted_schemes(weak, plain))
-    best = min(schemes, key=lambda scheme: scheme.residual * CLEARLY ** np.count_nonzero(scheme.steps), default=None)
+    best = min(schemes, key=_cost, default=None)
     if best is None or best.residual > CLEARLY * physical:
         return None
     return best if CLEARLY * best.residual < physical or best.divides_the_saved_steps else None
+
+
+def _cost(scheme: Scheme) -> tuple[float, float]:
+    """Each step that is fitted must earn its place, as a term must."""
+    return score(scheme.residual, int(np.count_nonzero(scheme.steps))), scheme.residual
 
 
 def _fitted_schemes(weak: WeakForm, law: FieldLaw) -> Iterator[Scheme]:

@@ -92,9 +92,6 @@ class WeakForm:
             lambda new: self._weighted([b.integrate(new, second=True) for b in self.blocks]) - self.columns(new),
         )
 
-    def forget_noise(self) -> None:
-        self._known = defaultdict(dict, plain=self._known["plain"])
-
     @cached_property
     def independent_rows(self) -> float:
         """How many rows without overlap would tell as much as these."""
@@ -124,7 +121,7 @@ class WeakForm:
         if new := [term for term in dict.fromkeys(terms) if term not in known]:
             known.update(zip(new, np.ascontiguousarray(compute(new).T), strict=True))
         rows = [known[c] if isinstance(c, Term) else sum(w * known[term] for term, w in c) for c in columns]
-        return np.reshape(rows, (len(columns), len(self.weights))).T
+        return np.array(rows).reshape(len(columns), len(self.weights)).T
 
     def _weighted(self, parts: list[Array]) -> Array:
         weights = np.split(self.weights, np.cumsum([len(part) for part in parts])[:-1])
@@ -142,7 +139,12 @@ class BlockForm:
     """The integrals on one grid. Its rows have the shape (trajectory, bump in t, bump in x, ...)."""
 
     def __init__(self, integrand: Integrand, design: Design, most: int) -> None:
-        self.integrand, self.block, self.space, self._steady = integrand, integrand.block, integrand.space, design.steady
+        self.integrand, self.block, self.space, self._steady = (
+            integrand,
+            integrand.block,
+            integrand.space,
+            design.steady,
+        )
         sharp = not design.widths
         self._rules = integrand.rules(sharp)
         self.splined = any(first is not second for first, second in self._rules)
@@ -182,7 +184,9 @@ class BlockForm:
         rows = rows.reshape(*self.shape[:2], -1, rows.shape[1])
         steady = weights.reshape(*rows.shape[:3], 1) * self.bumps[0].table.sum(axis=1)[:, None, None]
         steady /= np.linalg.norm(steady, axis=1, keepdims=True) + 1e-100
-        return (rows - (1 - self._steady) * steady * (steady * rows).sum(axis=1, keepdims=True)).reshape(len(weights), -1)
+        return (rows - (1 - self._steady) * steady * (steady * rows).sum(axis=1, keepdims=True)).reshape(
+            len(weights), -1
+        )
 
     def roughness(self) -> Array:
         """For each row, the share of the fields that the grid does not resolve there."""

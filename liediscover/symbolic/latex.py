@@ -12,7 +12,7 @@ from liediscover.symbolic.pretty import SHOWN_DIGITS, is_fraction
 IN_TEXT = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "…": r"\dots{}"},
-    **{sign: f"${code}$" for sign, code in zip("<>|−×", ("<", ">", "|", "-", r"\times"), strict=True)},
+    **{sign: f"${code}$" for sign, code in zip("<>|−×±", ("<", ">", "|", "-", r"\times", r"\pm"), strict=True)},
     **{sign: f"$^{digit}$" for digit, sign in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
     "√": r"$\surd$",
 }

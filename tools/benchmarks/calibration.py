@@ -29,10 +29,10 @@ def jobs() -> Iterator[Job]:
 def measure(seed: int, _: Path | None = None) -> Row:
     case = random_case(seed)
     true = [field for field in case.base.generators if proves(case.truth, field)]
-    row = {"law": case.name, "extra": case.extra, "size": case.size, "flaws": case.flaws, "visible": case.visible}
+    row: Row = {"law": case.name, "extra": case.extra, "size": case.size, "flaws": case.flaws, "visible": case.visible}
     row |= {"trajectories": case.base.trajectories, "true": len(true)}
     try:
-        result = liediscover.discover(case.arrays, config={"search.iterations": 0}, progress=False)
+        result = liediscover.discover(case.arrays, axes="ntx", config={"search.iterations": 0}, progress=False)
     except liediscover.InconclusiveError:
         return row | {"refused": True} | dict.fromkeys(("false", *GRADES, "bars", "covered"), 0)
     listed: list[Field] = []
@@ -41,17 +41,26 @@ def measure(seed: int, _: Path | None = None) -> Row:
         found = sum(distance(listed, [field], case.base) <= ANGLE for field in true)
         row[grade] = found - sum(row[each] for each in GRADES[: GRADES.index(grade)])
     surrogate = result.details["surrogate"]
-    covered = [abs(c["value"] - _true_value(c["term"], case.truth)) <= 2 * c["error"] for c in surrogate["coefficients"]]
-    false = sum(is_false(generator.components, case) for generator in result.generators)
-    return row | {"false": false, "bars": len(covered), "covered": sum(covered), "missed": surrogate["missed"]}
+    truths = [(each, value) for each in surrogate["coefficients"] if (value := _true_value(each["term"], case.truth))]
+    covered = sum(abs(each["value"] - value) <= 2 * each["error"] for each, value in truths)
+    false = sum(is_false(generator.components, case, result.equation) for generator in result.generators)
+    return row | {"false": false, "bars": len(truths), "covered": covered, "missed": surrogate["missed"]}
 
 
-def is_false(field: Field, case: Case) -> bool:
-    """Whether no exact symmetry of the true law with the same terms lies near it. Measured coefficients are not exact."""
-    if proves(case.truth, field):
+def is_false(field: Field, case: Case, fitted: Equation | None = None) -> bool:
+    """Measured coefficients are not exact, so a field near an exact symmetry with the same terms is no false one.
+
+    Nor is one of a `fitted` law that has just the true terms, with coefficients near theirs.
+    """
+    if proves(case.truth, field) or (fitted is not None and _is_near(fitted, case.truth)):
         return False
     parts = [{name: term} for name, term in coefficients(field)]
     return distance(_symmetries_among(parts, case.truth), [field], case.base) > ANGLE
+
+
+def _is_near(fitted: Equation, truth: Equation) -> bool:
+    ours, theirs = (sp.expand(each.solved["u_t"]).as_coefficients_dict() for each in (fitted, truth))
+    return ours.keys() == theirs.keys() and all(abs(ours[term] / theirs[term] - 1) <= ANGLE for term in theirs)
 
 
 def _symmetries_among(parts: Sequence[Field], equation: Equation) -> list[Field]:
@@ -61,7 +70,10 @@ def _symmetries_among(parts: Sequence[Field], equation: Equation) -> list[Field]
     conditions = list(total.as_coefficients_dict(*(total.free_symbols - set(weights))).values())
     basis = sp.linear_eq_to_matrix(conditions, weights)[0].nullspace()
     return [
-        {z: sum(w * part.get(z, sp.S.Zero) for w, part in zip(each, parts, strict=True)) for z in equation.space.variables}
+        {
+            z: sum(w * part.get(z, sp.S.Zero) for w, part in zip(each, parts, strict=True))
+            for z in equation.space.variables
+        }
         for each in basis
     ]
 

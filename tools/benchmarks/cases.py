@@ -15,13 +15,17 @@ from tools.benchmarks.flaws import NOISES, spikes
 
 
 def _law(rhs: str, *algebra: str, end: float = 3.0) -> Problem:
-    return Problem(law={"u_t": rhs}, algebra=(*SHIFTS, *algebra), points=80, steps=121, times=(0, end), modes=4, amplitude=0.4)
+    return Problem(
+        law={"u_t": rhs}, algebra=(*SHIFTS, *algebra), points=80, steps=121, times=(0, end), modes=4, amplitude=0.4
+    )
 
 
 # Each with the finite part of its algebra. Fields of the last two lie around 1.
 LAWS = {
-    "heat": _law("7*u_xx/10", "u: 1", "u: u", "t: 2*t; x: x", "x: 14*t; u: -10*x*u", "t: 14*t**2; x: 14*t*x; u: -(7*t + 5*x**2)*u"),
-    "Burgers": _law("2*u_xx/5 - 3*u*u_x/2", "x: 3*t; u: 2", "t: 2*t; x: x; u: -u", "t: 3*t**2; x: 3*t*x; u: 2*x - 3*t*u"),
+    "heat": _law("7*u_xx/10", "u: 1", "u: u", "t: 2*t; x: x", "x: 14*t; u: -10*x*u",
+                 "t: 14*t**2; x: 14*t*x; u: -(7*t + 5*x**2)*u"),
+    "Burgers": _law("2*u_xx/5 - 3*u*u_x/2", "x: 3*t; u: 2", "t: 2*t; x: x; u: -u",
+                    "t: 3*t**2; x: 3*t*x; u: 2*x - 3*t*u"),
     "KdV": _law("-2*u*u_x - u_xxx/2", "x: 2*t; u: 1", "t: 3*t; x: x; u: -2*u"),
     "KdV–Burgers": _law("u_xx/5 - u*u_x - 3*u_xxx/10", "x: t; u: 1"),
     "KPZ": _law("u_xx/2 + u_x**2", "u: 1", "t: 2*t; x: x", "x: 2*t; u: -x", "t: 4*t**2; x: 4*t*x; u: -t - x**2"),
@@ -41,7 +45,7 @@ FLAWED, FLAW_SIZES, SPIKE_SHARES = 0.4, (0.002, 0.05), (0.001, 0.005)
 
 @dataclass(frozen=True)
 class Case:
-    """`base` lacks the `extra` term, and `truth` has it. It is `visible` if it moves the data by more than their noise."""
+    """`truth` is `base` with the `extra` term, which is `visible` if it moves the data by more than their noise."""
 
     name: str
     base: Problem
@@ -96,5 +100,7 @@ def _jets(arrays: dict[str, Array], length: float) -> dict[str, Array]:
     t, x, u = arrays.values()
     ik = 2j * np.pi * fft.rfftfreq(len(x), length / len(x))
     fields = {"u_": u, "u_t": np.gradient(u, t, axis=1)}
-    jets = {(name + "x" * k).rstrip("_"): fft.irfft(ik**k * fft.rfft(f)) for name, f in fields.items() for k in range(6)}
+    jets = {
+        (name + "x" * k).rstrip("_"): fft.irfft(ik**k * fft.rfft(f)) for name, f in fields.items() for k in range(6)
+    }
     return jets | {"t": t[:, None], "x": x}
