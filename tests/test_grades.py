@@ -110,12 +110,13 @@ def test_a_solver_s_scheme_is_named_and_left_out(flux, euler, scheme):
 @pytest.mark.parametrize(
     ("field", "shared"),
     [
-        (np.sin(X - T) + np.sin(2 * X - 0.8 * T) / 2, {"∂t", "∂x", "∂u", "u ∂u"}),
+        (np.sin(X - T) + np.sin(2 * X - 0.8 * T) / 2, {"∂t", "∂x", "u ∂u"}),
+        (np.sin(X) * np.cos(2**0.5 * T) + np.sin(2 * X) * np.cos(17**0.5 * T), {"∂t", "∂x", "u ∂u"}),
         (np.exp(-T) * np.sin(X) + np.exp(-4 * T) * np.sin(2 * X), {"∂t", "∂x", "u ∂u"}),
         (np.exp(-T) * np.sin(X), {"∂t", "∂x"}),
         (np.exp(2 * np.cos(X - T)), {"∂t", "∂x"}),
     ],
-    ids=["two waves", "two fading modes", "one mode", "one travelling wave"],
+    ids=["two waves", "two standing waves", "two fading modes", "one mode", "one travelling wave"],
 )
 def test_poor_data_get_what_all_rivals_share(field, shared):
     result = without_search(field, t=T, x=X)

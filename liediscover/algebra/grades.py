@@ -3,35 +3,25 @@
 A generator is certain if it survives every doubt, undecided if a rival law lacks it, and approximate otherwise.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from liediscover.algebra import exact
 from liediscover.algebra.assemble import Algebra
 from liediscover.algebra.commutators import commutators
-from liediscover.algebra.echelon import echelon_basis
 from liediscover.algebra.families import ARBITRARY, SUPERPOSITION, is_linear
 from liediscover.algebra.invariances import ROUGHEST
-from liediscover.algebra.names import name_of
+from liediscover.algebra.near import beyond, nearly_null
 from liediscover.algebra.survival import Survival
-from liediscover.arrays import Array
 from liediscover.criterion.columns import Criterion
-from liediscover.criterion.library import initial_library
-from liediscover.criterion.spectrum import Bounds, Spectrum, spectrum
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator
 from liediscover.symbolic.numbers import percent
-from liediscover.symbolic.taylor import evaluate
 from liediscover.symbolic.uncertainty import Doubt, Uncertainty
 
-# A field within this angle of the listed ones is not listed again.
-SAME_ANGLE = 1e-3
-# For a rough network, the threshold lies between these multiples of the error of its Jacobian.
-NEAR_NULL = (2.0, 4.0)
 MORE_DATA = "more trajectories from varied starts, less noise or a finer grid would settle it"
 RICHER_DATA = "trajectories from other starts, with more wavelengths and amplitudes in them, would settle it"
 UNPROVED = Doubt((), 0.0, "holds for the fitted law, but was not confirmed with its others")
@@ -54,8 +44,8 @@ def graded(
 
     certain = shared(algebra.generators, equation, uncertainty.doubts)
     unrivalled = shared(of_core, uncertainty.core or equation, rivals) + shared(algebra.generators, equation, rivals)
-    approximate = _beyond(certain, filter(_worth_listing, unrivalled), points)
-    undecided = _beyond(certain + unrivalled, filter(_worth_listing, algebra.generators), points)
+    approximate = beyond(certain, filter(_worth_listing, unrivalled), points)
+    undecided = beyond(certain + unrivalled, filter(_worth_listing, algebra.generators), points)
 
     def explained(generator: Generator) -> Generator:
         doubt = objection(generator.components, equation, uncertainty, survival) or UNPROVED
@@ -91,30 +81,19 @@ def graded(
 
 def with_companion(algebra: Algebra, doubt: Doubt, judge: Criterion) -> Algebra:
     """With the further generators of a rough network that fits as well as the equation, which `judge` is made from."""
-    listed = [*algebra.generators, *algebra.approximate]
-    further = _beyond(listed, filter(_worth_listing, _nearly_null(judge, doubt)[0]), judge.samples.points, ROUGHEST)
-    return replace(algebra, approximate=(*further, *algebra.approximate))
+    points, offered = judge.samples.points, filter(_worth_listing, nearly_null(judge, doubt)[0])
+    further = beyond(algebra.generators, offered, points, ROUGHEST)
+    others = beyond(algebra.generators + further, algebra.approximate, points)
+    return replace(algebra, approximate=(*further, *others))
 
 
 def _of_rough_network(algebra: Algebra, doubt: Doubt, judge: Criterion) -> Algebra:
-    (linear, found), error = _nearly_null(judge, doubt), judge.samples.error
-    others = _beyond(linear, filter(_worth_listing, algebra.generators), judge.samples.points, ROUGHEST)
+    (linear, found), error = nearly_null(judge, doubt), judge.samples.error
+    others = beyond(linear, filter(_worth_listing, algebra.generators), judge.samples.points, ROUGHEST)
     approximate = (*linear, *(replace(each, broken=max(each.residual, error), reason=doubt.reason) for each in others))
     note = f"the law is known only to {percent(error)}, so no generator is certain, and some may be missed; {MORE_DATA}"
     nothing: dict[str, Any] = {key: [] for key in ("generators", "uncertain", "families", "commutators")}
     return replace(algebra, approximate=approximate, spectrum=found, doubts=[note], **nothing)
-
-
-def _nearly_null(judge: Criterion, doubt: Doubt) -> tuple[list[Generator], Spectrum]:
-    """The linear fields that hold within the error of a rough network, and the spectrum that shows them."""
-    library, error, generators = initial_library(judge.space, "linear"), judge.samples.error, []
-    bounds = Bounds(error, *(min(factor * error, ROUGHEST) for factor in NEAR_NULL))
-    system = replace(judge.system(library.terms), bounds=bounds).compressed()
-    for w in echelon_basis(system):
-        field = exact.tidied(library.field(judge.space, exact.rescaled(exact.rounded(system, w))))
-        residual, name = judge.residual(field), name_of(field, judge.space)
-        generators.append(Generator(field, name, residual, broken=max(residual, error), reason=doubt.reason))
-    return generators, spectrum(system)
 
 
 def objection(field: Field, equation: Equation, uncertainty: Uncertainty, survival: Survival) -> Doubt | None:
@@ -135,23 +114,3 @@ def _worth_listing(generator: Generator) -> bool:
     return generator.name != SUPERPOSITION or not any(
         value.free_symbols & set(sp.symbols("t x y z")) for value in generator.components.values()
     )
-
-
-def _beyond(
-    listed: list[Generator], offered: Iterable[Generator], points: Mapping[str, Array], angle: float = SAME_ANGLE
-) -> list[Generator]:
-    """Those that are independent of the `listed` ones and of each other."""
-
-    def direction(generator: Generator) -> Array:
-        parts = [evaluate(generator.components.get(z, sp.S.Zero), points) / points[z].std() for z in points]
-        values = np.nan_to_num(np.concatenate(parts), posinf=0, neginf=0)
-        return values / (np.linalg.norm(values) or 1)
-
-    directions, new = list(map(direction, listed)), []
-    for generator in offered:
-        values = direction(generator)
-        span = np.reshape(directions, (-1, len(values))).T
-        if np.linalg.norm(values - span @ np.linalg.lstsq(span, values)[0]) > angle:
-            directions.append(values)
-            new.append(generator)
-    return new

@@ -7,9 +7,10 @@ import numpy as np
 
 from liediscover.algebra.assemble import COARSE
 from liediscover.algebra.exact import proves
-from liediscover.algebra.grades import NEAR_NULL, objection
+from liediscover.algebra.grades import objection
 from liediscover.algebra.invariances import ROUGHEST, WORST_EXACT, confirming_bound
 from liediscover.algebra.multiples import is_new
+from liediscover.algebra.near import NEAR_NULL
 from liediscover.algebra.survival import Survival
 from liediscover.checking.defect import blur, residual_of
 from liediscover.checking.leeway import suited

@@ -34,7 +34,9 @@ class Smoother:
             for i in noisy:
                 amplitudes = np.tensordot(block.values[:, i], modes, axes=(position + 1, 0))
                 energy = np.mean(amplitudes.reshape(prod(amplitudes.shape[:-1]), -1) ** 2, axis=0)
-                noise = max(white[i] ** 2, _plateau(energy, highest[i] ** 2))
+                # In space, the harmonics of a signal can level off too, so only the end of the spectrum counts there.
+                level = _plateau(energy, highest[i] ** 2) if axis.name == "t" else np.median(energy[len(energy) // 2 :])
+                noise = max(white[i] ** 2, min(level, highest[i] ** 2))
                 count = round(GENEROSITY * np.argmax(np.cumsum(energy - GENEROSITY * noise))) + 4
                 if count < WORTHWHILE * len(energy):
                     self.bases[i][position] = modes[:, :count]

@@ -70,17 +70,14 @@ def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setu
 
 
 def _is_series(sparse: SparseFit) -> bool:
-    """Whether rare terms with a slope correct the others, as those of a power series of some other function would."""
+    """Whether rare terms with a slope are many or correct the others, as in the power series of some other function."""
     weak = sparse.weak
-    return any(
-        share < CORRECTING
-        and term.order(weak.space)
-        and not term.inner.is_Atom
-        and term in dictionary(weak.data, law.lhs)[1]
-        for law in sparse.laws
-        for term, share in zip(law.terms, shares(weak, law), strict=True)
-        if not law.exact
-    )
+    for law in sparse.laws:
+        rare = [term for term in dictionary(weak.data, law.lhs)[1] if term.order(weak.space) and not term.inner.is_Atom]
+        sizes = [share for term, share in zip(law.terms, shares(weak, law), strict=True) if term in rare]
+        if not law.exact and (min(sizes, default=1) < CORRECTING or len(sizes) > len(weak.space.variables) - 1):
+            return True
+    return False
 
 
 def _network(

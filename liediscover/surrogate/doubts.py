@@ -33,7 +33,8 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
     for chosen, exact in zip(fit.selections, rounded_coefficients(fit.laws), strict=True):
         law, reach = chosen.law, _reach(weak, chosen)
         missed = max(missed, *reach.values(), law.residual * (not chosen.noisy))
-        doubts += [*_of_misfit(chosen), *_of_rivals(weak, chosen), *_of_unseen(weak, law, reach), *_of_loose(weak, law)]
+        others = [*_of_rivals(weak, chosen), *_of_unseen(weak, law, reach)]
+        doubts += [*_of_misfit(chosen), *others, *_of_poor_data(space, law, others), *_of_loose(weak, law)]
         doubts += [*_of_faint(weak, chosen), *_of_plain_data(fit, law)]
         coefficients += [_coefficient(space, law, j) for j in range(len(law.terms))]
         for term, value, share in zip(law.terms, exact, shares(weak, law), strict=True):
@@ -134,6 +135,16 @@ def _of_loose(weak: WeakForm, law: FieldLaw) -> Iterator[Doubt]:
                 f"rests on the coefficient of {_names(weak.space, [term])}, known to ±{percent(error / abs(value))}"
             )
             yield _doubt(weak.space, law, [term], float(relative * share), reason)
+
+
+def _of_poor_data(space: JetSpace, law: FieldLaw, others: list[Doubt]) -> Iterator[Doubt]:
+    """Data that fit a second law exactly, such as a few modes, fit many beyond the dictionary too.
+
+    Those have other coefficients, and any linear terms.
+    """
+    if law.residual <= SOLVER_ERROR and (rival := next((each for each in others if each.rival), None)):
+        linear = [Term(law.lhs.inner, order * d) for d in space.independent[1:] for order in range(4)]
+        yield _doubt(space, law, law.terms + linear, rival.share, rival.reason, rival=True)
 
 
 def _of_plain_data(fit: SparseFit, law: FieldLaw) -> Iterator[Doubt]:

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from liediscover.surrogate.sparse import SparseFit
+from liediscover.surrogate.widths import SHARED
 from liediscover.symbolic.numbers import percent
-
-# Noise is called shared if the residual implies this many times the noise that differences show.
-SHARED = 2.5
 
 
 def spike_note(share: float) -> Iterator[str]:

@@ -6,6 +6,7 @@ from functools import cache, cached_property
 
 import numpy as np
 import sympy as sp
+from scipy import ndimage
 
 from liediscover.arrays import Array, along, rms
 from liediscover.data.derivatives import stencils
@@ -23,10 +24,14 @@ UNBIASED = 1e-3
 
 @dataclass(frozen=True)
 class Strength:
-    """Multiples of the measured noise to simulate: of the part that varies from point to point, and of the rest."""
+    """Multiples of the measured noise to simulate: of the part that varies from point to point, and of the rest.
+
+    The first part is shared over `blur` steps of space.
+    """
 
     scattered: float = 1.0
     coherent: float = 1.0
+    blur: float = 0.0
 
 
 class Integrand:
@@ -62,10 +67,17 @@ class Integrand:
         sizes = np.array([[rms(field), 1] for field in self.block.values.swapaxes(0, 1)])
         return self._notable(flicker_levels(self.block) * sizes) / sizes
 
+    def sizes(self, strength: Strength) -> Array:
+        """For each field, a bound on the standard deviation of all its noise."""
+        gains = self.flicker[:, 0] * [rms(field) for field in self.block.values.swapaxes(0, 1)]
+        return strength.scattered * self.scatter_levels + self.offsets + gains + self.flicker[:, 1]
+
     def noise(self, strength: Strength, rng: np.random.Generator) -> Array:
         """One draw of noise like the data's own. All trajectories are taken to share their sensors."""
         values = self.block.values
         noise = strength.scattered * self.scatter * rng.standard_normal(values.shape, np.float32)
+        if strength.blur:
+            noise = ndimage.gaussian_filter(noise, strength.blur, axes=tuple(range(3, values.ndim)))
         if self.offsets.any():
             shape = (values.shape[1], 1, *values.shape[3:])
             noise += strength.coherent * self._by_field(self.offsets) * rng.standard_normal(shape)

@@ -23,6 +23,8 @@ DRAWS = (8, 48)
 FOR_A_MEAN = 6
 # Standard errors within which a coefficient may be rounded, and a user's generator may be off.
 ROUNDING = 3.0
+# Noise is simulated only roughly, so the bias that it causes is known only to this share of itself.
+BIAS_ERROR = 1 / 3
 # A block is never taken to carry more of a coefficient than this.
 MOST_LEVERAGE = 0.99
 
@@ -116,9 +118,8 @@ def measured(weak: WeakForm, lhs: Term, terms: Sequence[Term], solver: Blend = (
         for blocks in weak.partitions
     ]
     spreads = np.max([*by_blocks, chance(weak, law, instruments @ inverse.T)], axis=0)
-    # The noise is simulated only roughly, and so is the bias.
     least = np.linalg.norm(inverse, axis=1) * np.linalg.norm(weak.columns([lhs])) * RESIDUAL_FLOOR / ROUNDING
-    return replace(law, spreads=np.sqrt(spreads**2 + ((law.weights - plain) / 3) ** 2 + least**2))
+    return replace(law, spreads=np.sqrt(spreads**2 + (BIAS_ERROR * (law.weights - plain)) ** 2 + least**2))
 
 
 def shares(weak: WeakForm, law: FieldLaw) -> Array:

@@ -1,5 +1,6 @@
 """Whether what a law leaves over is noise, or a part of the signal that it misses."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,8 @@ from liediscover.surrogate.widths import limits
 MEASURED = 1.4
 # Doubling the bumps leaves noise as large as it is against white noise, but raises a smooth misfit fourfold or more.
 GROWTH = 2.3
+# Narrow bumps lie within the reach of shared noise, which lets it grow this much more.
+NARROW = 1.5
 # Noise is spread over the rows as the simulated noise is, while a misfit gathers where the signal is strong.
 GATHERING = 1.6
 # Shared noise shows in the spectrum of the data if smoothing removes this share of the white noise that it acts like.
@@ -23,7 +26,7 @@ SHOWING = 0.07
 def is_noise(weak: WeakForm, law: FieldLaw) -> bool:
     """More than the measured noise is noise too if it behaves as noise that neighbours share.
 
-    That also grows with the bumps, until they are wider than its reach. So it gets wider ones if the data show it.
+    That also grows with the bumps, until they are wider than its reach. If the data show it, it need only stop.
     """
     first, field = weak.integrands[0], weak.space.dependent.index(law.lhs.inner.name)
     multiple = noise_multiple(weak, law) * weak.design.strength.scattered
@@ -31,7 +34,10 @@ def is_noise(weak: WeakForm, law: FieldLaw) -> bool:
         return True
     shows = first.levels[field] >= SHOWING * multiple * first.scatter_levels[field]
     spread = (0 if shows else GATHERING**-2) <= _gathering(weak, law) <= GATHERING
-    return spread and (min(_growths(weak, law, 1)) if shows else max(_growths(weak, law, 0.5))) <= GROWTH
+    if not spread:
+        return False
+    up_to, *beyond = _growths(weak, law)
+    return min(beyond) <= GROWTH if shows else max(up_to / NARROW, *beyond) <= GROWTH
 
 
 def _gathering(weak: WeakForm, law: FieldLaw) -> float:
@@ -41,10 +47,11 @@ def _gathering(weak: WeakForm, law: FieldLaw) -> float:
     return rms(misses) / (MAD * float(np.median(np.abs(misses) / (expected + 1e-300))) * rms(expected) + 1e-300)
 
 
-def _growths(weak: WeakForm, law: FieldLaw, start: float) -> list[float]:
-    """How the residual grows against white noise as the bumps double twice, from `start` times their width."""
-    least, greatest = limits(weak)
-    widths = start * np.array(weak.design.widths or np.ones(len(least)))
-    forms = [weak.redesigned(widths=tuple(np.clip(k * widths, least / 2, greatest))) for k in (1, 2, 4)]
-    multiples = [noise_multiple(form, law) for form in forms if form.weights.any()]
-    return [wider / narrower for narrower, wider in pairwise(multiples)] or [1.0]
+def _growths(weak: WeakForm, law: FieldLaw) -> list[float]:
+    """How the residual grows against white noise as the bumps double: up to their width, and twice beyond it."""
+    (least, greatest), white = limits(weak), replace(weak.design.strength, blur=0)
+    widths = np.array(weak.design.widths or np.ones(len(least)))
+    ladder = (np.clip(factor * widths, least / 2, greatest) for factor in (0.5, 1, 2, 4))
+    forms = (weak.redesigned(widths=tuple(each), strength=white) for each in ladder)
+    multiples = [noise_multiple(form, law) if form.weights.any() else np.nan for form in forms]
+    return [float(np.nan_to_num(wider / narrower, nan=1)) for narrower, wider in pairwise(multiples)]

@@ -28,6 +28,8 @@ MORE_POINTS = 4
 FEWEST_AVERAGES = 50
 # Noise sets a floor under the held-out error, so a better law can lower it only a little: by this factor.
 GAIN = 1.07
+# A network is trained up to so many times while it misses its aim by less than this factor.
+TRIES, NARROWLY = 3, 2.5
 # Beyond this error of the Jacobian, any field is nearly a symmetry.
 WORST_JACOBIAN = 0.05
 
@@ -49,55 +51,67 @@ def rough_surrogate(
     # Half the units of the first layer are all that noisy data can pin.
     config = replace(config, hidden=[max(config.hidden[0] // 2, 1)], products=(config.products + 1) // 2)
 
-    def trained(signature: Signature, on: Jets = jets) -> NeuralSurrogate:
-        model = NeuralSurrogate(on, signature, config, int(rng.integers(2**31)))
-        fit(model, f"network {next(number)}, on averages", setup.aside, max_steps=config.steps)
-        return model
+    def trained(signature: Signature, aim: float, on: Jets = jets) -> NeuralSurrogate:
+        """Training can stall on a plateau, so a network that misses its `aim` narrowly is started again."""
+        models: list[NeuralSurrogate] = []
+        while len(models) < TRIES and (not models or aim < min(map(_error, models)) < NARROWLY * aim):
+            models.append(NeuralSurrogate(on, signature, config, int(rng.integers(2**31))))
+            fit(models[-1], f"network {next(number)}, on averages", setup.aside, max_steps=config.steps)
+            models[-1].jets = jets
+        return min(models, key=_error)
 
-    possible = [
-        each
-        for each in signatures(space, config)
-        if (len(data) >= FEWEST_FOR_COORDINATES or "t" not in each.inputs)
-        and (rival is None or set(each.outputs) == set(rival.solved))
-    ]
-    if config.inputs is None:
-        low = (replace(each, inputs=tuple(name for name in each.inputs if space.order(name) <= 2)) for each in possible)
-        possible = list(dict.fromkeys([*low, *possible]))
-    models = list(map(trained, possible))
-    model = min(models, key=lambda each: each.held_out_error() * GAIN ** len(each.signature.inputs), default=None)
-    if model is None or not (least := model.held_out_error()) <= NO_LAW:
+    theirs = _held_out_error(rival, jets) if rival else np.inf
+    models = [trained(each, theirs if i == 0 else np.inf) for i, each in enumerate(_possible(data, config, rival))]
+    model = min(models, key=lambda each: _error(each) * GAIN ** len(each.signature.inputs), default=None)
+    if model is None or not (least := _error(model)) <= NO_LAW:
         raise InconclusiveError("no network predicts the data")
-    if least > GAIN * (theirs := _held_out_error(rival, model) if rival else np.inf):
+    if least > GAIN * theirs:
         raise InconclusiveError("no network fits as well")
     effect = {name: trimmed_rms(np.linalg.norm(column, axis=1)) for name, column in model.jacobian(jets).items()}
     for name in sorted(effect, key=effect.__getitem__)[:-1] if config.inputs is None else ():
         inputs = tuple(each for each in model.signature.inputs if each != name)
-        if (narrower := trained(replace(model.signature, inputs=inputs))).held_out_error() <= GAIN * least:
+        if _error(narrower := trained(replace(model.signature, inputs=inputs), GAIN * least)) <= GAIN * least:
             model = narrower
 
     # Two networks that share no noise differ by twice the error of one that has seen all the data.
-    halves = [trained(model.signature, replace(jets, held_out=(parts < PARTS / 2) == side)) for side in (True, False)]
-    doubt = disagreement(halves[0], halves[1], jets) / 2
-    if (error := max(trimmed_rms(doubt), model.held_out_error() / 2)) > WORST_JACOBIAN:
+    sides = (replace(jets, held_out=(parts < PARTS / 2) == side) for side in (True, False))
+    one, other = (trained(model.signature, GAIN**3 * least, side) for side in sides)
+    doubt = disagreement(one, other, jets) / 2
+    if (error := max(trimmed_rms(doubt), _error(model) / 2)) > WORST_JACOBIAN:
         raise InconclusiveError(LAW_OPEN)
     points = rng.permutation(np.flatnonzero(doubt <= np.quantile(doubt, TRUSTED_SHARE)))[: config.points]
     samples, held_out = (
         network_samples(model, data, model.on_the_law(replace(jets, pool=None).take(half)), error, rng)
         for half in np.array_split(points, 2)
     )
-    reason = f"holds for the fitted network, which explains {percent(model.held_out_error(), rest=True)} of the signal"
-    uncertainty = Uncertainty((Doubt((), error, reason),), missed=model.held_out_error())
-    return Surrogate(
-        "neural", samples, held_out, model.held_out_error(), uncertainty=uncertainty
-    ), GAIN * least < theirs
+    reason = f"holds for the fitted network, which explains {percent(_error(model), rest=True)} of the signal"
+    uncertainty = Uncertainty((Doubt((), error, reason),), missed=_error(model))
+    return Surrogate("neural", samples, held_out, _error(model), uncertainty=uncertainty), GAIN * least < theirs
 
 
-def _held_out_error(equation: Equation, model: NeuralSurrogate) -> float:
-    """That of an equation, measured as the network's own is."""
-    jets = model.jets.take(model.jets.held_out)
-    misses, sizes = [], []
+def _possible(data: Trajectories, config: SurrogateConfig, rival: Equation | None) -> list[Signature]:
+    """Noise drowns high derivatives, so they are offered last, and never together with t and x."""
+    possible = [
+        each
+        for each in signatures(data.space, config)
+        if (len(data) >= FEWEST_FOR_COORDINATES or "t" not in each.inputs)
+        and (rival is None or set(each.outputs) == set(rival.solved))
+    ]
+    if config.inputs is not None:
+        return possible
+    low = (replace(each, inputs=tuple(z for z in each.inputs if data.space.order(z) <= 2)) for each in possible)
+    return list(dict.fromkeys([*low, *(each for each in possible if "t" not in each.inputs)]))
+
+
+def _error(model: NeuralSurrogate) -> float:
+    return model.held_out_error()
+
+
+def _held_out_error(equation: Equation, jets: Jets) -> float:
+    """That of an equation, measured as a network's is."""
+    held_out, misses, sizes = jets.take(jets.held_out), [], []
     for lhs, rhs in equation.solved.items():
-        side = model.jets.values[lhs]
-        misses.append(jets.pool @ (evaluate(rhs, jets.values) - jets.values[lhs]) / side.std())
-        sizes.append(jets.pool @ (jets.values[lhs] - side.mean()) / side.std())
+        side = jets.values[lhs]
+        misses.append(held_out.pool @ (evaluate(rhs, held_out.values) - held_out.values[lhs]) / side.std())
+        sizes.append(held_out.pool @ (held_out.values[lhs] - side.mean()) / side.std())
     return rms(np.array(misses)) / rms(np.array(sizes))

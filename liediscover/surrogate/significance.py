@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 from scipy import stats
 
-from liediscover.surrogate.law import MOST_LEVERAGE, RESIDUAL_FLOOR, FieldLaw, chance, purged, residuals
+from liediscover.surrogate.law import BIAS_ERROR, MOST_LEVERAGE, RESIDUAL_FLOOR, FieldLaw, chance, purged, residuals
 from liediscover.surrogate.terms import Term
 from liediscover.surrogate.weak import WeakForm
 from liediscover.symbolic.jets import JetSpace
@@ -48,7 +48,7 @@ def weigh(weak: WeakForm, law: FieldLaw, thresholds: Mapping[Term, float]) -> We
     misses, size = residuals(weak, law), np.linalg.norm(weak.columns([law.lhs]))
     both = weak.columns([*law.columns, *others]) if law.exact else purged(weak, law, [*law.columns, *others])
     own, outside = np.split(both, [len(law.columns)], axis=1)
-    basis = np.linalg.qr(own)[0]
+    basis, triangle = np.linalg.qr(own)
     apart = outside - basis @ (basis.T @ outside)
     whole, part = np.linalg.norm(outside, axis=0), np.linalg.norm(apart, axis=0) + 1e-300
     probes = apart / part
@@ -61,7 +61,9 @@ def weigh(weak: WeakForm, law: FieldLaw, thresholds: Mapping[Term, float]) -> We
             np.linalg.norm(blocks @ pulls / np.sqrt(1 - np.minimum(blocks @ probes**2, MOST_LEVERAGE)), axis=0)
             for blocks in weak.partitions
         ]
-        spread = np.hypot(spread, np.max([*by_blocks, chance(weak, law, probes)], axis=0))
+        plain = weak.columns(others) - weak.columns(law.columns) @ np.linalg.solve(triangle, basis.T @ outside)
+        bias = BIAS_ERROR * (found - misses @ plain / part)
+        spread = np.sqrt(spread**2 + bias**2 + np.max([*by_blocks, chance(weak, law, probes)], axis=0) ** 2)
     # Of a coefficient that varies, only the variation counts.
     whole = np.where([term.factor == 1 for term in others], whole, np.maximum(part, DEPENDENT * whole))
     scores, reach = np.abs(found) / spread, (np.abs(found) + BOUND * spread) / size * whole / part

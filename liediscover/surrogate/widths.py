@@ -1,6 +1,7 @@
 """The design of the weak form for data that are not exact: how wide its bumps are, and what noise it simulates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -22,6 +23,9 @@ FEWEST_INDEPENDENT = 40
 WORTH_OF_ROWS = 0.25
 # Where sensors have offsets, the steady part of the rows starts with this weight.
 FIRST_STEADY = 0.1
+# Noise is taken as shared if the residual implies this many times what differences show; over so many steps.
+SHARED = 2.5
+BLURS = (0.0, 0.7, 1.2, 1.6, 2.0, 2.5, 3.0)
 # Noise up to this multiple of what the residual implies may be smoothed away.
 CEILING = 2.0
 
@@ -78,29 +82,37 @@ def best_design(sharp: WeakForm, start: WeakForm, laws: Sequence[FieldLaw]) -> W
 
 
 def calibrated(weak: WeakForm, laws: Sequence[FieldLaw]) -> WeakForm:
-    """`weak` with simulated noise that leaves the residual of `laws`, and with what follows from the size of that.
-
-    Seen through bumps wider than its own reach, noise that neighbours share looks like stronger white noise.
-    """
+    """`weak` with simulated noise that leaves the residual of `laws`, and with what follows from the size of that."""
     laws = [least_squares_law(weak, law.lhs, law.terms) for law in laws]
-
-    def left(form: WeakForm, steady: float, *strength: float) -> Array:
-        form = form.redesigned(steady=steady, strength=Strength(*strength))
-        return np.array([rms(simulated(form, law, 2)) for law in laws]) + 1e-300
-
-    steady, flawed = weak.design.steady, any(each.offsets.any() or each.flicker.any() for each in weak.integrands)
-    seen = np.array([rms(residuals(weak, law)) for law in laws])
-    coherent = left(weak, steady, 0, 1) if flawed else 0 * seen
-    scale = float(np.min(np.sqrt(np.maximum(seen**2 - coherent**2, seen**2 / 10)) / left(weak, steady, 1, 0)))
+    blur = _blur(weak, laws) if _scale(weak, laws, 0) > SHARED else 0.0
+    strength, steady = Strength(_scale(weak, laws, blur), 1, blur), weak.design.steady
     if any(each.offsets.any() for each in weak.integrands):
         # The steady part gets as much noise as each other independent part has.
-        parts = weak.blocks[0].bumps[0].independent
-        offsets = np.sqrt(np.maximum(left(weak, 1, 0, 1) ** 2 - left(weak, 0, 0, 1) ** 2, 1e-300))
-        steady = float(min(1, np.min(left(weak, 0, scale, 1) / np.sqrt(parts) / offsets)))
+        whole, rest = (_left(weak.redesigned(steady=weight), laws, Strength(0, 1)) for weight in (1, 0))
+        each = _left(weak.redesigned(steady=0), laws, strength) / np.sqrt(weak.blocks[0].bumps[0].independent)
+        steady = float(min(1, np.min(each / np.sqrt(np.maximum(whole**2 - rest**2, 1e-300)))))
+    integrands = [Integrand(each.block, each.space, CEILING * each.sizes(strength)) for each in weak.integrands]
+    return WeakForm(weak.data, replace(weak.design, steady=steady, strength=strength), integrands)
 
-    integrands = []
-    for each in weak.integrands:
-        flicker = np.hypot(each.flicker[:, 0] * [rms(u) for u in each.block.values.swapaxes(0, 1)], each.flicker[:, 1])
-        ceilings = CEILING * (scale * each.scatter_levels + each.offsets + flicker)
-        integrands.append(Integrand(each.block, each.space, ceilings))
-    return WeakForm(weak.data, weak.redesigned(steady=steady, strength=Strength(scale, 1)).design, integrands)
+
+def _scale(weak: WeakForm, laws: Sequence[FieldLaw], blur: float) -> float:
+    """The multiple of the scattered noise that, with the offsets and the flicker, leaves the residual of `laws`."""
+    seen = np.array([rms(residuals(weak, law)) for law in laws])
+    flawed = any(each.offsets.any() or each.flicker.any() for each in weak.integrands)
+    coherent = _left(weak, laws, Strength(0, 1)) if flawed else 0
+    return float(
+        np.min(np.sqrt(np.maximum(seen**2 - coherent**2, seen**2 / 10)) / _left(weak, laws, Strength(1, 0, blur)))
+    )
+
+
+def _blur(weak: WeakForm, laws: Sequence[FieldLaw]) -> float:
+    """The blur with which one size of noise also leaves the residual under bumps half as wide in space."""
+    if not (widths := weak.design.widths):
+        return 0.0
+    narrow = weak.redesigned(widths=(widths[0], *np.divide(widths[1:], 2)))
+    return min(BLURS, key=lambda blur: abs(np.log(_scale(narrow, laws, blur) / _scale(weak, laws, blur))))
+
+
+def _left(weak: WeakForm, laws: Sequence[FieldLaw], strength: Strength) -> Array:
+    form = weak.redesigned(strength=strength)
+    return np.array([rms(simulated(form, law, 2)) for law in laws]) + 1e-300
