@@ -162,5 +162,5 @@ def test_a_sum_can_survive_what_its_parts_do_not(survival):
 def test_the_calibration_s_judge_tells_false_from_inexact():
     burgers = cases.LAWS["Burgers"]
     fields = [liediscover.Generator({"x": x, "u": "2"}).components for x in ("3*t", "301*t/100", "6*t")]
-    case = cases.Case("Burgers", burgers, burgers.equation, "", 0, {}, False, {})
+    case = cases.Case("Burgers", burgers, burgers.equation, "", 0, {}, False, False, {})
     assert [calibration.is_false(field, case) for field in fields] == [False, False, True]

@@ -26,6 +26,7 @@ from liediscover.surrogate.significance import Weighed, threshold, weigh
 from liediscover.surrogate.terms import Term
 from liediscover.surrogate.truncation import Scheme, truncation
 from liediscover.surrogate.weak import WeakForm
+from liediscover.surrogate.widths import halved
 
 SHAPE_ROUNDS = 2
 # A term with a fitted frequency is the best of about so many.
@@ -128,7 +129,22 @@ def select(weak: WeakForm, lhs: Term) -> Selection:
     if _wants_shapes(chosen):
         groups, laws = _with_shapes(weak, laws, groups)
         chosen = _settled(weak, laws[0], groups)
-    return _without_truncation(weak, chosen, laws, groups)
+    chosen = _without_truncation(weak, chosen, laws, groups)
+    return _looked_at_closely(weak, chosen, groups) if chosen.noisy else chosen
+
+
+def _looked_at_closely(weak: WeakForm, chosen: Selection, groups: list[list[Term]]) -> Selection:
+    """Wide bumps suit the leading terms, but average away much of a finer one. So narrower ones weigh those too."""
+    if not (narrow := halved(weak)).weights.any():
+        return chosen
+    law, (scores, reach) = chosen.law, (chosen.weighed.scores, chosen.weighed.reach)
+    thresholds = {term: chosen.thresholds[term] for term in (*groups[0], *groups[1]) if term in scores}
+    close = weigh(narrow, measured(narrow, law.lhs, law.terms, law.solver), thresholds)
+    clearer = [term for term in close.standing_out if scores[term] <= 1]
+    scores, reach = (
+        wide | {term: each[term] for term in clearer} for wide, each in ((scores, close.scores), (reach, close.reach))
+    )
+    return replace(chosen, weighed=Weighed(scores, reach))
 
 
 def _settled(weak: WeakForm, start: FieldLaw, groups: list[list[Term]], scheme: Scheme | None = None) -> Selection:

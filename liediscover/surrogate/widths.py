@@ -100,16 +100,20 @@ def _scale(weak: WeakForm, laws: Sequence[FieldLaw], blur: float) -> float:
     seen = np.array([rms(residuals(weak, law)) for law in laws])
     flawed = any(each.offsets.any() or each.flicker.any() for each in weak.integrands)
     coherent = _left(weak, laws, Strength(0, 1)) if flawed else 0
-    return float(
-        np.min(np.sqrt(np.maximum(seen**2 - coherent**2, seen**2 / 10)) / _left(weak, laws, Strength(1, 0, blur)))
-    )
+    scattered = np.sqrt(np.maximum(seen**2 - coherent**2, seen**2 / 10))
+    return float(np.min(scattered / _left(weak, laws, Strength(1, 0, blur))))
+
+
+def halved(weak: WeakForm) -> WeakForm:
+    """With bumps half as wide in space."""
+    least = limits(weak)[0]
+    widths = np.array(weak.design.widths or np.ones(len(least)))
+    return weak.redesigned(widths=(widths[0], *np.maximum(widths, least)[1:] / 2))
 
 
 def _blur(weak: WeakForm, laws: Sequence[FieldLaw]) -> float:
     """The blur with which one size of noise also leaves the residual under bumps half as wide in space."""
-    if not (widths := weak.design.widths):
-        return 0.0
-    narrow = weak.redesigned(widths=(widths[0], *np.divide(widths[1:], 2)))
+    narrow = halved(weak)
     return min(BLURS, key=lambda blur: abs(np.log(_scale(narrow, laws, blur) / _scale(weak, laws, blur))))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 import sympy as sp
@@ -30,7 +31,7 @@ def measure(seed: int, _: Path | None = None) -> Row:
     case = random_case(seed)
     true = [field for field in case.base.generators if proves(case.truth, field)]
     row: Row = {"law": case.name, "extra": case.extra, "size": case.size, "flaws": case.flaws, "visible": case.visible}
-    row |= {"trajectories": case.base.trajectories, "true": len(true)}
+    row |= {"imitated": case.imitated, "trajectories": case.base.trajectories, "true": len(true)}
     try:
         result = liediscover.discover(case.arrays, axes="ntx", config={"search.iterations": 0}, progress=False)
     except liediscover.InconclusiveError:
@@ -86,7 +87,8 @@ def _true_value(term: str, truth: Equation) -> float:
 def calibration_table(rows: list[Row]) -> str:
     groups = {
         "none": [row for row in rows if not row["extra"]],
-        "visible": [row for row in rows if row["extra"] and row["visible"]],
+        "visible": [row for row in rows if row["visible"] and not row["imitated"]],
+        "visible, but imitated": [row for row in rows if row["imitated"]],
         "below the noise": [row for row in rows if row["extra"] and not row["visible"]],
         "**all**": rows,
     }
@@ -95,7 +97,7 @@ def calibration_table(rows: list[Row]) -> str:
         return f"{sum(run[part] for run in runs) / max(sum(run[whole] for run in runs), 1):.0%}"
 
     lines = []
-    for name, runs in groups.items():
+    for name, runs in filter(itemgetter(1), groups.items()):
         wrong = [run for run in runs if run["false"]]
         warned = sum(run["size"] <= run["missed"] for run in wrong)
         line = [name, len(runs), sum("refused" in run for run in runs), f"{len(wrong)} ({len(wrong) / len(runs):.0%})"]

@@ -45,7 +45,10 @@ FLAWED, FLAW_SIZES, SPIKE_SHARES = 0.4, (0.002, 0.05), (0.001, 0.005)
 
 @dataclass(frozen=True)
 class Case:
-    """`truth` is `base` with the `extra` term, which is `visible` if it moves the data by more than their noise."""
+    """`truth` is `base` with the `extra` term, which is `visible` if it moves the data by more than their noise.
+
+    It is `imitated` if other coefficients of the base law move them alike, to within that noise.
+    """
 
     name: str
     base: Problem
@@ -54,6 +57,7 @@ class Case:
     size: float
     flaws: dict[str, float]
     visible: bool
+    imitated: bool
     arrays: dict[str, Array]
 
 
@@ -85,11 +89,21 @@ def random_case(seed: int) -> Case:
     u, flaws = arrays["u"], {flaw: between(*FLAW_SIZES) for flaw in NOISES if rng.random() < FLAWED}
     for flaw, level in flaws.items():
         u = NOISES[flaw](u, level, rng)
-    visible = rms(arrays["u"] - plain["u"]) > rms(u - arrays["u"])
+    noise = rms(u - arrays["u"])
+    visible = rms(arrays["u"] - plain["u"]) > noise
+    imitated = visible and _least_distance(base, start, arrays["u"]) <= noise
     if rng.random() < FLAWED:
         flaws["spikes"] = between(*SPIKE_SHARES)
         u = spikes(u, flaws["spikes"], rng)
-    return Case(name, base, truth.equation, extra, size, flaws, visible, arrays | {"u": u})
+    return Case(name, base, truth.equation, extra, size, flaws, visible, imitated, arrays | {"u": u})
+
+
+def _least_distance(base: Problem, start: Array, u: Array) -> float:
+    """From `u` to the solution of the base law from the same start, after one Newton step on its coefficients."""
+    terms, plain = sp.Add.make_args(sp.expand(base.equation.solved["u_t"])), _solved(base, start)["u"]
+    nudged = (replace(base, law={"u_t": f"{base.law['u_t']} + ({term})/100"}) for term in terms)
+    slopes = np.array([(_solved(each, start)["u"] - plain).ravel() for each in nudged]).T
+    return rms((u - plain).ravel() - slopes @ np.linalg.lstsq(slopes, (u - plain).ravel())[0])
 
 
 def _solved(problem: Problem, start: Array) -> dict[str, Array]:
