@@ -23,6 +23,8 @@ from liediscover.symbolic.uncertainty import Coefficient, Doubt, Uncertainty
 # A generator is certain only if each term that would break it is known to be under this share of the left side,
 # and each coefficient on which it rests is known to this share of itself.
 UNSEEN = 0.06
+# A term that reaches this part of its threshold is suspected, and must be under a smaller share.
+SUSPECTED, SUSPECTED_SHARE = 0.7, 0.02
 # Terms are looked for up to this many orders above the law's own.
 FURTHER_ORDERS = 2
 
@@ -33,7 +35,7 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
     for chosen, exact in zip(fit.selections, rounded_coefficients(fit.laws), strict=True):
         law, reach = chosen.law, _reach(weak, chosen)
         missed = max(missed, *reach.values(), law.residual * (not chosen.noisy))
-        others = [*_of_rivals(weak, chosen), *_of_unseen(weak, law, reach)]
+        others = [*_of_rivals(weak, chosen), *_of_unseen(weak, chosen, reach)]
         doubts += [*_of_misfit(chosen), *others, *_of_poor_data(space, law, others), *_of_loose(weak, law)]
         doubts += [*_of_faint(weak, chosen), *_of_plain_data(fit, law)]
         coefficients += [_coefficient(space, law, j) for j in range(len(law.terms))]
@@ -71,7 +73,12 @@ def _reach(weak: WeakForm, chosen: Selection) -> dict[Term, float]:
     common = [term for term in dictionary(weak.data, law.lhs)[0] if term.order(space) <= highest]
     varying = [term for term in carriers(space, len(law.lhs.along)) if term in law.terms or term.inner == 1]
     common += [replace(term, factor=sp.Symbol(name)) for term in varying for name in space.independent]
-    return {term: chosen.weighed.reach[term] for term in common if term in chosen.weighed.reach}
+    common = [term for term in common if term in chosen.weighed.reach]
+    # A steady term is no smaller for the little weight that the fit gives it.
+    whole = weak if weak.design.steady == 1 else weak.redesigned(steady=1)
+    sizes = [np.linalg.norm(form.columns([law.lhs, *common]), axis=0) for form in (whole, weak)]
+    ratios = sizes[0] / sizes[1]
+    return {term: float(chosen.weighed.reach[term] * r / ratios[0]) for term, r in zip(common, ratios[1:], strict=True)}
 
 
 def _of_misfit(chosen: Selection) -> Iterator[Doubt]:
@@ -118,12 +125,13 @@ def _of_rivals(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
             yield _doubt(space, law, moved, share, reason, rival=True)
 
 
-def _of_unseen(weak: WeakForm, law: FieldLaw, reach: dict[Term, float]) -> Iterator[Doubt]:
+def _of_unseen(weak: WeakForm, chosen: Selection, reach: dict[Term, float]) -> Iterator[Doubt]:
+    law = chosen.law
     for term, share in reach.items():
         if share >= 1:
             reason = f"the data say nothing about a term in {_names(weak.space, [term])}"
             yield _doubt(weak.space, law, [term], 1.0, reason, rival=law.exact)
-        elif share > UNSEEN:
+        elif share > (SUSPECTED_SHARE if chosen.weighed.scores[term] > SUSPECTED else UNSEEN):
             reason = f"may be broken by up to {percent(share)}, by an unseen term in {_names(weak.space, [term])}"
             yield _doubt(weak.space, law, [term], share, reason)
 

@@ -2,10 +2,7 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from liediscover.surrogate.sparse import SparseFit
-from liediscover.surrogate.widths import SHARED
 from liediscover.symbolic.numbers import percent
 
 
@@ -32,5 +29,5 @@ def notes(fit: SparseFit) -> Iterator[str]:
                 else f"baseline of {name} flickers by {baseline:.1g}"
             )
             yield f"the {what} from frame to frame, which the error bars allow for"
-        if chosen.noisy and fit.weak.design.strength.scattered > SHARED and not np.any(first.flicker[i]):
+        if chosen.noisy and fit.weak.design.strength.blur:
             yield f"neighbouring values of {name} share their noise, which the error bars allow for"

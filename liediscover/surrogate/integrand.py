@@ -26,12 +26,13 @@ UNBIASED = 1e-3
 class Strength:
     """Multiples of the measured noise to simulate: of the part that varies from point to point, and of the rest.
 
-    The first part is shared over `blur` steps of space.
+    With a `blur`, even of zero steps of space, the first part is shared between neighbours. Differences then say
+    nothing about where it is large, so it is equally large everywhere.
     """
 
     scattered: float = 1.0
     coherent: float = 1.0
-    blur: float = 0.0
+    blur: float | None = None
 
 
 class Integrand:
@@ -58,6 +59,11 @@ class Integrand:
     def scatter_levels(self) -> Array:
         return np.array([rms(field) for field in self.scatter.swapaxes(0, 1)])
 
+    @property
+    def coherent(self) -> bool:
+        """Whether there are offsets or flicker."""
+        return bool(self.offsets.any() or self.flicker.any())
+
     @cached_property
     def offsets(self) -> Array:
         return self._notable(offset_levels(self.block)[:, None])[:, 0]
@@ -75,7 +81,8 @@ class Integrand:
     def noise(self, strength: Strength, rng: np.random.Generator) -> Array:
         """One draw of noise like the data's own. All trajectories are taken to share their sensors."""
         values = self.block.values
-        noise = strength.scattered * self.scatter * rng.standard_normal(values.shape, np.float32)
+        sizes = self.scatter if strength.blur is None else self._by_field(self.scatter_levels)
+        noise = strength.scattered * sizes * rng.standard_normal(values.shape, np.float32)
         if strength.blur:
             noise = ndimage.gaussian_filter(noise, strength.blur, axes=tuple(range(3, values.ndim)))
         if self.offsets.any():

@@ -7,6 +7,7 @@ import numpy as np
 
 from liediscover.arrays import rms
 from liediscover.data.noise import MAD
+from liediscover.surrogate.integrand import Strength
 from liediscover.surrogate.law import FieldLaw, draws, noise_multiple, residuals, simulated
 from liediscover.surrogate.weak import WeakForm
 from liediscover.surrogate.widths import limits
@@ -29,13 +30,13 @@ def is_noise(weak: WeakForm, law: FieldLaw) -> bool:
     That also grows with the bumps, until they are wider than its reach. If the data show it, it need only stop.
     """
     first, field = weak.integrands[0], weak.space.dependent.index(law.lhs.inner.name)
-    multiple = noise_multiple(weak, law) * weak.design.strength.scattered
-    if multiple <= MEASURED and first.levels[field] >= first.scatter_levels[field] / MEASURED:
+    measured = first.coherent or first.levels[field] >= first.scatter_levels[field] / MEASURED
+    if measured and noise_multiple(weak.redesigned(strength=Strength()), law) <= MEASURED:
         return True
-    shows = first.levels[field] >= SHOWING * multiple * first.scatter_levels[field]
-    spread = (0 if shows else GATHERING**-2) <= _gathering(weak, law) <= GATHERING
-    if not spread:
+    if _gathering(weak, law) > GATHERING:
         return False
+    implied = noise_multiple(weak, law) * weak.design.strength.scattered * first.scatter_levels[field]
+    shows = first.levels[field] >= SHOWING * implied
     up_to, *beyond = _growths(weak, law)
     return min(beyond) <= GROWTH if shows else max(up_to / NARROW, *beyond) <= GROWTH
 
@@ -49,7 +50,8 @@ def _gathering(weak: WeakForm, law: FieldLaw) -> float:
 
 def _growths(weak: WeakForm, law: FieldLaw) -> list[float]:
     """How the residual grows against white noise as the bumps double: up to their width, and twice beyond it."""
-    (least, greatest), white = limits(weak), replace(weak.design.strength, blur=0)
+    (least, greatest), strength = limits(weak), weak.design.strength
+    white = replace(strength, blur=strength.blur and 0.0)
     widths = np.array(weak.design.widths or np.ones(len(least)))
     ladder = (np.clip(factor * widths, least / 2, greatest) for factor in (0.5, 1, 2, 4))
     forms = (weak.redesigned(widths=tuple(each), strength=white) for each in ladder)

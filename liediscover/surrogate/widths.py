@@ -84,7 +84,7 @@ def best_design(sharp: WeakForm, start: WeakForm, laws: Sequence[FieldLaw]) -> W
 def calibrated(weak: WeakForm, laws: Sequence[FieldLaw]) -> WeakForm:
     """`weak` with simulated noise that leaves the residual of `laws`, and with what follows from the size of that."""
     laws = [least_squares_law(weak, law.lhs, law.terms) for law in laws]
-    blur = _blur(weak, laws) if _scale(weak, laws, 0) > SHARED else 0.0
+    blur = _blur(weak, laws) if _scale(weak, laws, None) > SHARED else None
     strength, steady = Strength(_scale(weak, laws, blur), 1, blur), weak.design.steady
     if any(each.offsets.any() for each in weak.integrands):
         # The steady part gets as much noise as each other independent part has.
@@ -95,10 +95,10 @@ def calibrated(weak: WeakForm, laws: Sequence[FieldLaw]) -> WeakForm:
     return WeakForm(weak.data, replace(weak.design, steady=steady, strength=strength), integrands)
 
 
-def _scale(weak: WeakForm, laws: Sequence[FieldLaw], blur: float) -> float:
+def _scale(weak: WeakForm, laws: Sequence[FieldLaw], blur: float | None) -> float:
     """The multiple of the scattered noise that, with the offsets and the flicker, leaves the residual of `laws`."""
     seen = np.array([rms(residuals(weak, law)) for law in laws])
-    flawed = any(each.offsets.any() or each.flicker.any() for each in weak.integrands)
+    flawed = any(each.coherent for each in weak.integrands)
     coherent = _left(weak, laws, Strength(0, 1)) if flawed else 0
     scattered = np.sqrt(np.maximum(seen**2 - coherent**2, seen**2 / 10))
     return float(np.min(scattered / _left(weak, laws, Strength(1, 0, blur))))
