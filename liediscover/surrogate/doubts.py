@@ -25,6 +25,8 @@ from liediscover.symbolic.uncertainty import Coefficient, Doubt, Uncertainty
 UNSEEN = 0.06
 # A term that reaches this part of its threshold is suspected, and must be under a smaller share.
 SUSPECTED, SUSPECTED_SHARE = 0.7, 0.02
+# What only a term under this share of the left side breaks is still listed, as approximate.
+SLIGHT = 0.05
 # Terms are looked for up to this many orders above the law's own.
 FURTHER_ORDERS = 2
 
@@ -63,7 +65,7 @@ def _is_small(space: JetSpace, chosen: Selection, term: Term, share: float) -> b
     """A law's only diffusion or dispersion is never a correction: without it the law is of another kind."""
     rest = [each for each in chosen.leading if each != term]
     singular = term.order(space) > 1 and all(each.order(space) <= 1 for each in rest)
-    return bool(rest) and not singular and (share < SMALL or term not in chosen.leading)
+    return bool(rest) and not singular and (share < SLIGHT or term not in chosen.leading)
 
 
 def _reach(weak: WeakForm, chosen: Selection) -> dict[Term, float]:

@@ -117,7 +117,7 @@ def _fitted(data: Trajectories) -> SparseFit:
 def _of_either_order(weak: WeakForm, lhs: Term) -> Selection:
     """A law with a fitted constant may hide from the first laws, so the other order gets its turn too."""
     chosen = select(weak, lhs)
-    if chosen.settled and (chosen.law.residual <= SMALL):
+    if chosen.law.residual <= SMALL:
         return chosen
     both = {lhs.along: chosen, (along := "t" * (3 - len(lhs.along))): select(weak, replace(lhs, along=along))}
     return both[_lower_order(both["t"].law, both["tt"].law).lhs.along]
