@@ -24,6 +24,12 @@ def test_stored_results_open_whole(path, tmp_path):
     assert load_config(stored["config"]).seed == stored["seed"]
 
 
+def test_a_stored_run_keeps_what_its_data_left_open(tmp_path):
+    result = liediscover.load(ROOT / "tests" / "stored" / "run-1-variant")
+    for run in (result, result.save(tmp_path)):
+        assert [liediscover.check(run, text).grade for text in ("d_x", "u*d_u")] == ["certain", "undecided"]
+
+
 @pytest.mark.parametrize(
     ("kind", "longer"),
     [("search", "--search.iterations=2"), ("surrogate", "--surrogate.steps=3"), ("fno", "--fno.steps=3")],

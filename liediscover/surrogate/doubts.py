@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from liediscover.surrogate.dictionary import carriers, dictionary
-from liediscover.surrogate.law import ROUNDING, SOLVER_ERROR, FieldLaw, shares
+from liediscover.surrogate.law import ROUNDING, SOLVER_ERROR, FieldLaw, least_squares_law, shares
 from liediscover.surrogate.rivals import rivals
 from liediscover.surrogate.rounding import rounded_coefficients
 from liediscover.surrogate.selection import SMALL, Selection
@@ -33,14 +33,14 @@ FURTHER_ORDERS = 2
 
 def uncertainty(fit: SparseFit) -> Uncertainty:
     weak, space, equation = fit.weak, fit.weak.space, fit.equation
-    doubts, small, coefficients, missed = [*_of_strips(fit)], [], [], 0.0
+    doubts, small, coefficients, missed = [*_of_strips(fit)], [], list[Coefficient](), 0.0
     for chosen, exact in zip(fit.selections, rounded_coefficients(fit.laws), strict=True):
         law, reach = chosen.law, _reach(weak, chosen)
         missed = max(missed, *reach.values(), law.residual * (not chosen.noisy))
         others = [*_of_rivals(weak, chosen), *_of_unseen(weak, chosen, reach)]
         doubts += [*_of_misfit(chosen), *others, *_of_poor_data(space, law, others), *_of_loose(weak, law)]
         doubts += [*_of_faint(weak, chosen), *_of_plain_data(fit, law)]
-        coefficients += [_coefficient(space, law, j) for j in range(len(law.terms))]
+        coefficients += _coefficients(weak, chosen)
         for term, value, share in zip(law.terms, exact, shares(weak, law), strict=True):
             if _is_small(space, chosen, term, share):
                 added = sp.expand(value * term.expression(space))
@@ -62,10 +62,16 @@ def leeway(fit: SparseFit) -> tuple[Equation, ...]:
 
 
 def _is_small(space: JetSpace, chosen: Selection, term: Term, share: float) -> bool:
-    """A law's only diffusion or dispersion is never a correction: without it the law is of another kind."""
+    """A law's only diffusion or dispersion along an axis is no correction: without it the law is of another kind."""
     rest = [each for each in chosen.leading if each != term]
-    singular = term.order(space) > 1 and all(each.order(space) <= 1 for each in rest)
+    singular = bool(_curved_along(space, [term]) - _curved_along(space, rest))
     return bool(rest) and not singular and (share < SLIGHT or term not in chosen.leading)
+
+
+def _curved_along(space: JetSpace, terms: list[Term]) -> set[str]:
+    """The directions in which some term has more than a first derivative."""
+    words = [space.split(symbol.name)[1] for term in terms for symbol in term.expression(space).free_symbols]
+    return {name for name in space.independent[1:] if any(word.count(name) > 1 for word in words)}
 
 
 def _reach(weak: WeakForm, chosen: Selection) -> dict[Term, float]:
@@ -180,10 +186,18 @@ def _doubt(space: JetSpace, law: FieldLaw, terms: list[Term], share: float, reas
     return Doubt(tuple((_side(space, law), term.expression(space)) for term in terms), share, reason, rival)
 
 
-def _coefficient(space: JetSpace, law: FieldLaw, j: int) -> Coefficient:
-    number, term = sp.expand(law.terms[j].expression(space)).as_content_primitive()
-    value, error = (float(number) * float(each[j]) for each in (law.coefficients, law.errors))
-    return Coefficient(_side(space, law), str(term), value, abs(error))
+def _coefficients(weak: WeakForm, chosen: Selection) -> Iterator[Coefficient]:
+    """A term that is missing biases the others, so each error allows for what the likeliest one would change."""
+    law, scores, errors = chosen.law, chosen.weighed.scores, chosen.law.errors
+    if scores and not law.exact:
+        plain, longer = (
+            least_squares_law(weak, law.lhs, terms, law.solver).coefficients[: len(errors)]
+            for terms in (law.terms, [*law.terms, max(scores, key=scores.__getitem__)])
+        )
+        errors = np.hypot(errors, longer - plain)
+    for term, value, error in zip(law.terms, law.coefficients, errors, strict=True):
+        number, rest = sp.expand(term.expression(weak.space)).as_content_primitive()
+        yield Coefficient(_side(weak.space, law), str(rest), float(number * value), float(abs(number) * error))
 
 
 def _side(space: JetSpace, law: FieldLaw) -> str:

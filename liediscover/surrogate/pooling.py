@@ -26,38 +26,30 @@ def pooled_jets(integrands: Sequence[Integrand], names: Sequence[str], count: in
     space, total = integrands[0].space, sum(len(each.block.values) for each in integrands)
     tables, pools, parts = [], [], list[Array]()
     for each in integrands:
-        axes = each.block.axes
-        kept = [
-            np.linspace(0, len(axis) - 1, n).round().astype(int)
-            for axis, n in zip(axes, _counts(each, count // total), strict=True)
-        ]
-        points = dict(
-            zip(
-                space.independent,
-                np.meshgrid(*(a.points[k] for a, k in zip(axes, kept, strict=True)), indexing="ij"),
-                strict=True,
-            )
-        )
-        pool = sparse.csr_array(reduce(sparse.kron, (_bumps(len(k)) for k in kept)))
+        block, kept = each.block, np.ix_(*_kept(each, count // total))
+        lines = (axis.points[index] for axis, index in zip(block.axes, kept, strict=True))
+        points = dict(zip(space.independent, np.broadcast_arrays(*lines), strict=True))
+        stretches = np.broadcast_to(kept[-1] * PARTS // len(block.axes[-1]), points["t"].shape).ravel()
+        pool = sparse.csr_array(reduce(sparse.kron, (_bumps(index.size) for index in kept)))
         pool.eliminate_zeros()
-        for n, trajectory in enumerate(each.block.values):
-            grids = each.derivatives(trajectory, names)
-            tables.append(points | {name: grid[np.ix_(*kept)] for name, grid in grids.items()})
-            clear = ... if each.block.masked is None else pool @ each.block.masked[n][np.ix_(*kept)].ravel() == 0
-            pools.append(pool if clear is ... else pool[clear])
-            stretches = np.broadcast_to(np.arange(len(kept[-1])) * PARTS // len(kept[-1]), points["t"].shape).ravel()
+        for n, trajectory in enumerate(block.values):
+            tables.append(points | {name: grid[kept] for name, grid in each.derivatives(trajectory, names).items()})
+            pools.append(pool if block.masked is None else pool[pool @ block.masked[n][kept].ravel() == 0])
             parts.append(stretches if total < PARTS else np.full_like(stretches, len(parts) % PARTS))
     values = {name: np.concatenate([table[name].ravel() for table in tables]) for name in tables[0]}
     part = np.concatenate(parts)
     return Jets(space, values, {}, part == PARTS - 1, sparse.csr_array(sparse.block_diag(pools))), part
 
 
-def _counts(integrand: Integrand, points: int) -> list[int]:
-    """Points on each axis, in proportion to the modes that the smoothing keeps there."""
+def _kept(integrand: Integrand, points: int) -> list[Array]:
+    """The indices on each axis, as many as are in proportion to the modes that the smoothing keeps there."""
     axes, bases = integrand.block.axes, integrand.smoother.bases[0]
     modes = [bases[i].shape[1] if i in bases else len(axis) for i, axis in enumerate(axes)]
     density = (points / prod(modes)) ** (1 / len(axes))
-    return [min(max(round(density * n), FEWEST_KEPT), len(axis)) for n, axis in zip(modes, axes, strict=True)]
+    return [
+        np.linspace(0, len(axis) - 1, min(max(round(density * n), FEWEST_KEPT), len(axis))).round().astype(int)
+        for n, axis in zip(modes, axes, strict=True)
+    ]
 
 
 def _bumps(count: int) -> sparse.csr_array:
