@@ -79,7 +79,7 @@ def detection_limit(surrogate: dict[str, Any]) -> str | None:
     if (missed := surrogate.get("missed")) is None:
         return None
     if missed >= 1:
-        return "these data could hide a term of any size"
+        return "some terms could have been missed at any size"
     return f"a term under {percent(missed)} of the left side could have been missed"
 
 

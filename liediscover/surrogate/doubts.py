@@ -25,7 +25,7 @@ from liediscover.symbolic.uncertainty import Coefficient, Doubt, Uncertainty
 UNSEEN = 0.06
 # A term that reaches this part of its threshold is suspected, and must be under a smaller share.
 SUSPECTED, SUSPECTED_SHARE = 0.7, 0.02
-# What only a term under this share of the left side breaks is still listed, as approximate.
+# What only a small term breaks is listed as approximate. In an exact law, that is one under this share.
 SLIGHT = 0.05
 # Terms are looked for up to this many orders above the law's own.
 FURTHER_ORDERS = 2
@@ -65,7 +65,9 @@ def _is_small(space: JetSpace, chosen: Selection, term: Term, share: float) -> b
     """A law's only diffusion or dispersion along an axis is no correction: without it the law is of another kind."""
     rest = [each for each in chosen.leading if each != term]
     singular = bool(_curved_along(space, [term]) - _curved_along(space, rest))
-    return bool(rest) and not singular and (share < SLIGHT or term not in chosen.leading)
+    return (
+        bool(rest) and not singular and (share < (SLIGHT if chosen.law.exact else SMALL) or term not in chosen.leading)
+    )
 
 
 def _curved_along(space: JetSpace, terms: list[Term]) -> set[str]:
@@ -104,7 +106,7 @@ def _of_faint(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
     faint = {term: chosen.weighed.reach[term] for term in chosen.weighed.standing_out if chosen.noisy}
     for term, share in (faint | dict(zip(chosen.fuller.terms, shares(weak, chosen.fuller), strict=True))).items():
         if term not in chosen.law.terms:
-            reason = f"may be broken by {percent(share)}, by a faint term in {_names(weak.space, [term])}"
+            reason = f"may be broken by {percent(share)}, by a faint {_named(weak.space, [term])}"
             yield _doubt(weak.space, chosen.law, [term], float(share), reason)
 
 
@@ -123,7 +125,7 @@ def _of_rivals(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
         rarer = law.residual > SOLVER_ERROR and rival.instead_of in common and not set(new) <= set(common)
         share = float(np.linalg.norm(changes.sum(axis=1)) if rarer else np.linalg.norm(changes, axis=0).max())
         if rarer or share < SMALL or rival.instead_of not in chosen.leading:
-            reason = f"may be broken by {percent(share)}, by a term in {_names(space, new)} that fits as well"
+            reason = f"may be broken by {percent(share)}, by a {_named(space, new)} that fits as well"
             yield _doubt(space, law, moved, share, reason)
         else:
             right = sum(float(c) * term.expression(space) for term, c in other.items())
@@ -137,19 +139,17 @@ def _of_unseen(weak: WeakForm, chosen: Selection, reach: dict[Term, float]) -> I
     law = chosen.law
     for term, share in reach.items():
         if share >= 1:
-            reason = f"the data say nothing about a term in {_names(weak.space, [term])}"
+            reason = f"the data say nothing about a {_named(weak.space, [term])}"
             yield _doubt(weak.space, law, [term], 1.0, reason, rival=law.exact)
         elif share > (SUSPECTED_SHARE if chosen.weighed.scores[term] > SUSPECTED else UNSEEN):
-            reason = f"may be broken by up to {percent(share)}, by an unseen term in {_names(weak.space, [term])}"
+            reason = f"may be broken by up to {percent(share)}, by an unseen {_named(weak.space, [term])}"
             yield _doubt(weak.space, law, [term], share, reason)
 
 
 def _of_loose(weak: WeakForm, law: FieldLaw) -> Iterator[Doubt]:
     for term, value, error, share in zip(law.terms, law.coefficients, law.errors, shares(weak, law), strict=True):
         if (relative := ROUNDING * error / abs(value)) > UNSEEN:
-            reason = (
-                f"rests on the coefficient of {_names(weak.space, [term])}, known to ±{percent(error / abs(value))}"
-            )
+            reason = f"rests on the size of the {_named(weak.space, [term])}, known to ±{percent(error / abs(value))}"
             yield _doubt(weak.space, law, [term], float(relative * share), reason)
 
 
@@ -204,5 +204,6 @@ def _side(space: JetSpace, law: FieldLaw) -> str:
     return str(law.lhs.expression(space))
 
 
-def _names(space: JetSpace, terms: Iterable[Term]) -> str:
-    return " and ".join(pretty(sp.expand(term.expression(space)).as_content_primitive()[1]) for term in terms)
+def _named(space: JetSpace, terms: Iterable[Term]) -> str:
+    names = " and ".join(pretty(sp.expand(term.expression(space)).as_content_primitive()[1]) for term in terms)
+    return "constant term" if names == "1" else f"term in {names}"

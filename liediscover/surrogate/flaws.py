@@ -20,7 +20,7 @@ def notes(fit: SparseFit) -> Iterator[str]:
         if chosen.law.exact:
             continue
         if first.offsets[i]:
-            yield f"each sensor of {name} has an offset of about {first.offsets[i]:.1g}, so time means count less"
+            yield f"each sensor of {name} has an offset of about {first.offsets[i]:.1g}, which the fit allows for"
         gain, baseline = first.flicker[i]
         if gain or baseline:
             what = (
