@@ -128,6 +128,17 @@ def test_shuffled_frames_hold_no_law(rhs):
         without_search(run | {"u": np.random.default_rng(0).permutation(run["u"], axis=1)})
 
 
+@pytest.mark.parametrize("shape", [(5, 8), (6, 12)])
+def test_a_handful_of_random_values_hold_no_law(shape):
+    with pytest.raises(InconclusiveError):
+        without_search(np.random.default_rng(0).normal(size=shape), dt=0.1, dx=0.1, axes="tx")
+
+
+def test_whole_counts_are_no_spikes():
+    run = solved(BURGERS, trajectories=1)
+    assert without_spikes(trajectories(run | {"u": np.round(100 * run["u"])}))[1] == 0
+
+
 def test_the_network_finds_a_rotation_under_noise():
     run = flawed(solved("u_xx/(1 + u_x**2)", amplitude=0.9, trajectories=6, points=96, times=(0, 2)), white_noise=0.01)
     result = without_search(run)

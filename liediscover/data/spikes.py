@@ -53,7 +53,9 @@ def _found(field: Array, operators: list[Any], masked: Array | None) -> tuple[tu
     filters = [(gram := operator.T @ operator) / gram.diagonal()[:, None] for operator in operators]
     sizes = [along(each.tocsr(), field, i) for i, each in enumerate(filters)]
     gains = np.ix_(*(1 / (each * each).sum(axis=1) for each in filters))
-    scatters = [MAD * np.median(np.abs(each)) + FAINT * field.std() / OUTLYING + 1e-100 for each in rough]
+    # Values in whole counts may not scatter at all, but a count more or less is no spike.
+    least = max(FAINT * field.std() / OUTLYING, np.median(np.diff(np.unique(field), prepend=field.min())), 1e-100)
+    scatters = [MAD * np.median(np.abs(each)) + least for each in rough]
     weights = [gain / scatter**2 for gain, scatter in zip(gains, scatters, strict=True)]
     size = np.asarray(sum(w * s for w, s in zip(weights, sizes, strict=True)) / sum(weights))
     score = np.abs(size) * np.sqrt(sum(weights))

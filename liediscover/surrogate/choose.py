@@ -18,6 +18,7 @@ from liediscover.surrogate.from_network import neural_surrogate
 from liediscover.surrogate.integrand import Integrand
 from liediscover.surrogate.law import shares
 from liediscover.surrogate.rough_network import rough_surrogate
+from liediscover.surrogate.significance import by_chance
 from liediscover.surrogate.sparse import SparseFit, fit_sparse
 from liediscover.training.trainer import Setup
 
@@ -101,6 +102,8 @@ def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Surrogate:
         raise InconclusiveError(
             f"no equation fits the data: the best leaves {min(sparse.residual, 1):.0%} of the signal"
         )
+    if any(by_chance(sparse.weak, each.law, len(each.thresholds)) for each in sparse.selections):
+        raise InconclusiveError("no equation fits the data better than one would fit pure noise")
     fitted = equation_surrogate(sparse.weak.data, sparse.equation, sparse.residual, seed)
     return replace(
         fitted, reason=reason, uncertainty=uncertainty(sparse), leeway=leeway(sparse), flaws=tuple(flaws.notes(sparse))

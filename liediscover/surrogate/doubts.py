@@ -7,10 +7,10 @@ import numpy as np
 import sympy as sp
 
 from liediscover.surrogate.dictionary import carriers, dictionary
-from liediscover.surrogate.law import ROUNDING, SOLVER_ERROR, FieldLaw, least_squares_law, shares
+from liediscover.surrogate.law import ROUNDING, SMALL, SOLVER_ERROR, FieldLaw, least_squares_law, shares
 from liediscover.surrogate.rivals import rivals
 from liediscover.surrogate.rounding import rounded_coefficients
-from liediscover.surrogate.selection import SMALL, Selection
+from liediscover.surrogate.selection import Selection
 from liediscover.surrogate.sparse import SparseFit
 from liediscover.surrogate.terms import Term
 from liediscover.surrogate.weak import WeakForm

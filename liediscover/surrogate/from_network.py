@@ -15,6 +15,7 @@ from liediscover.errors import InconclusiveError, InputError
 from liediscover.surrogate.base import BEST_JACOBIAN, SPACE_ORDER, TRUSTED_SHARE, Surrogate, free_variables, trimmed_rms
 from liediscover.surrogate.neural import NeuralSurrogate, Signature
 from liediscover.surrogate.signature import narrowest_fit, signatures, widest_fit
+from liediscover.symbolic.uncertainty import Uncertainty
 from liediscover.training.checkpoints import read_checkpoint, saved_config
 from liediscover.training.trainer import Setup, fit
 
@@ -26,6 +27,8 @@ WORST_DISAGREEMENT = 5e-2
 # With fewer trajectories, a network that sees t and x can learn them by heart.
 FEWEST_FOR_COORDINATES = 3
 FEWEST_JETS = 500
+# The rank test passes a defect of up to this many errors of the Jacobian.
+MISSED = 10
 LAW_OPEN = "different networks fit equally well, so the data leave the law open"
 
 
@@ -110,7 +113,8 @@ def neural_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, set
     trusted = doubt <= np.quantile(doubt, TRUSTED_SHARE)
     samples = network_samples(first, data, jets.take(trusted & ~jets.held_out), error, networks.rng)
     held_out = network_samples(second, data, jets.take(trusted & jets.held_out), error, networks.rng)
-    return Surrogate("neural", samples, held_out, first.held_out_error())
+    limit = Uncertainty(missed=MISSED * error)
+    return Surrogate("neural", samples, held_out, first.held_out_error(), uncertainty=limit)
 
 
 def _check_fit(model: NeuralSurrogate, failure: str = "no network predicts") -> None:

@@ -17,6 +17,8 @@ SOLVER_ERROR = 1e-3
 SOLVER_DISCOUNT = 0.3
 # No term is added for a relative residual below this.
 RESIDUAL_FLOOR = 1e-5
+# A term below this share of the left side is a correction to the law.
+SMALL = 0.1
 # Draws of simulated noise: as many as this many values allow, within these bounds; and those that a mean needs.
 DRAWN_VALUES = 4e6
 DRAWS = (8, 48)
@@ -162,7 +164,8 @@ def chance(weak: WeakForm, law: FieldLaw, probes: Array) -> Array:
 
 def _factors(columns: Array) -> tuple[Array, Array]:
     """An orthonormal basis, and the matrix that takes coordinates in it to coefficients of the columns."""
-    sizes = np.linalg.norm(columns, axis=0) + 1e-300
+    sizes = np.linalg.norm(columns, axis=0)
+    sizes[sizes == 0] = 1
     basis, values, right = np.linalg.svd(columns / sizes, full_matrices=False)
     return basis, right.T / np.maximum(values, 1e-13) / sizes[:, None]
 

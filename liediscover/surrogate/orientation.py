@@ -2,8 +2,8 @@
 
 from liediscover.data.spikes import without_spikes
 from liediscover.data.trajectories import Trajectories
+from liediscover.surrogate.admissible import is_mixed
 from liediscover.surrogate.misfit import is_noise
-from liediscover.surrogate.selection import is_mixed
 from liediscover.surrogate.sparse import pilot
 from liediscover.surrogate.weak import WeakForm
 

@@ -8,10 +8,11 @@ import numpy as np
 import sympy as sp
 
 from liediscover.arrays import Array, triangular
+from liediscover.surrogate.admissible import is_evolution, is_mixed
 from liediscover.surrogate.dictionary import centre
-from liediscover.surrogate.law import RESIDUAL_FLOOR, FieldLaw, least_squares_law, noise_multiple, shares
+from liediscover.surrogate.law import RESIDUAL_FLOOR, SMALL, FieldLaw, least_squares_law, noise_multiple, shares
 from liediscover.surrogate.regression import best_subsets, least_squares
-from liediscover.surrogate.selection import SMALL, Selection, is_evolution, is_mixed
+from liediscover.surrogate.selection import Selection
 from liediscover.surrogate.significance import spelled
 from liediscover.surrogate.terms import Term
 from liediscover.surrogate.weak import WeakForm

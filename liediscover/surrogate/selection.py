@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, compress, islice
+from itertools import accumulate, islice
 
 import numpy as np
 import sympy as sp
 
+from liediscover.surrogate.admissible import is_evolution, is_mixed, is_well_posed
 from liediscover.surrogate.dictionary import carriers, dictionary
 from liediscover.surrogate.law import (
     RESIDUAL_FLOOR,
+    SMALL,
     SOLVER_ERROR,
     TERM_GAIN,
     FieldLaw,
@@ -37,8 +39,6 @@ RARITY = 1.1
 MOST_JOINING = 4
 # A term that stands out less than this many times its threshold may be a stand-in: it is a doubt, and not in the law.
 CLEAR = 2.0
-# A term below this share of the left side is a correction to the law.
-SMALL = 0.1
 # A longer law may fit this many times more closely than a solver's scheme.
 PATCHING = 10.0
 
@@ -66,11 +66,11 @@ class Selection:
         return self.noisy or self.law.residual <= max(SOLVER_ERROR, min(2 * self.law.floor, SMALL))
 
 
-def candidates(weak: WeakForm, lhs: Term, groups: int = 3) -> list[list[Term]]:
-    """The first groups of the dictionary, without terms that vanish on these data."""
+def candidates(weak: WeakForm, lhs: Term) -> list[list[Term]]:
+    """The groups of the dictionary, without terms that vanish on these data."""
     return [
         [term for term, column in zip(group, weak.columns(group).T, strict=True) if column.any()]
-        for group in dictionary(weak.data, lhs)[:groups]
+        for group in dictionary(weak.data, lhs)
     ]
 
 
@@ -86,7 +86,7 @@ def short_laws(weak: WeakForm, lhs: Term, groups: Sequence[list[Term]], most: in
             found[tuple(offered[j] for j in subset.chosen)] = subset.residual
     closest = sorted(found, key=lambda terms: score(found[terms], len(terms)))
     fits = (least_squares_law(weak, lhs, terms) for terms in closest)
-    laws = list(islice((law for law in fits if is_evolution(weak, law) and _is_well_posed(law)), 2 * MOST_TERMS))
+    laws = list(islice((law for law in fits if is_evolution(weak, law) and is_well_posed(law)), 2 * MOST_TERMS))
     laws = laws or [least_squares_law(weak, lhs, offers[0][:1] or [Term(sp.S.One)])]
     floor = min(law.floor for law in laws)
 
@@ -95,30 +95,6 @@ def short_laws(weak: WeakForm, lhs: Term, groups: Sequence[list[Term]], most: in
         return score(max(law.residual, floor), len(law.terms)) * rare, max(law.residual, RESIDUAL_FLOOR / 100)
 
     return sorted(laws, key=cost)
-
-
-def is_mixed(term: Term, lhs: Term) -> bool:
-    return term.along.startswith(lhs.along)
-
-
-def is_evolution(weak: WeakForm, law: FieldLaw) -> bool:
-    """Whether this can be the law itself, and not just a consequence of it.
-
-    Derivatives of the left side may correct a law, but not carry it: any multiple of sin x has u_t = −u_txx. And
-    u_tt = u_txx follows from u_t = u_xx + f(x), but has lost the source f.
-    """
-    mixed = np.array([is_mixed(term, law.lhs) for term in law.terms])
-    later = np.array([term.along.count("t") > len(law.lhs.along) for term in law.terms])
-    rest = weak.columns(law.terms)[:, ~mixed] @ law.coefficients[~mixed]
-    carried = not mixed.any() or np.linalg.norm(rest) >= np.linalg.norm(weak.columns([law.lhs])) / 2
-    sizes, timeless = shares(weak, law), np.array(["t" not in term.along for term in law.terms])
-    return bool(carried and sizes[later].sum() <= 2 * SMALL and sizes[timeless].sum() > SMALL * sizes[~timeless].sum())
-
-
-def _is_well_posed(law: FieldLaw) -> bool:
-    """With a negative multiple of u_txx, a law says nothing about one wavelength, and hides any source of it."""
-    inertial = (is_mixed(term, law.lhs) and len(term.along.replace("t", "")) == 2 for term in law.terms)
-    return all(value > 0 for value in compress(law.coefficients, inertial))
 
 
 def select(weak: WeakForm, lhs: Term) -> Selection:
@@ -174,7 +150,7 @@ def _settled(weak: WeakForm, start: FieldLaw, groups: list[list[Term]], scheme: 
                 if each.residual < law.residual
                 and set(each.terms) - set(law.terms)
                 and is_evolution(weak, each)
-                and _is_well_posed(each)
+                and is_well_posed(each)
             ),
             None,
         )

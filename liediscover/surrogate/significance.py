@@ -1,14 +1,25 @@
 """The evidence for the terms that a law lacks, and how large each of them could be unseen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 from scipy import stats
 
-from liediscover.surrogate.law import BIAS_ERROR, MOST_LEVERAGE, RESIDUAL_FLOOR, FieldLaw, chance, purged, residuals
+from liediscover.surrogate.base import NO_LAW
+from liediscover.surrogate.law import (
+    BIAS_ERROR,
+    MOST_LEVERAGE,
+    RESIDUAL_FLOOR,
+    SMALL,
+    FieldLaw,
+    chance,
+    noise_multiple,
+    purged,
+    residuals,
+)
 from liediscover.surrogate.terms import Term
 from liediscover.surrogate.weak import WeakForm
 from liediscover.symbolic.jets import JetSpace
@@ -40,6 +51,17 @@ class Weighed:
 def threshold(weak: WeakForm, tries: int) -> float:
     """The standard errors by which the best of so many terms must stand out."""
     return float(stats.t.isf(FALSE_ALARM / 2 / tries, weak.independent_rows))
+
+
+def by_chance(weak: WeakForm, law: FieldLaw, candidates: int) -> bool:
+    """Whether pure noise could be fitted as closely: in so few rows, or by terms with the left side's own noise."""
+    count = len(law.terms)
+    if (weak.independent_rows - count) * np.log(law.residual + 1e-300) + count * np.log(candidates) > np.log(
+        FALSE_ALARM
+    ):
+        return True
+    nothing = replace(law, weights=0 * law.weights)
+    return law.residual > SMALL and noise_multiple(weak, nothing) * NO_LAW < noise_multiple(weak, law)
 
 
 def weigh(weak: WeakForm, law: FieldLaw, thresholds: Mapping[Term, float]) -> Weighed:

@@ -8,9 +8,9 @@ import sympy as sp
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.surrogate import edges
-from liediscover.surrogate.law import SOLVER_ERROR, TERM_GAIN, FieldLaw
+from liediscover.surrogate.law import SMALL, SOLVER_ERROR, TERM_GAIN, FieldLaw
 from liediscover.surrogate.rounding import rounded_equation
-from liediscover.surrogate.selection import SMALL, Selection, candidates, select, short_laws
+from liediscover.surrogate.selection import Selection, candidates, select, short_laws
 from liediscover.surrogate.terms import Term
 from liediscover.surrogate.weak import WeakForm
 from liediscover.surrogate.widths import best_design, calibrated, guesses
