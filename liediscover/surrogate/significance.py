@@ -1,14 +1,13 @@
 """The evidence for the terms that a law lacks, and how large each of them could be unseen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 from scipy import stats
 
-from liediscover.surrogate.base import NO_LAW
 from liediscover.surrogate.law import (
     BIAS_ERROR,
     MOST_LEVERAGE,
@@ -16,7 +15,6 @@ from liediscover.surrogate.law import (
     SMALL,
     FieldLaw,
     chance,
-    noise_multiple,
     purged,
     residuals,
 )
@@ -30,6 +28,8 @@ FALSE_ALARM = 0.003
 BOUND = 2.0
 # A column with less than this share outside the law's own columns is a combination of them on these data.
 DEPENDENT = 1e-4
+# With noise above this share of a field, a rough fit may only relate the noise in one term to that in another.
+DROWNED = 0.5
 
 
 @dataclass(frozen=True)
@@ -54,14 +54,11 @@ def threshold(weak: WeakForm, tries: int) -> float:
 
 
 def by_chance(weak: WeakForm, law: FieldLaw, candidates: int) -> bool:
-    """Whether pure noise could be fitted as closely: in so few rows, or by terms with the left side's own noise."""
-    count = len(law.terms)
-    if (weak.independent_rows - count) * np.log(law.residual + 1e-300) + count * np.log(candidates) > np.log(
-        FALSE_ALARM
-    ):
-        return True
-    nothing = replace(law, weights=0 * law.weights)
-    return law.residual > SMALL and noise_multiple(weak, nothing) * NO_LAW < noise_multiple(weak, law)
+    """Whether pure noise could be fitted as closely: because the rows are so few, or the data little but noise."""
+    count, first = len(law.terms), weak.integrands[0]
+    odds = (weak.independent_rows - count) * np.log(law.residual + 1e-300) + count * np.log(candidates)
+    drowned = bool((first.scatter_levels > DROWNED * first.spreads).all())
+    return bool(odds > np.log(FALSE_ALARM)) or (drowned and law.residual > SMALL)
 
 
 def weigh(weak: WeakForm, law: FieldLaw, thresholds: Mapping[Term, float]) -> Weighed:
