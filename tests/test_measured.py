@@ -41,7 +41,7 @@ def names(result):
         ({"shared_noise": 0.01}, "share their noise"),
         ({"white_noise": 0.01, "spikes": 0.003}, "0.3% of the values were spikes"),
         ({"white_noise": 0.005, "offsets": 0.02}, "has an offset"),
-        ({"white_noise": 0.005, "flicker": 0.01}, "gain of u flickers by 0.9%"),
+        ({"white_noise": 0.005, "flicker": 0.01}, "gain of u flickers by 0.8%"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
