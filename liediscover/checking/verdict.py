@@ -74,7 +74,7 @@ class Verdict:
         lines = [
             f"Generator  {self.generator}",
             f"Residual   {self.residual:.1e}   (tolerance {self.tolerance:.0e})",
-            f"Verdict    {WORDS[self.grade]}",
+            f"Verdict    {WORDS[self.grade or {True: CERTAIN, None: UNDECIDED}.get(self.holds)]}",
             f"Nearest    {near}",
         ]
         return "\n".join([*lines, *(f"Note       {note}" for note in self.notes)])
