@@ -16,7 +16,7 @@ from liediscover.cli import main
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.report.terminal import summary
 from liediscover.surrogate.sparse import fit_sparse
-from tools.benchmarks import calibration, cases
+from tools.benchmarks import calibration, cases, noise
 
 SCALING, BOOST = "2t ∂t + x ∂x − u ∂u", "t ∂x + ∂u"
 T, X = np.linspace(0, 4, 81)[:, None], np.linspace(0, 2 * np.pi, 64, endpoint=False)
@@ -164,3 +164,14 @@ def test_the_calibration_s_judge_tells_false_from_inexact():
     fields = [liediscover.Generator({"x": x, "u": "2"}).components for x in ("3*t", "301*t/100", "6*t")]
     case = cases.Case("Burgers", burgers, burgers.equation, "", 0, {}, False, False, {})
     assert [calibration.is_false(field, case) for field in fields] == [False, False, True]
+
+
+def test_a_coefficient_that_may_vary_unseen_costs_no_generator(tmp_path):
+    result = without_search(noise.write("Burgers", 30, 0, tmp_path))
+    assert len(result.generators) == 5 and 0.01 < result.details["surrogate"]["missed"] < 0.06
+
+
+@pytest.mark.parametrize("holds, words", [(True, "certain: holds"), (None, "undecided"), (False, "does not hold")])
+def test_a_verdict_made_without_a_grade_says_whether_it_holds(holds, words):
+    rest = {"residual": 0.0, "tolerance": 1.0, "nearest": None, "distance": None, "notes": ()}
+    assert f"Verdict    {words}" in repr(liediscover.Verdict(generator=liediscover.Generator({}), holds=holds, **rest))

@@ -37,7 +37,7 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
     for chosen, exact in zip(fit.selections, rounded_coefficients(fit.laws), strict=True):
         law, reach = chosen.law, _reach(weak, chosen)
         missed = max(missed, *reach.values(), law.residual * (not chosen.noisy))
-        others = [*_of_rivals(weak, chosen), *_of_unseen(weak, chosen, reach)]
+        others = [*_of_rivals(weak, chosen, min(missed, UNSEEN)), *_of_unseen(weak, chosen, reach)]
         doubts += [*_of_misfit(chosen), *others, *_of_poor_data(space, law, others), *_of_loose(weak, law)]
         doubts += [*_of_faint(weak, chosen), *_of_plain_data(fit, law)]
         coefficients += _coefficients(weak, chosen)
@@ -110,10 +110,15 @@ def _of_faint(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
             yield _doubt(weak.space, chosen.law, [term], float(share), reason)
 
 
-def _of_rivals(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
-    """Under noise, a rare term that nearly equals a common one is that term with a coefficient that varies a little."""
+def _of_rivals(weak: WeakForm, chosen: Selection, unseen: float) -> Iterator[Doubt]:
+    """Under noise, a rare term that nearly equals a common one is that term with a coefficient that varies a little.
+
+    In a main term of the law, a variation under the share `unseen` is one more of the terms that nobody could see.
+    """
     space, law = weak.space, chosen.law
     common = dictionary(weak.data, law.lhs)[0]
+    sizes = zip(law.terms, shares(weak, law), strict=True)
+    main = [term for term, share in sizes if not _is_small(space, chosen, term, share)]
     for rival in rivals(weak, chosen):
         own, other = (dict(zip(each.terms, each.coefficients, strict=True)) for each in (rival.as_, rival.law))
         moved = [
@@ -124,6 +129,8 @@ def _of_rivals(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
         new = [term for term in other if term not in own]
         rarer = law.residual > SOLVER_ERROR and rival.instead_of in common and not set(new) <= set(common)
         share = float(np.linalg.norm(changes.sum(axis=1)) if rarer else np.linalg.norm(changes, axis=0).max())
+        if rarer and share <= unseen and rival.instead_of in main and rival.instead_of in chosen.leading:
+            continue
         if rarer or share < SMALL or rival.instead_of not in chosen.leading:
             reason = f"may be broken by {percent(share)}, by a {_named(space, new)} that fits as well"
             yield _doubt(space, law, moved, share, reason)

@@ -50,7 +50,7 @@ def _clean(name: str) -> dict[str, Array]:
     return {"t": run["t"], "x": fine, "u": resample(run["u"], stored, axis=-1)}
 
 
-def _write(name: str, percent: int, seed: int, folder: Path) -> str:
+def write(name: str, percent: int, seed: int, folder: Path) -> str:
     t, x, u = _clean(name).values()
     noise = np.random.default_rng([seed, percent]).normal(size=u.shape)
     np.savez(folder / "data.npz", t=t, x=x, u=u + percent / 100 * u.std() * noise)
@@ -62,7 +62,7 @@ def jobs() -> Iterator[Job]:
         for name, (_, problem) in CASES.items():
             for percent in PERCENTS:
                 labels = {"problem": name, "percent": percent, "seed": seed}
-                source = partial(_write, name, percent, seed)
+                source = partial(write, name, percent, seed)
                 yield command_job("noise", labels, problem, source, ("--search.iterations", "0"), ANGLE)
 
 
