@@ -7,15 +7,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from liediscover.checking.verdict import Verdict, check
-    from liediscover.equations.find import FoundEquation, discover_equation
     from liediscover.errors import InconclusiveError, InputError
     from liediscover.pipeline import discover, discover_invariances
     from liediscover.report.files import Report
     from liediscover.result import Result, load
-    from liediscover.solving.forecaster import load_solver
-    from liediscover.solving.transform import Augmentation, AugmentedDataset
     from liediscover.symbolic.generator import Generator
+    from liediscover.uses.augment.augmentation import Augmentation, AugmentedDataset
+    from liediscover.uses.check.verdict import Verdict, check
+    from liediscover.uses.equation.find import FoundEquation, discover_equation
+    from liediscover.uses.fno.forecaster import load_solver
 
 __all__ = [
     "Augmentation",
@@ -37,21 +37,21 @@ __all__ = [
 
 # Imported on first use, because Lightning takes seconds to load.
 _HOMES = {
-    "Augmentation": "solving.transform",
-    "AugmentedDataset": "solving.transform",
-    "FoundEquation": "equations.find",
+    "Augmentation": "uses.augment.augmentation",
+    "AugmentedDataset": "uses.augment.augmentation",
+    "FoundEquation": "uses.equation.find",
     "Generator": "symbolic.generator",
     "InconclusiveError": "errors",
     "InputError": "errors",
     "Report": "report.files",
     "Result": "result",
-    "Verdict": "checking.verdict",
-    "check": "checking.verdict",
+    "Verdict": "uses.check.verdict",
+    "check": "uses.check.verdict",
     "discover": "pipeline",
-    "discover_equation": "equations.find",
+    "discover_equation": "uses.equation.find",
     "discover_invariances": "pipeline",
     "load": "result",
-    "load_solver": "solving.forecaster",
+    "load_solver": "uses.fno.forecaster",
 }
 
 

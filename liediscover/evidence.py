@@ -9,13 +9,13 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from liediscover.data.glimpse import Glimpse
-from liediscover.data.samples import Samples
-from liediscover.files import replacing
+from liediscover.data.preview import Glimpse
+from liediscover.io.writing import replacing
+from liediscover.notation.parse import as_text
+from liediscover.surrogate.samples import Samples
+from liediscover.surrogate.uncertainty import Doubt, Uncertainty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.jets import JetSpace
-from liediscover.symbolic.parse import as_text
-from liediscover.symbolic.uncertainty import Doubt, Uncertainty
 
 FORMAT = 1
 FILE_NAME = "evidence.npz"

@@ -11,35 +11,35 @@ from torch import nn
 
 from liediscover.algebra.assemble import assemble
 from liediscover.algebra.grades import graded, with_companion
-from liediscover.attempt import Attempt, discovery
+from liediscover.algebra.of_table import run_static
 from liediscover.callbacks.best_library import BestLibrary
 from liediscover.callbacks.known_algebra import KnownAlgebra
 from liediscover.config import Config, load_config
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import initial_library
 from liediscover.criterion.rates import fitted_criterion
-from liediscover.data import glimpse
+from liediscover.data import preview as glimpse
 from liediscover.data.table import Table
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import Interrupted
 from liediscover.evidence import Evidence
-from liediscover.files import check_writable
+from liediscover.inputs import located, read_data
+from liediscover.io.writing import check_writable
 from liediscover.problems.catalog import PROBLEMS, Problem
-from liediscover.record import Stopwatch, record, saved
 from liediscover.result import FILE_NAME, Result
+from liediscover.run.saving import Stopwatch, record, saved
+from liediscover.run.search import search
+from liediscover.run.training import Attempt, discovery
 from liediscover.search.environment import Environment
-from liediscover.searching import search
-from liediscover.source import located, read_data
-from liediscover.static import run_static
-from liediscover.surrogate.base import Surrogate
-from liediscover.surrogate.choose import fit_surrogate
-from liediscover.surrogate.classifier import Classifier
-from liediscover.surrogate.from_equation import equation_surrogate
-from liediscover.surrogate.from_model import from_model
-from liediscover.surrogate.from_network import Networks
-from liediscover.surrogate.from_table import fit_table
-from liediscover.surrogate.neural import NeuralSurrogate
-from liediscover.surrogate.predictor import split
+from liediscover.surrogate.choice import fit_surrogate
+from liediscover.surrogate.law import Surrogate
+from liediscover.surrogate.neural.fit import Networks
+from liediscover.surrogate.neural.module import NeuralSurrogate
+from liediscover.surrogate.random_jets import equation_surrogate
+from liediscover.surrogate.tabular.classifier import Classifier
+from liediscover.surrogate.tabular.fit import fit_table
+from liediscover.surrogate.tabular.predictor import split
+from liediscover.surrogate.tabular.user_model import from_model
 from liediscover.symbolic.generator import Generator
 from liediscover.training.checkpoints import read_checkpoint
 from liediscover.training.folder import CHECKPOINT, resuming

@@ -9,12 +9,12 @@ from liediscover.algebra.commutators import Commutator
 from liediscover.algebra.families import Family
 from liediscover.errors import InputError
 from liediscover.evidence import Evidence, read_evidence, write_evidence
-from liediscover.files import write_json
+from liediscover.io.writing import write_json
+from liediscover.notation.latex import latex_field, latex_name, latex_text
+from liediscover.notation.parse import as_text, parse
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, FiniteTest, Generator, confidence
 from liediscover.symbolic.jets import JetSpace
-from liediscover.symbolic.latex import latex_field, latex_name, latex_text
-from liediscover.symbolic.parse import as_text, parse
 
 FORMAT = 1
 FILE_NAME = "result.json"

@@ -12,12 +12,12 @@ import torch
 from liediscover import Generator, Result, discover
 from liediscover.config import load_config
 from liediscover.criterion.rates import fitted_criterion
-from liediscover.metrics import GrassmannDistance, field_values
+from liediscover.inputs import read_source
 from liediscover.problems.catalog import PROBLEMS, Problem
 from liediscover.problems.simulator import random_start, simulate, solve
-from liediscover.source import read_source
-from liediscover.surrogate.from_equation import equation_surrogate
+from liediscover.surrogate.random_jets import equation_surrogate
 from liediscover.symbolic.jets import JetSpace
+from liediscover.training.metrics import GrassmannDistance, field_values
 
 t, x, y, u, v = sp.symbols("t x y u v")
 LINE = JetSpace(("t", "x"), ("u",))

@@ -17,9 +17,9 @@ from liediscover.algebra.prune import prune
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import initial_library
 from liediscover.criterion.rates import Rates
-from liediscover.metrics import GrassmannDistance
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.symbolic.generator import bracket
+from liediscover.training.metrics import GrassmannDistance
 
 LINEAR = initial_library(LINE, "linear")
 SHIFTS = ("t: 1", "x: 1")

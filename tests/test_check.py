@@ -14,10 +14,10 @@ from support import LINE, arrays, t, u, x
 
 import liediscover
 from liediscover.cli import main
+from liediscover.notation.latex import latex_field
+from liediscover.notation.typed import read_field
+from liediscover.surrogate.uncertainty import Doubt, Uncertainty
 from liediscover.symbolic.equation import Equation
-from liediscover.symbolic.latex import latex_field
-from liediscover.symbolic.uncertainty import Doubt, Uncertainty
-from liediscover.symbolic.written import read_field
 
 NO_SEARCH = {"search.iterations": 0, "algebra.degree": 1}
 TERMS = st.sampled_from([sp.S.One, t, x * u, t**2, sp.exp(-t / 2), sp.sin(2 * x), 1 / t, sp.sqrt(t), sp.log(t)])

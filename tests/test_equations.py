@@ -13,12 +13,17 @@ from support import arrays, law, planted, t, u
 from liediscover import InconclusiveError, InputError, discover, discover_equation
 from liediscover.cli import main
 from liediscover.config import load_config
-from liediscover.equations.find import run_points
-from liediscover.equations.network import EquationLearner, Expansion
-from liediscover.equations.terms import values_of
-from liediscover.metrics import CoefficientError, MaxCoefficientError, TruePositivityRatio, aligned_coefficients
 from liediscover.problems.catalog import PROBLEMS, SHIFTS
 from liediscover.problems.simulator import simulate
+from liediscover.training.metrics import (
+    CoefficientError,
+    MaxCoefficientError,
+    TruePositivityRatio,
+    aligned_coefficients,
+)
+from liediscover.uses.equation.find import run_points
+from liediscover.uses.equation.network import EquationLearner, Expansion
+from liediscover.uses.equation.terms import values_of
 from tools.baselines import stlsq
 
 DAMPED = PROBLEMS["damped_burgers"]

@@ -6,8 +6,8 @@ from support import LINE, PLANE, t, u, v, x, y
 
 from liediscover import Generator, InputError
 from liediscover.algebra.names import name_of
-from liediscover.symbolic.numbers import simplest
-from liediscover.symbolic.parse import parse
+from liediscover.notation.numbers import simplest
+from liediscover.notation.parse import parse
 
 R = sp.Rational
 

@@ -15,7 +15,7 @@ from liediscover.algebra.survival import Survival
 from liediscover.cli import main
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.report.terminal import summary
-from liediscover.surrogate.sparse import fit_sparse
+from liediscover.surrogate.sparse.fit import fit_sparse
 from tools.benchmarks import calibration, cases, noise
 
 SCALING, BOOST = "2t ∂t + x ∂x − u ∂u", "t ∂x + ∂u"

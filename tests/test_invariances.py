@@ -15,7 +15,7 @@ from support import components, x, y
 import liediscover
 from liediscover import InconclusiveError, InputError
 from liediscover.cli import main
-from liediscover.metrics import GrassmannDistance, field_values
+from liediscover.training.metrics import GrassmannDistance, field_values
 from tools.baselines import liegan
 
 NAMES = ("E", "px", "py", "pz")

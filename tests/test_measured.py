@@ -10,10 +10,10 @@ from support import solved, texts, trajectories, u, without_search
 from liediscover import InconclusiveError
 from liediscover.data.spikes import without_spikes
 from liediscover.data.trajectories import Axis
-from liediscover.surrogate.law import measured
-from liediscover.surrogate.quadrature import Spline
-from liediscover.surrogate.terms import Term
-from liediscover.surrogate.weak import Design, WeakForm
+from liediscover.surrogate.sparse.field_law import measured
+from liediscover.surrogate.weak.form import Design, WeakForm
+from liediscover.surrogate.weak.quadrature import Spline
+from liediscover.surrogate.weak.terms import Term
 from tools.benchmarks import flaws
 
 BURGERS = "u_xx/2 - u*u_x"

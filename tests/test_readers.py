@@ -12,8 +12,8 @@ import xarray as xr
 from support import trajectories
 
 from liediscover import InputError
-from liediscover.data import sampling
-from liediscover.data.readers import matlab, numpy_files, text
+from liediscover.io import subsampling as sampling
+from liediscover.io.readers import matlab, numpy_files, text
 
 T, X, Y = np.linspace(0, 1, 21), np.linspace(-1, 2, 25), np.linspace(3, 4, 17)
 # Shape (trajectory, field, t, x, y), and no two entries alike.

@@ -14,11 +14,11 @@ from support import LINE, PLANE, planted
 
 import liediscover
 from liediscover.cli import main
-from liediscover.data.glimpse import Glimpse
+from liediscover.data.preview import Glimpse
+from liediscover.notation.latex import latex_field, latex_name
 from liediscover.report import files
 from liediscover.report.charts import coefficient_figure
 from liediscover.report.pictures import flow_figure
-from liediscover.symbolic.latex import latex_field, latex_name
 
 STORED = Path(__file__).parent / "stored"
 

@@ -10,10 +10,10 @@ from support import arrays, components, distance, law, trajectories
 
 import liediscover
 from liediscover import InputError
-from liediscover.data import sampling
+from liediscover.io import subsampling as sampling
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.problems.simulator import simulate
-from liediscover.surrogate.sparse import fit_sparse
+from liediscover.surrogate.sparse.fit import fit_sparse
 
 BURGERS = law(
     "u_t = u_xx/5 - u*u_x", "t: 1", "x: 1", "x: t; u: 1", "t: 2*t; x: x; u: -u", "t: t**2; x: t*x; u: x - t*u",

@@ -14,11 +14,11 @@ from liediscover.callbacks.best_library import BestLibrary
 from liediscover.callbacks.sparsify import SparsifyAndPrune
 from liediscover.config import CHOICES, load_config
 from liediscover.criterion.spectrum import spectrum
+from liediscover.notation.parse import parse
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.search.environment import Environment, eta_bound
 from liediscover.search.module import LibrarySearch, risk_seeking_losses
 from liediscover.search.vocabulary import Vocabulary
-from liediscover.symbolic.parse import parse
 from liediscover.symbolic.taylor import Taylor
 from liediscover.training.trainer import Setup, fit
 

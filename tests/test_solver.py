@@ -11,10 +11,10 @@ from support import LINE, PLANE, arrays, planted, weights
 
 import liediscover
 from liediscover.cli import main
-from liediscover.metrics import RolloutNMSE
 from liediscover.problems.catalog import PROBLEMS
-from liediscover.solving.network import SpectralLayer
+from liediscover.training.metrics import RolloutNMSE
 from liediscover.training.soap import Soap
+from liediscover.uses.fno.network import SpectralLayer
 
 SMALL = "--fno.width 8 --fno.layers 2 --fno.modes 8 --fno.epoch_steps 20 --fno.copies 2 --wandb.mode disabled"
 

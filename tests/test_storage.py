@@ -9,7 +9,7 @@ import torch
 import liediscover
 from liediscover.cli import main
 from liediscover.config import load_config, named_configs
-from liediscover.files import replacing
+from liediscover.io.writing import replacing
 
 ROOT = Path(__file__).parents[1]
 # Results written by released versions. They are never regenerated.

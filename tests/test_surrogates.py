@@ -8,11 +8,11 @@ from liediscover import InconclusiveError, InputError
 from liediscover.config import load_config
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.problems.simulator import simulate
-from liediscover.surrogate.choose import fit_surrogate
-from liediscover.surrogate.levenberg import parameter_jacobian
-from liediscover.surrogate.network import Network
-from liediscover.surrogate.regression import best_subsets
-from liediscover.surrogate.sparse import fit_sparse
+from liediscover.surrogate.choice import fit_surrogate
+from liediscover.surrogate.neural.network import Network
+from liediscover.surrogate.sparse.fit import fit_sparse
+from liediscover.surrogate.sparse.regression import best_subsets
+from liediscover.training.levenberg_marquardt import parameter_jacobian
 from liediscover.training.trainer import Setup, seeded
 
 T, X = np.linspace(0, 2, 81)[:, None], np.linspace(-10, 10, 128, endpoint=False)

@@ -8,7 +8,7 @@ import pytest
 from liediscover import InputError
 from liediscover.cli import main
 from liediscover.config import load_config
-from liediscover.source import read_data
+from liediscover.inputs import read_data
 
 RNG = np.random.default_rng(0)
 MOMENTA = RNG.normal(size=(300, 30, 4)).astype(np.float32) * (np.arange(30) < RNG.integers(5, 30, (300, 1)))[..., None]

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from liediscover.arrays import Array
-from liediscover.data.columns import COMPONENTS, LABEL
+from liediscover.io.table_columns import COMPONENTS, LABEL
 
 RADIUS, LOWEST_PT, HIGHEST_PT, LARGEST_ETA = 0.8, 550.0, 650.0, 2.0
 SLOTS = 200

@@ -8,8 +8,8 @@ import numpy as np
 import sympy as sp
 
 from liediscover.arrays import Array
+from liediscover.notation.numbers import simplest
 from liediscover.symbolic.generator import Field, field_series
-from liediscover.symbolic.numbers import simplest
 from liediscover.symbolic.taylor import Taylor
 
 

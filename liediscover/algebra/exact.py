@@ -12,10 +12,10 @@ from liediscover.arrays import Array
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import Library
 from liediscover.criterion.spectrum import System, spectrum
+from liediscover.notation.numbers import SMALL_DENOMINATOR, simplest
+from liediscover.notation.pretty import pretty
 from liediscover.symbolic.equation import Equation, normal_form
 from liediscover.symbolic.generator import Field
-from liediscover.symbolic.numbers import SMALL_DENOMINATOR, simplest
-from liediscover.symbolic.pretty import pretty
 
 # Rounding may raise a residual by this factor, or up to the error of the Jacobian.
 ROUNDING_COST = 2.0

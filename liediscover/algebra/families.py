@@ -8,10 +8,10 @@ import sympy as sp
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import atoms, complexity, degree
 from liediscover.criterion.spectrum import spectrum
+from liediscover.notation.pretty import pretty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, field_text
 from liediscover.symbolic.jets import JetSpace, monomials
-from liediscover.symbolic.pretty import pretty
 
 SUPERPOSITION = "superposition"
 ARBITRARY = "arbitrary functions"

@@ -14,13 +14,13 @@ from liediscover.algebra.assemble import Algebra
 from liediscover.algebra.commutators import commutators
 from liediscover.algebra.families import ARBITRARY, SUPERPOSITION, is_linear
 from liediscover.algebra.invariances import ROUGHEST
-from liediscover.algebra.near import beyond, nearly_null
+from liediscover.algebra.nearly_null import beyond, nearly_null
 from liediscover.algebra.survival import Survival
 from liediscover.criterion.columns import Criterion
+from liediscover.notation.numbers import percent
+from liediscover.surrogate.uncertainty import Doubt, Uncertainty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator
-from liediscover.symbolic.numbers import percent
-from liediscover.symbolic.uncertainty import Doubt, Uncertainty
 
 MORE_DATA = "more trajectories from varied starts, less noise or a finer grid would settle it"
 RICHER_DATA = "trajectories from other starts, with more wavelengths and amplitudes in them, would settle it"

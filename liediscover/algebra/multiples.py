@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from liediscover.arrays import Array, rms
-from liediscover.data.samples import Samples
+from liediscover.surrogate.samples import Samples
 from liediscover.symbolic.generator import Field
 from liediscover.symbolic.taylor import evaluate
 

@@ -11,13 +11,13 @@ from liediscover.algebra import exact
 from liediscover.algebra.names import name_of
 from liediscover.arrays import Array, rms
 from liediscover.criterion.columns import Criterion
-from liediscover.surrogate.from_equation import samples_at
+from liediscover.notation.numbers import simplest
+from liediscover.surrogate.random_jets import samples_at
+from liediscover.surrogate.uncertainty import Addition
 from liediscover.symbolic.equation import HIGHEST_ORDER, Equation
 from liediscover.symbolic.generator import Field, Generator
 from liediscover.symbolic.jets import JetSpace
-from liediscover.symbolic.numbers import simplest
 from liediscover.symbolic.taylor import evaluate
-from liediscover.symbolic.uncertainty import Addition
 
 POINTS = 60
 # A term is added at this share of the left side. Any share would do that stands in no simple ratio to the others.

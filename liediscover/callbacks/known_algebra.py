@@ -8,9 +8,9 @@ import torch
 
 from liediscover.callbacks.best_library import BestLibrary
 from liediscover.criterion.spectrum import singular_vectors
-from liediscover.metrics import GrassmannDistance, field_values
 from liediscover.search.environment import Episode
 from liediscover.symbolic.generator import Field
+from liediscover.training.metrics import GrassmannDistance, field_values
 
 POINTS = 300
 

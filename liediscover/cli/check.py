@@ -18,7 +18,7 @@ def run(options: Namespace, rest: list[str]) -> int:
     words = [word for word in (options.generator, *rest) if word is not None]
     if len(words) != 1:
         raise InputError('check takes one generator, in quotes, as in: liediscover check DIR "6*t*d_x + d_u"')
-    from liediscover.checking.verdict import check
+    from liediscover.uses.check.verdict import check
 
     print(verdict := check(options.run_folder, words[0]))
     if verdict.holds is None:

@@ -22,7 +22,7 @@ def run(options: Namespace, rest: list[str]) -> None:
     refuse_rest(rest, "equation")
     from sympy import sstr
 
-    from liediscover.equations.find import discover_equation
+    from liediscover.uses.equation.find import discover_equation
 
     chosen = {name: getattr(options, name) for name in ("method", "data", "points", "seed", "hard", "approximate")}
     found = discover_equation(options.run_folder, **chosen)

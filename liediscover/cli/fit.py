@@ -15,20 +15,20 @@ from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 
 from liediscover import pipeline
-from liediscover.attempt import Attempt
 from liediscover.cli.options import READING
 from liediscover.config import Config, flatten, load_config, named_configs, unknown_key
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError, InputError
-from liediscover.files import check_writable
+from liediscover.inputs import located, read_data, read_source
+from liediscover.io.writing import check_writable
 from liediscover.report.files import written
 from liediscover.report.terminal import summary
 from liediscover.result import FILE_NAME
-from liediscover.solving.run import BUDGET, METRICS, PLOT, planned, run_solver
-from liediscover.source import located, read_data, read_source
+from liediscover.run.training import Attempt
 from liediscover.training.checkpoints import saved_config
 from liediscover.training.folder import last_checkpoint
 from liediscover.training.trainer import Setup, StageBar, quiet
+from liediscover.uses.fno.fit import BUDGET, METRICS, PLOT, planned, run_solver
 
 TRAINER_DEFAULTS = {"accelerator": "cpu", "devices": 1, "log_every_n_steps": 1, "enable_model_summary": False}
 

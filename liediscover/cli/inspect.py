@@ -11,8 +11,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace, rest: list[str]) -> None:
     from liediscover.data.summary import summarise
+    from liediscover.inputs import read_data
     from liediscover.report.inspection import inspection
-    from liediscover.source import read_data
 
     config = config_of(options, rest)
     print(*inspection(summarise(read_data(options.input, config.data, config.seed))), sep="\n")

@@ -45,7 +45,7 @@ def refuse_rest(rest: list[str], command: str) -> None:
 
 def config_of(options: Namespace, rest: list[str]) -> "Config":
     from liediscover.config import load_config
-    from liediscover.source import located
+    from liediscover.inputs import located
 
     given = {key: getattr(options, flag, None) for flag, (key, *_) in (READING | RUNNING).items()}
     flags = {key: value for key, value in given.items() if value is not None}

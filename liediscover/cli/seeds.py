@@ -18,8 +18,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace, rest: list[str]) -> int:
     from liediscover.config import RANGES
-    from liediscover.files import check_writable
-    from liediscover.source import read_data
+    from liediscover.inputs import read_data
+    from liediscover.io.writing import check_writable
 
     config, seeds = config_of(options, rest), options.seeds
     if len(set(seeds)) < len(seeds) or not RANGES["seed"][0] <= min(seeds) <= max(seeds) <= RANGES["seed"][1]:

@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace, rest: list[str]) -> None:
     import numpy as np
 
-    from liediscover.files import check_writable, replacing
+    from liediscover.io.writing import check_writable, replacing
     from liediscover.problems.catalog import problem
     from liediscover.problems.simulator import simulate
 

@@ -9,7 +9,7 @@ import sympy as sp
 from liediscover.arrays import Array, rms
 from liediscover.config import CriterionConfig
 from liediscover.criterion.spectrum import Bounds, System
-from liediscover.data.samples import Samples
+from liediscover.surrogate.samples import Samples
 from liediscover.symbolic.generator import Field, field_series
 from liediscover.symbolic.prolongation import prolongation_form
 from liediscover.symbolic.taylor import HUGE, Taylor

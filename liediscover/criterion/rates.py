@@ -12,7 +12,7 @@ from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import complexity, degree
 from liediscover.criterion.pencil import Pencil, roots
 from liediscover.criterion.spectrum import spectrum
-from liediscover.data.samples import Samples
+from liediscover.surrogate.samples import Samples
 from liediscover.symbolic.jets import monomials
 
 # Rates that a scan tries, in units of 1 / spread(z): up to 12 waves, or a factor e^16, across the samples.

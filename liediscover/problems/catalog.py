@@ -5,10 +5,10 @@ from functools import cached_property
 from math import pi
 
 from liediscover.errors import InputError
+from liediscover.notation.parse import parse
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field
 from liediscover.symbolic.jets import JetSpace
-from liediscover.symbolic.parse import parse
 
 
 @dataclass(frozen=True, kw_only=True)

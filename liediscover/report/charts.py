@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from liediscover.criterion.library import coefficients, complexity, initial_library
+from liediscover.notation.pretty import pretty
 from liediscover.symbolic.generator import Field
 from liediscover.symbolic.jets import JetSpace
-from liediscover.symbolic.pretty import pretty
 
 BLUE, GREY, RED = "#1f5fa8", "#7a828c", "#b3261e"
 # So many singular values are shown beyond the null ones. Zeros are drawn at the rounding error.

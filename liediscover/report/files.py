@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from liediscover.errors import InputError
-from liediscover.files import replacing
+from liediscover.io.writing import replacing
 from liediscover.report.figures import METADATA, figures, rendered
 from liediscover.report.page import page
 from liediscover.report.tex import tex

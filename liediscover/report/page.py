@@ -10,12 +10,12 @@ from latex2mathml.converter import convert
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from liediscover.notation.latex import latex_equations, latex_field, latex_name
 from liediscover.report import phrases
 from liediscover.report.figures import rendered
 from liediscover.report.inspection import inspection
 from liediscover.result import Result, labelled
 from liediscover.symbolic.generator import confidence
-from liediscover.symbolic.latex import latex_equations, latex_field, latex_name
 
 # Dots an inch of the pictures, and CSS pixels an inch of every figure.
 DPI, PIXELS = 130, 96

@@ -8,13 +8,13 @@ import sympy as sp
 
 from liediscover.algebra.commutators import Commutator
 from liediscover.algebra.families import UNKNOWNS, Family
+from liediscover.notation.latex import latex, latex_equations, latex_field, latex_name, latex_summands
+from liediscover.notation.numbers import percent
+from liediscover.notation.pretty import pretty
+from liediscover.notation.typed import read_field, read_formula
 from liediscover.report.inspection import counted
 from liediscover.result import Result
 from liediscover.symbolic.generator import Generator
-from liediscover.symbolic.latex import latex, latex_equations, latex_field, latex_name, latex_summands
-from liediscover.symbolic.numbers import percent
-from liediscover.symbolic.pretty import pretty
-from liediscover.symbolic.written import read_field, read_formula
 
 PROVED = "shown with sympy for the fitted equation, which the data support but cannot prove."
 # No error bars are shown for a fit this close.

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from liediscover.arrays import Array
-from liediscover.data.glimpse import Glimpse
+from liediscover.data.preview import Glimpse
 from liediscover.report.charts import involved, panel
 from liediscover.symbolic.flow import integrated
 from liediscover.symbolic.generator import Field

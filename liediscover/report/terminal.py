@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from liediscover.notation.numbers import percent
+from liediscover.notation.pretty import combination
 from liediscover.report.inspection import inspection
 from liediscover.report.phrases import (
     PROVED,
@@ -15,8 +17,6 @@ from liediscover.report.phrases import (
 )
 from liediscover.result import Result, labelled
 from liediscover.symbolic.generator import Generator, confidence
-from liediscover.symbolic.numbers import percent
-from liediscover.symbolic.pretty import combination
 
 # Longer formulas push their own remarks to the right, not everyone's.
 FORMULA_WIDTH = 56

@@ -2,9 +2,9 @@ r"""A result as LaTeX, to `\input` into a paper."""
 
 from collections.abc import Iterator
 
+from liediscover.notation.latex import latex_equations, latex_field, latex_name, latex_text
 from liediscover.report.phrases import Line, commutator_table, family_line, headline
 from liediscover.result import Result, labelled
-from liediscover.symbolic.latex import latex_equations, latex_field, latex_name, latex_text
 
 # A wider table would not fit a page, so the commutators of more generators are listed.
 WIDEST_TABLE = 7

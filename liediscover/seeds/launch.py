@@ -28,11 +28,11 @@ from lightning.fabric.plugins.environments import (
 )
 from lightning.fabric.strategies import DDPStrategy
 
-from liediscover.attempt import Attempt
 from liediscover.config import Config
 from liediscover.errors import InconclusiveError, InputError
+from liediscover.inputs import read_data
 from liediscover.pipeline import run_search
-from liediscover.source import read_data
+from liediscover.run.training import Attempt
 from liediscover.training.trainer import Setup, quiet
 
 # Ranks meet only at the end, and one may have had far more to do.

@@ -7,12 +7,12 @@ from typing import Any
 
 from torch import Tensor
 
-from liediscover.files import write_json
-from liediscover.metrics import SAME_ANGLE, GrassmannDistance, field_values
+from liediscover.io.writing import write_json
+from liediscover.notation.parse import as_text
 from liediscover.problems.catalog import Problem
 from liediscover.result import Result, load
 from liediscover.seeds.launch import Ending
-from liediscover.symbolic.parse import as_text
+from liediscover.training.metrics import SAME_ANGLE, GrassmannDistance, field_values
 
 FORMAT = 1
 FILE_NAME = "summary.json"

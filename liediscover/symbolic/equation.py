@@ -6,10 +6,10 @@ from functools import cached_property
 
 import sympy as sp
 
+from liediscover.notation.parse import parse
+from liediscover.notation.pretty import pretty
 from liediscover.symbolic.generator import Field
 from liediscover.symbolic.jets import JetSpace
-from liediscover.symbolic.parse import parse
-from liediscover.symbolic.pretty import pretty
 from liediscover.symbolic.prolongation import prolong
 
 # Formulas may name derivatives up to this order.

@@ -10,8 +10,8 @@ from scipy.integrate import DOP853
 
 from liediscover.arrays import Array
 from liediscover.errors import InputError
+from liediscover.notation.pretty import pretty
 from liediscover.symbolic.closed_form import EPS, ClosedForm, closed_form
-from liediscover.symbolic.pretty import pretty
 from liediscover.symbolic.taylor import evaluate
 
 # A point has arrived when twice the steps move it by less than this share of its size and its way.

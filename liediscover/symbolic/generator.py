@@ -8,10 +8,10 @@ import numpy as np
 import sympy as sp
 
 from liediscover.arrays import Array
+from liediscover.notation.latex import latex_field
+from liediscover.notation.parse import FUNCTIONS, parse
+from liediscover.notation.pretty import combination
 from liediscover.symbolic.flow import Flow
-from liediscover.symbolic.latex import latex_field
-from liediscover.symbolic.parse import FUNCTIONS, parse
-from liediscover.symbolic.pretty import combination
 from liediscover.symbolic.taylor import Taylor
 
 # A vector field: variable name to component, in the order of the variables, without zeros.

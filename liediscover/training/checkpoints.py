@@ -10,7 +10,7 @@ from lightning.pytorch.plugins import TorchCheckpointIO
 from liediscover.arrays import same_data
 from liediscover.config import Config, flatten, load_config
 from liediscover.errors import InputError
-from liediscover.files import replacing
+from liediscover.io.writing import replacing
 
 FORMAT = 1
 STAMP = "liediscover"

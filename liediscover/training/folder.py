@@ -12,7 +12,7 @@ from lightning.pytorch.loggers import CSVLogger
 
 from liediscover.config import Config
 from liediscover.errors import InputError
-from liediscover.files import replacing
+from liediscover.io.writing import replacing
 from liediscover.training.checkpoints import StampedIO
 
 LOGS = "lightning_logs"

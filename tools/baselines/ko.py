@@ -11,9 +11,9 @@ from torch import Tensor, nn
 
 from liediscover.data.jets import sample_jets
 from liediscover.data.trajectories import Trajectories
-from liediscover.solving.moves import PointMap, Points
 from liediscover.symbolic.equation import Equation
 from liediscover.training.trainer import seeded
+from liediscover.uses.augment.moves import PointMap, Points
 
 FIELDS, WIDTH, HARMONICS = 4, 32, 3
 STEPS, BATCH, LEARNING_RATE = 800, 24, 1e-2

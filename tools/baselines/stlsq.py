@@ -7,9 +7,9 @@ import numpy as np
 import sympy as sp
 from pysindy import STLSQ
 
-from liediscover.equations.points import Points
-from liediscover.equations.sindy import plain_terms
-from liediscover.equations.terms import values_of
+from liediscover.uses.equation.points import Points
+from liediscover.uses.equation.sindy import plain_terms
+from liediscover.uses.equation.terms import values_of
 
 THRESHOLDS = (0.003, 0.01, 0.03, 0.05, 0.1, 0.3)
 # PySINDy's default ridge, and none.

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import liediscover
 from liediscover.cli import INCONCLUSIVE
-from liediscover.metrics import SAME_ANGLE
 from liediscover.problems.catalog import Problem
+from liediscover.training.metrics import SAME_ANGLE
 from tools.benchmarks import peak
 from tools.benchmarks.jobs import Job, Row
 from tools.benchmarks.judge import judged

@@ -10,11 +10,16 @@ import sympy as sp
 
 import liediscover
 from liediscover.arrays import Array
-from liediscover.equations.find import run_points
-from liediscover.metrics import CoefficientError, MaxCoefficientError, TruePositivityRatio, aligned_coefficients
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.problems.simulator import simulate
+from liediscover.training.metrics import (
+    CoefficientError,
+    MaxCoefficientError,
+    TruePositivityRatio,
+    aligned_coefficients,
+)
 from liediscover.training.trainer import one_thread
+from liediscover.uses.equation.find import run_points
 from tools.baselines import stlsq
 from tools.benchmarks.discovery import PAPER_GRASSMANN, SEEDS, neural_job
 from tools.benchmarks.jobs import Job, Row

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from liediscover.files import replacing
+from liediscover.io.writing import replacing
 
 Row = dict[str, Any]
 

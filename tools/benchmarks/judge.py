@@ -5,10 +5,10 @@ from typing import Any
 
 from liediscover import Result
 from liediscover.algebra.exact import proves
-from liediscover.metrics import SAME_ANGLE, GrassmannDistance, field_values
+from liediscover.notation.parse import parse
 from liediscover.problems.catalog import Problem
 from liediscover.symbolic.generator import Field
-from liediscover.symbolic.parse import parse
+from liediscover.training.metrics import SAME_ANGLE, GrassmannDistance, field_values
 
 
 def distance(found: Sequence[Field], known: Sequence[Field], problem: Problem) -> float:

@@ -12,14 +12,14 @@ from statistics import fmean
 from filelock import FileLock
 
 import liediscover
-from liediscover.attempt import Attempt
 from liediscover.config import load_config
 from liediscover.data.trajectories import Trajectories
+from liediscover.inputs import read_source
 from liediscover.problems.catalog import PROBLEMS
-from liediscover.solving.run import METRICS, planned, run_solver
-from liediscover.solving.steps import Symmetry
-from liediscover.source import read_source
+from liediscover.run.training import Attempt
 from liediscover.training.trainer import Setup, one_thread
+from liediscover.uses.augment.steps import Symmetry
+from liediscover.uses.fno.fit import METRICS, planned, run_solver
 from tools.baselines import ko
 from tools.benchmarks.discovery import SEEDS, built_in_job, neural_job
 from tools.benchmarks.jobs import Job, Row

@@ -13,21 +13,21 @@ import torch
 from torchmetrics.functional.classification import binary_auroc
 
 from liediscover import Generator
-from liediscover.attempt import Attempt
+from liediscover.algebra.of_table import run_static
 from liediscover.config import load_config
-from liediscover.data.columns import COMPONENTS, LABEL
 from liediscover.data.table import Table
-from liediscover.metrics import GrassmannDistance, field_values
+from liediscover.inputs import read_source, read_table
+from liediscover.io.table_columns import COMPONENTS, LABEL
+from liediscover.notation.parse import parse
 from liediscover.problems.catalog import PROBLEMS
-from liediscover.record import Stopwatch
-from liediscover.source import read_source, read_table
-from liediscover.static import run_static
-from liediscover.surrogate.classifier import Classifier
-from liediscover.surrogate.finite import finite_test
-from liediscover.surrogate.from_table import fit_table
-from liediscover.surrogate.predictor import Predictor
+from liediscover.run.saving import Stopwatch
+from liediscover.run.training import Attempt
+from liediscover.surrogate.tabular.classifier import Classifier
+from liediscover.surrogate.tabular.finite_test import finite_test
+from liediscover.surrogate.tabular.fit import fit_table
+from liediscover.surrogate.tabular.predictor import Predictor
 from liediscover.symbolic.generator import Field
-from liediscover.symbolic.parse import parse
+from liediscover.training.metrics import GrassmannDistance, field_values
 from liediscover.training.trainer import Setup, one_thread
 from tools.baselines import liegan
 from tools.benchmarks.discovery import SEEDS, neural_job

@@ -1,0 +1,173 @@
+"""Whatever a user passes as data, turned into `Trajectories` or a `Table`."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from liediscover.arrays import Array
+from liediscover.config import DataConfig
+from liediscover.data.table import Table
+from liediscover.data.trajectories import Trajectories
+from liediscover.errors import InputError
+from liediscover.io import long_format as long
+from liediscover.io.axis_order import Layout, layouts
+from liediscover.io.contents import Contents, Stored, is_numeric, lengths, part
+from liediscover.io.readers.memory import as_array, from_memory
+from liediscover.io.readers.registry import opened, reading
+from liediscover.io.subsampling import MOST_TRAJECTORIES
+from liediscover.io.table_columns import read_columns
+from liediscover.io.to_table import tabulated
+from liediscover.io.to_trajectories import joined, load
+
+# Each open layout costs a fit; among more than this many, the user must choose.
+MOST_LAYOUTS = 4
+
+
+def read_data(
+    source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None
+) -> Trajectories | Table:
+    """A table if the options name a target."""
+    if options.target is None:
+        return read_source(source, options, seed, given)
+    if given or any(getattr(options, name) for name in (*"txyz", "dt", "dx", "dy", "dz", "axes", "names")):
+        raise InputError("a labelled table has no grid and keeps its column names; drop the target or those options")
+    return read_table(source, options, options.target)
+
+
+def read_source(
+    source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None, budget: float = 1.0
+) -> Trajectories:
+    """`source` is a path, a built-in name, one field, named arrays, an xarray object, or a list of any of these.
+
+    `given` holds coordinates that come beside the source. `budget` multiplies the limits on what is read.
+    """
+    sources = as_list(source)
+    beside = {name: as_array(name, values) for name, values in (given or {}).items()}
+    parts: list[Trajectories] = []
+    flags = None
+    for each in sources:
+        with _contents(each, seed) as contents, reading(each if isinstance(each, str | PathLike) else "the data"):
+            contents, chosen = _with_coordinates(contents, beside, options)
+            grids = long.gridded(contents, chosen) if long.is_long(contents) else [contents]
+            for grid in grids:
+                flags, loaded = _loaded(grid, layouts(grid, chosen), flags, budget / (len(sources) * len(grids)))
+                parts.append(loaded)
+    return joined(parts, options.names)
+
+
+def read_table(source: Any, options: DataConfig, target: str) -> Table:
+    """`source` is a path, named arrays, a pandas table, or a list of these with the same columns."""
+    sources, parts = as_list(source), []
+    for each in sources:
+        name = each if isinstance(each, str | PathLike) else None
+        if name and not Path(name).exists():
+            raise InputError(f"no such file: '{name}'; pass a table that has the column '{target}'")
+        held = opened(Path(name), labelled=True) if name else nullcontext(from_memory(each))
+        with held as contents, reading(name or "the data"):
+            columns, ignored = read_columns(contents, target, options, len(sources))
+        parts.append(columns)
+        if len({str({key: values.shape[1:] for key, values in sorted(part.items())}) for part in parts}) > 1:
+            raise InputError("the tables have different columns; pass --field with those that they share")
+    arrays = {key: np.concatenate([each[key] for each in parts]) for key in parts[0]}
+    account = {"kind": contents.kind, "ignored": ignored, "notes": list(contents.notes)}
+    return tabulated(arrays, target, options.vectors, account)
+
+
+def as_list(source: Any) -> list[Any]:
+    """A list of several sources is told from a field written as nested lists."""
+    several = isinstance(source, list | tuple) and all(
+        isinstance(each, str | PathLike | Mapping) or getattr(each, "ndim", 0) > 1 for each in source
+    )
+    if several and not 0 < len(source) <= MOST_TRAJECTORIES:
+        raise InputError(f"{len(source)} inputs were given; pass from 1 to {MOST_TRAJECTORIES}")
+    return list(source) if several else [source]
+
+
+def located(options: DataConfig, source: Any) -> DataConfig:
+    """`options` for `source`, with absolute paths. A source that is partly in memory is recorded as None."""
+
+    def absolute(name: Any) -> str:
+        return str(Path(name).resolve() if Path(name).is_file() else name)
+
+    sources = as_list(source)
+    names: list[Any] = list(map(absolute, sources)) if all(isinstance(s, str | PathLike) for s in sources) else [None]
+    files: dict[str, Any] = {
+        name: absolute(key) for name in "txyz" if (key := getattr(options, name)) and Path(key).suffix
+    }
+    files |= {name: absolute(path) for name in ("validation", "test") if (path := getattr(options, name))}
+    files |= {"symmetries": options.symmetries and str(Path(options.symmetries).resolve())}
+    return replace(options, source=names if len(names) > 1 else names[0], **files)
+
+
+def _loaded(contents: Contents, possible: list[Layout], earlier: str | None, share: float) -> tuple[str, Trajectories]:
+    """Among several layouts, the one that an earlier file had, or else the one in which the data evolve."""
+    possible = [layout for layout in possible if layout.flags == earlier] or possible
+    if len(possible) == 1:
+        return possible[0].flags, load(contents, possible[0], share)
+    from liediscover.surrogate.sparse.time_axis import evolves
+
+    def fits(layout: Layout) -> bool:
+        try:
+            return evolves(joined([load(contents, layout, share)]))
+        except InputError:
+            return False
+
+    fitting = list(filter(fits, possible)) if len(possible) <= MOST_LAYOUTS else []
+    left = fitting or possible
+    unmeasured = any(coordinate.points is None for coordinate in left[0].coordinates.values())
+    if len({layout.time for layout in left}) > 1 or (unmeasured and not fitting):
+        others = ", or another order such as ntxy" * (unmeasured and len(left[0].components[0].order) > 2)
+        choices = " or ".join(dict.fromkeys(layout.flags for layout in left[:6]))
+        key = left[0].components[0].key
+        raise InputError(f"neither the file nor a fit tells the axes of '{key}' apart; pass {choices}{others}")
+    reason = "in which an equation of first order in time fits" if fitting else "the most usual"
+    data = load(contents, left[0], share)
+    note = f"the file leaves its layout open; it is read as with {left[0].flags}, {reason}"
+    return left[0].flags, replace(data, notes=(*data.notes, note))
+
+
+@contextmanager
+def _contents(source: Any, seed: int) -> Iterator[Contents]:
+    if not isinstance(source, str | PathLike):
+        yield from_memory(source)
+    elif Path(source).is_file() or (simulated := _simulated(source, seed)) is None:
+        with opened(Path(source)) as contents:
+            yield contents
+    else:
+        yield simulated
+
+
+def _simulated(source: str | PathLike, seed: int) -> Contents | None:
+    from liediscover.problems.catalog import PROBLEMS
+    from liediscover.problems.simulator import simulate
+
+    if source in PROBLEMS:
+        return Contents("simulated", simulate(PROBLEMS[str(source)], seed))
+    if not Path(source).exists():
+        near = get_close_matches(str(source), PROBLEMS, n=1, cutoff=0.8)
+        hint = f"did you mean the built-in '{near[0]}'?" if near else f"pass a file or one of {', '.join(PROBLEMS)}"
+        raise InputError(f"no such file: '{source}'; {hint}")
+    return None
+
+
+def _with_coordinates(
+    contents: Contents, beside: Mapping[str, Array], options: DataConfig
+) -> tuple[Contents, DataConfig]:
+    """Add the coordinates that come as arguments, or as files named by `--t`, `--x`, ..."""
+    arrays: dict[str, Stored] = {**contents.arrays, **beside}
+    for name in "txyz":
+        key = getattr(options, name)
+        if name not in beside and key is not None and key not in arrays and Path(key).is_file():
+            with opened(Path(key)) as other:
+                found = [array for array in other.arrays.values() if is_numeric(array) and lengths(array)]
+                if len(found) != 1:
+                    raise InputError(f"--{name} names the file '{key}', which holds {len(found)} arrays; save just one")
+                arrays[key] = part(found[0], ())
+    keys: dict[str, Any] = {name: name for name in beside}
+    return replace(contents, arrays=arrays), replace(options, **keys)

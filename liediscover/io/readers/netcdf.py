@@ -1,0 +1,102 @@
+"""NetCDF files, and xarray objects."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from liediscover.arrays import Array
+from liediscover.errors import InputError
+from liediscover.io.contents import Contents, Index, Stored, View, seconds
+from liediscover.io.spellings import role
+
+# xarray picks such units by itself when it stores dates, so they say nothing about the user's own.
+SPLIT_SECONDS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+# A dimension of no known name is taken for space from this length; a shorter one may count ensemble members.
+LONG = 16
+# NetCDF fills with 9.97e36 where a variable names no fill value, and xarray leaves that in.
+DEFAULT_FILL = 9.9e36
+# The same for whole numbers, which xarray unpacks as if they were values.
+WHOLE_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint32": 4294967295}
+
+
+def read(path: Path, stack: ExitStack) -> Contents:
+    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
+    dataset = stack.enter_context(xr.open_dataset(path, **options))
+    if not dataset.data_vars:
+        groups = {name: stack.enter_context(group) for name, group in xr.open_groups(path, **options).items()}
+        filled = [name for name, group in groups.items() if group.data_vars]
+        if len(filled) > 1:
+            raise InputError(
+                f"'{path}' has data in the groups {', '.join(filled)}; save one of them as a file of its own"
+            )
+        dataset = groups[filled[0]].assign_coords(dataset.coords) if filled else dataset
+    return from_xarray(dataset, "NetCDF")
+
+
+def from_xarray(dataset: xr.Dataset | xr.DataArray, kind: str = "xarray") -> Contents:
+    if isinstance(dataset, xr.DataArray):
+        dataset = dataset.to_dataset(name=dataset.name or "u")
+    arrays: dict[str, Stored] = {}
+    units = {}
+    for key, variable in dataset.variables.items():
+        arrays[str(key)] = View(variable.shape, variable.dtype, partial(_values, variable))
+        unit = str(variable.attrs.get("units", "")).partition(" since ")[0]
+        if variable.dtype.kind == "O" and variable.ndim == 1 and hasattr(variable.values[0], "calendar"):
+            variable = xr.Variable(variable.dims, (variable.values - variable.values[0]).astype("timedelta64[us]"))
+        if variable.dtype.kind in "mM":
+            arrays[str(key)], unit = seconds(variable.values), "seconds"
+        elif unit in SPLIT_SECONDS:
+            arrays[str(key)], unit = variable.values * SPLIT_SECONDS[unit], "seconds"
+        if unit and key in dataset.coords and variable.ndim == 1:
+            units[str(key)] = unit
+    coordinates, letters = _dimensions(dataset)
+    orders = {
+        str(key): order
+        for key, variable in dataset.data_vars.items()
+        if len(set(order := "".join(letters.get(str(d), "n") for d in variable.dims))) == len(order) and "t" in order
+    }
+    return Contents(kind, arrays, coordinates=coordinates, orders=orders, units=units)
+
+
+def _values(variable: xr.Variable, index: Index) -> Array:
+    values = np.asarray(variable[index].values)
+    unwritten = _is_default_fill(values, variable.encoding)
+    return np.where(unwritten, np.nan, values) if np.any(unwritten) else values
+
+
+def _is_default_fill(values: Array, encoding: Mapping[str, Any]) -> Array | bool:
+    fill = WHOLE_FILLS.get(np.dtype(encoding.get("dtype", float)).name)
+    if fill and values.dtype.kind in "iuf" and not encoding.keys() & {"_FillValue", "_Unsigned"}:
+        scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
+        return abs(values - (fill * scale + offset)) < abs(scale) / 2
+    return values.dtype.kind == "f" and values.itemsize > 2 and values > DEFAULT_FILL
+
+
+def _dimensions(dataset: xr.Dataset) -> tuple[dict[str, str], dict[str, str]]:
+    """The key of each coordinate, and the letter of each dimension, by CF's `axis` attribute or by name."""
+    coordinates: dict[str, str] = {}
+    letters: dict[str, str] = {}
+    # A dimension's own coordinate goes before other coordinates, and those before data.
+    for key in sorted(dataset.variables, key=lambda key: (key not in dataset.dims, key not in dataset.coords)):
+        variable = dataset.variables[key]
+        dated = variable.dtype.kind in "mM" or " since " in str(variable.attrs.get("units", ""))
+        letter = str(variable.attrs.get("axis", "")).lower() or ("t" if dated else role(str(key)))
+        free = variable.ndim == 1 and variable.size > 1 and variable.dims[0] not in letters
+        if free and letter in tuple("txyz") and letter not in coordinates:
+            coordinates[letter], letters[str(variable.dims[0])] = str(key), letter
+    for name in map(str, dataset.dims):
+        if name not in letters and (letter := role(name)):
+            letters[name] = letter
+    # A long dimension with numbers on it is space; whole numbers count only if nothing else is.
+    kinds = "f" if set(letters.values()) & set("xyz") else "fiu"
+    unnamed = [str(d) for d in dataset.dims if d not in letters and d in dataset.coords]
+    unnamed = [name for name in unnamed if dataset[name].dtype.kind in kinds and dataset.sizes[name] >= LONG]
+    if "t" in letters.values():
+        for name, letter in zip(unnamed, [c for c in "xyz" if c not in letters.values()], strict=False):
+            coordinates[letter], letters[name] = name, letter
+    return coordinates, letters

@@ -1,0 +1,68 @@
+"""What people call their coordinates and fields."""
+
+import re
+from collections.abc import Iterable
+
+from liediscover.config import CHOICES
+from liediscover.io.contents import COMPONENT, TRAJECTORY
+
+# Words that a formula or the search has a use for.
+RESERVED = ("pi", "const", *CHOICES["search.operators"])
+
+
+def _variants(letter: str) -> tuple[str, ...]:
+    endings = (
+        "",
+        letter,
+        "s",
+        "grid",
+        "coordinate",
+        "coord",
+        "coords",
+        "span",
+        "vec",
+        "vals",
+        "values",
+        "eval",
+        "star",
+    )
+    return (*(letter + ending for ending in endings), f"grid{letter}")
+
+
+# Earlier spellings win.
+ROLES = {
+    "t": (*_variants("t"), "time", "times", "timestamp", "date", "datetime"),
+    "x": (*_variants("x"), "position", "positions", "pos", "space", "distance", "lon", "longitude"),
+    "y": (*_variants("y"), "lat", "latitude"),
+    "z": (*_variants("z"), "depth"),
+    TRAJECTORY: ("trajectory", "traj", "run", "sample", "realization", "realisation", "member", "ensemble", "batch",
+                 "case", "sim", "simulation", "experiment", "trial", "id"),
+    COMPONENT: ("component", "channel", "field", "variable", "species"),
+}  # fmt: skip
+FIELDS = tuple((letter, f"{letter}sol", 2 * letter) for letter in "uvw")
+DERIVATIVE = re.compile(r"(?i).+_[txyz]+|[uvw][txyz]+|d\d?[a-z]+_?d[txyz]\d?")
+
+
+def stem(key: str) -> str:
+    """A key without its unit, and without the group or struct that holds it."""
+    bare = re.sub(r"\s*[(\[].*[)\]]$|\s+/\s+\S+$", "", key.strip())
+    return re.split(r"[/.]", bare)[-1].strip()
+
+
+def _plain(key: str) -> str:
+    return re.sub(r"[-_ ]", "", stem(key))
+
+
+def find(keys: Iterable[str], spellings: tuple[str, ...]) -> str | None:
+    """The key with the earliest spelling. Small letters go before capitals, as T is often a temperature."""
+    ranked = {
+        key: (_plain(key) not in spellings and len(_plain(key)) == 1, spellings.index(_plain(key).lower()))
+        for key in keys
+        if _plain(key).lower() in spellings
+    }
+    return min(ranked, key=ranked.__getitem__, default=None)
+
+
+def role(key: str) -> str | None:
+    """The letter of the axis that `key` names, if any."""
+    return next((letter for letter, spellings in ROLES.items() if find([key], spellings)), None)

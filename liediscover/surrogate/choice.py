@@ -1,0 +1,110 @@
+"""The choice between the sparse equation and the network."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from liediscover.config import SurrogateConfig
+from liediscover.data.spikes import without_spikes
+from liediscover.data.trajectories import Trajectories
+from liediscover.errors import InconclusiveError
+from liediscover.surrogate.law import NO_LAW, Surrogate
+from liediscover.surrogate.neural.fit import neural_surrogate
+from liediscover.surrogate.neural.noisy_fit import rough_surrogate
+from liediscover.surrogate.random_jets import equation_surrogate
+from liediscover.surrogate.sparse import flaws
+from liediscover.surrogate.sparse.dictionary import dictionary
+from liediscover.surrogate.sparse.doubts import leeway, uncertainty
+from liediscover.surrogate.sparse.field_law import shares
+from liediscover.surrogate.sparse.fit import SparseFit, fit_sparse
+from liediscover.surrogate.sparse.significance import by_chance
+from liediscover.surrogate.weak.integrand import Integrand
+from liediscover.training.trainer import Setup
+
+# A term under this share of the left side only corrects the others.
+CORRECTING = 0.5
+# With more noise than this share of a field, derivatives at single points are of no use.
+CLEAN = 1e-3
+# The network replaces an equation that is settled only if its held-out error is this many times lower.
+CLEARLY_BETTER = 10.0
+REMEDY = "more trajectories, from more varied starts and on a finer grid with less noise, would help"
+
+
+def fit_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Surrogate:
+    """The surrogate that `config.kind` names. Raises `InconclusiveError` if the data hold no law that it can fit."""
+    for i, name in enumerate(data.fields):
+        for position, along in enumerate(data.independent, start=1):
+            if not any(np.ptp(block.values[:, i], axis=position).any() for block in data.blocks):
+                raise InconclusiveError(f"{name} is constant along {along}, which fits any law; {REMEDY}")
+    data, spikes = without_spikes(data)
+    try:
+        if config.kind == "neural" or config.checkpoint:
+            chosen = replace(_network(data, config, seed, setup)[0], reason="asked for")
+        else:
+            chosen = _equation_first(data, config, seed, setup)
+    except InconclusiveError as error:
+        others = "; if the law also involves keys that were ignored, add them with --field" * bool(data.ignored)
+        raise InconclusiveError(f"{error}; {REMEDY}{others}") from error
+    return replace(chosen, flaws=(*flaws.spike_note(spikes), *chosen.flaws))
+
+
+def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Surrogate:
+    """Keep an equation that leaves nothing to explain. Otherwise the network competes on held-out error."""
+    sparse = fit_sparse(data)
+    if config.kind == "sparse":
+        return _from_equation(sparse, seed, "asked for")
+    fits = "explains the data as far as their accuracy allows" if sparse.settled else "fits roughly"
+    if sparse.settled and not _is_series(sparse):
+        return _from_equation(sparse, seed, f"a short equation {fits}")
+    if len(data) == 1:
+        return _from_equation(sparse, seed, f"a short equation {fits}, and one trajectory cannot pin a network")
+    try:
+        network, better = _network(data, config, seed, setup, sparse)
+    except InconclusiveError as error:
+        return _from_equation(sparse, seed, f"a short equation {fits}, while {error}")
+    if not better:
+        return replace(
+            _from_equation(sparse, seed, f"a short equation {fits}, and so does a network"), companion=network
+        )
+    return replace(network, reason="it fits better than the best short equation")
+
+
+def _is_series(sparse: SparseFit) -> bool:
+    """Whether rare terms with a slope are many or correct the others, as in the power series of some other function."""
+    weak = sparse.weak
+    for law in sparse.laws:
+        rare = [term for term in dictionary(weak.data, law.lhs)[1] if term.order(weak.space) and not term.inner.is_Atom]
+        sizes = [share for term, share in zip(law.terms, shares(weak, law), strict=True) if term in rare]
+        if not law.exact and (min(sizes, default=1) < CORRECTING or len(sizes) > len(weak.space.variables) - 1):
+            return True
+    return False
+
+
+def _network(
+    data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup, sparse: SparseFit | None = None
+) -> tuple[Surrogate, bool]:
+    """The network on single points if the data are clean, and else that on averages; and whether it beats `sparse`."""
+    if config.checkpoint:
+        return neural_surrogate(data, config, seed, setup), True
+    integrands = sparse.weak.integrands if sparse else [Integrand(block, data.space) for block in data.blocks]
+    if (integrands[0].levels <= CLEAN * integrands[0].spreads).all():
+        with suppress(InconclusiveError):
+            network = neural_surrogate(data, config, seed, setup)
+            if sparse is None or not sparse.settled or CLEARLY_BETTER * network.fit_error < sparse.residual:
+                return network, True
+    rival = sparse.equation if sparse and sparse.residual <= NO_LAW else None
+    return rough_surrogate(sparse.weak.data if sparse else data, integrands, config, seed, setup, rival)
+
+
+def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Surrogate:
+    if not sparse.residual <= NO_LAW:
+        raise InconclusiveError(
+            f"no equation fits the data: the best leaves {min(sparse.residual, 1):.0%} of the signal"
+        )
+    if any(by_chance(sparse.weak, each.law, len(each.thresholds)) for each in sparse.selections):
+        raise InconclusiveError("no equation fits the data better than one would fit pure noise")
+    fitted = equation_surrogate(sparse.weak.data, sparse.equation, sparse.residual, seed)
+    return replace(
+        fitted, reason=reason, uncertainty=uncertainty(sparse), leeway=leeway(sparse), flaws=tuple(flaws.notes(sparse))
+    )

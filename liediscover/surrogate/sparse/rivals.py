@@ -1,0 +1,114 @@
+"""Other laws that fit the data as well as the chosen one."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from liediscover.arrays import Array, triangular
+from liediscover.surrogate.sparse.admissible import is_evolution, is_mixed
+from liediscover.surrogate.sparse.dictionary import centre
+from liediscover.surrogate.sparse.field_law import (
+    RESIDUAL_FLOOR,
+    SMALL,
+    FieldLaw,
+    least_squares_law,
+    noise_multiple,
+    shares,
+)
+from liediscover.surrogate.sparse.regression import best_subsets, least_squares
+from liediscover.surrogate.sparse.selection import Selection
+from liediscover.surrogate.sparse.significance import spelled
+from liediscover.surrogate.weak.form import WeakForm
+from liediscover.surrogate.weak.terms import Term
+from liediscover.symbolic.equation import Equation
+
+# On exact data a rival may have this many more terms. A small term, or any under noise, has a stand-in made of several.
+FURTHER_TERMS = 2
+# Where the residual is no noise, a rival may leave this multiple of it.
+WORSE = 1.25
+# Beside an exact law, a rival may amplify the rounding of the data this much more.
+ROUNDED = 100.0
+# Noise that a rival amplifies more can raise its residual by this factor, though it is the true law.
+AMPLIFIED = 1.5
+# Fitted coefficients cancel if their sum is under this share of them.
+CANCELLED = 1e-2
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A `law` that fits as well `as_` one with the term `instead_of`, and lacks that term."""
+
+    law: FieldLaw
+    as_: FieldLaw
+    instead_of: Term
+
+
+def rivals(weak: WeakForm, chosen: Selection) -> Iterator[Rival]:
+    """For each term, the laws that fit without it: with another term in its place, or with other terms altogether."""
+    yield from _without(weak, chosen, chosen.law, chosen.law.terms)
+    if faint := [term for term in chosen.fuller.terms if term not in chosen.law.terms]:
+        yield from _without(weak, chosen, chosen.fuller, faint)
+
+
+def _without(weak: WeakForm, chosen: Selection, law: FieldLaw, leavers: list[Term]) -> Iterator[Rival]:
+    # Far from t = 0, powers of t can spell a constant; that is no other law.
+    far = {name for name in weak.space.independent if centre(weak.data, name)}
+    terms = [term for term in chosen.thresholds if not far & {s.name for s in term.factor.free_symbols}]
+    terms = list(dict.fromkeys(law.terms + terms))
+    target = weak.columns([law.lhs])[:, 0] - (weak.columns([law.solver])[:, 0] * law.weights[-1] if law.solver else 0)
+    both = triangular(np.column_stack([weak.columns(terms), target]))
+    columns, target = both[:, :-1], both[:, -1]
+    size, own = np.linalg.norm(target), list(range(len(law.terms)))
+
+    def misfit(subset: list[int]) -> Array:
+        return target - columns[:, subset] @ least_squares(columns[:, subset], target)
+
+    least, sizes = float(np.linalg.norm(misfit(own))), shares(weak, law)
+    for leaving in map(law.terms.index, leavers):
+        rest = [j for j in own if j != leaving]
+        basis = np.linalg.qr(columns[:, rest])[0]
+        apart = columns - basis @ (basis.T @ columns)
+        allowed = max(WORSE * least, 2 * law.floor * size)
+        if law.exact:
+            allowed = size * np.clip(ROUNDED * law.residual, RESIDUAL_FLOOR / ROUNDED, WORSE * RESIDUAL_FLOOR)
+        if chosen.noisy:
+            scatter = law.errors[leaving] * np.linalg.norm(apart[:, leaving])
+            allowed = np.hypot(least, chosen.thresholds[law.terms[leaving]] * scatter)
+        gains = np.abs(misfit(rest) @ apart) / (np.linalg.norm(apart, axis=0) + 1e-9 * np.linalg.norm(columns, axis=0))
+        near = np.sum(misfit(rest) ** 2) - gains**2 <= (AMPLIFIED * allowed) ** 2
+        subsets = [[*rest, int(j)] for j in np.flatnonzero(near) if j not in own]
+        longest = len(own) + FURTHER_TERMS * (chosen.settled and not chosen.noisy and sizes[leaving] >= SMALL)
+        plain = [j for j, term in enumerate(terms) if term.factor != 1 and term not in law.terms]
+        anew = best_subsets(columns, target, [leaving, *plain], longest) if law is chosen.law else []
+        subsets += [list(each.chosen) for each in anew if each.residual * size <= AMPLIFIED * allowed][:1]
+        for subset in map(list, dict.fromkeys(tuple(sorted(each)) for each in subsets)):
+            others, left = [terms[j] for j in subset], np.linalg.norm(misfit(subset))
+            if left > AMPLIFIED * allowed or spelled(terms[leaving], tuple(others), weak.space):
+                continue
+            rival = least_squares_law(weak, law.lhs, others, law.solver)
+            fits = left <= allowed or (chosen.noisy and _as_noisy(weak, rival, law, allowed / least))
+            if fits and is_evolution(weak, rival) and not _follows(weak, rival, law):
+                yield Rival(rival, law, terms[leaving])
+
+
+def _follows(weak: WeakForm, rival: FieldLaw, law: FieldLaw) -> bool:
+    """Whether all solutions of `law` solve `rival`, as they do any derivative of it. No data could tell those apart."""
+    if not any(is_mixed(term, law.lhs) for term in rival.terms):
+        return False
+    space, lhs = weak.space, law.lhs.expression(weak.space)
+    right = sum(float(c) * term.expression(space) for c, term in zip(law.coefficients, law.terms, strict=True))
+    summands = zip(rival.coefficients * (shares(weak, rival) > CANCELLED**2), rival.terms, strict=True)
+    by_monomial = defaultdict(list)
+    for part in (-lhs, *(float(c) * term.expression(space) for c, term in summands if c)):
+        for monomial, c in (
+            sp.expand(Equation(space, {str(lhs): right}).on_solutions(part)).as_coefficients_dict().items()
+        ):
+            by_monomial[monomial].append(float(c))
+    return all(abs(sum(each)) <= CANCELLED * max(map(abs, each)) for each in by_monomial.values())
+
+
+def _as_noisy(weak: WeakForm, rival: FieldLaw, law: FieldLaw, factor: float) -> bool:
+    return noise_multiple(weak, rival) <= factor * noise_multiple(weak, law)

@@ -1,0 +1,54 @@
+"""Fitted laws as an equation with simple coefficients."""
+
+import sympy as sp
+
+from liediscover.notation.numbers import simplest, small_fraction
+from liediscover.surrogate.sparse.field_law import ROUNDING, FieldLaw
+from liediscover.surrogate.weak.terms import Term
+from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.jets import JetSpace
+
+# Beyond this share of a coefficient, rounding may use only one standard error, lest it add to the error.
+FREE_ROUNDING = 0.02
+# A ratio p/q of two coefficients is kept exact if |p q| is at most this.
+SIMPLE_RATIO = 6
+
+
+def rounded_equation(space: JetSpace, laws: list[FieldLaw]) -> Equation:
+    solved = {
+        str(law.lhs.expression(space)): sum(c * term.expression(space) for c, term in zip(row, law.terms, strict=True))
+        for law, row in zip(laws, rounded_coefficients(laws), strict=True)
+    }
+    return Equation(space, {lhs: sp.expand(rhs) for lhs, rhs in solved.items()})
+
+
+def rounded_coefficients(laws: list[FieldLaw]) -> list[list[sp.Rational]]:
+    """Round each coefficient within its tolerance, keeping simple ratios between coefficients exact.
+
+    A rotation, for one, is a symmetry only while two coefficients are exactly equal.
+    """
+    entries = [(law, j) for law in laws for j in range(len(law.terms))]
+    entries.sort(key=lambda entry: entry[0].errors[entry[1]] / abs(entry[0].coefficients[entry[1]]))
+    anchors: list[tuple[Term, float, float, sp.Rational]] = []
+    rounded = {}
+    for law, j in entries:
+        value, tolerance = float(law.coefficients[j]), ROUNDING * float(law.errors[j])
+        for term, measured, slack, anchor in anchors:
+            ratio = small_fraction(value / measured, (tolerance + abs(value / measured) * slack) / abs(measured))
+            if _alike(term, law.terms[j]) and abs(abs(value) - abs(measured)) <= tolerance + slack:
+                ratio = sp.Integer(1 if value * measured > 0 else -1)
+            if ratio is not None and abs(ratio.p) * ratio.q <= SIMPLE_RATIO:
+                exact = ratio * anchor
+                break
+        else:
+            moved = min(tolerance, max(tolerance / ROUNDING, FREE_ROUNDING * abs(value)), abs(value) / 2)
+            exact = simplest(value, moved)
+            anchors.append((law.terms[j], value, tolerance, exact))
+        rounded[law.lhs, j] = exact
+    return [[rounded[law.lhs, j] for j in range(len(law.terms))] for law in laws]
+
+
+def _alike(one: Term, other: Term) -> bool:
+    """Whether two terms differ only in direction, as u_xx and u_yy do, so that equal coefficients are no surprise."""
+    orders = [(sorted(map(term.along.count, set(term.along))), term.along.count("t")) for term in (one, other)]
+    return one != other and (one.inner, one.factor) == (other.inner, other.factor) and orders[0] == orders[1]

@@ -1,0 +1,237 @@
+"""Which terms one field's law holds, in a given weak form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, islice
+
+import numpy as np
+import sympy as sp
+
+from liediscover.surrogate.sparse.admissible import is_evolution, is_mixed, is_well_posed
+from liediscover.surrogate.sparse.bump_widths import halved
+from liediscover.surrogate.sparse.dictionary import carriers, dictionary
+from liediscover.surrogate.sparse.field_law import (
+    RESIDUAL_FLOOR,
+    SMALL,
+    SOLVER_ERROR,
+    TERM_GAIN,
+    FieldLaw,
+    least_squares_law,
+    measured,
+    residuals,
+    score,
+    shares,
+)
+from liediscover.surrogate.sparse.fitted_constants import fitted_terms, wave_terms
+from liediscover.surrogate.sparse.misfit import is_noise
+from liediscover.surrogate.sparse.regression import MOST_TERMS, best_subsets
+from liediscover.surrogate.sparse.significance import Weighed, threshold, weigh
+from liediscover.surrogate.sparse.truncation import Scheme, truncation
+from liediscover.surrogate.weak.form import WeakForm
+from liediscover.surrogate.weak.terms import Term
+
+SHAPE_ROUNDS = 2
+# A term with a fitted frequency is the best of about so many.
+WAVES = 2000
+# Chance favours the larger groups of the dictionary, so a term must fit better by this factor for each later group.
+RARITY = 1.1
+# Terms that may join a law on their significance alone.
+MOST_JOINING = 4
+# A term that stands out less than this many times its threshold may be a stand-in: it is a doubt, and not in the law.
+CLEAR = 2.0
+# A longer law may fit this many times more closely than a solver's scheme.
+PATCHING = 10.0
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A law, and the evidence on the terms that it lacks.
+
+    `thresholds` holds every candidate, with the standard errors by which it must stand out. The `leading` terms are
+    those that each explain more than is left over. The `fuller` law also has the terms that barely stand out, and
+    `noisy` says that what it leaves over is noise.
+    """
+
+    law: FieldLaw
+    fuller: FieldLaw
+    leading: list[Term]
+    thresholds: dict[Term, float]
+    weighed: Weighed
+    noisy: bool
+    scheme: Scheme | None = None
+
+    @property
+    def settled(self) -> bool:
+        """Whether nothing is left to explain, beyond what solvers and integrals get wrong."""
+        return self.noisy or self.law.residual <= max(SOLVER_ERROR, min(2 * self.law.floor, SMALL))
+
+
+def candidates(weak: WeakForm, lhs: Term) -> list[list[Term]]:
+    """The groups of the dictionary, without terms that vanish on these data."""
+    return [
+        [term for term, column in zip(group, weak.columns(group).T, strict=True) if column.any()]
+        for group in dictionary(weak.data, lhs)
+    ]
+
+
+def short_laws(weak: WeakForm, lhs: Term, groups: Sequence[list[Term]], most: int = MOST_TERMS) -> list[FieldLaw]:
+    """The closest laws of each length from the first group, from the first two, and so on; the best first."""
+    target, rarity = weak.columns([lhs])[:, 0], {term: i for i, group in enumerate(groups) for term in group}
+    most = int(np.clip(weak.independent_rows / 4, 2, most))
+    *offers, everything = accumulate(groups)
+    offers += [everything, [term for term in everything if not is_mixed(term, lhs)]]
+    found = {}
+    for offered in offers:
+        for subset in best_subsets(weak.columns(offered), target, most=most):
+            found[tuple(offered[j] for j in subset.chosen)] = subset.residual
+    closest = sorted(found, key=lambda terms: score(found[terms], len(terms)))
+    fits = (least_squares_law(weak, lhs, terms) for terms in closest)
+    laws = list(islice((law for law in fits if is_evolution(weak, law) and is_well_posed(law)), 2 * MOST_TERMS))
+    laws = laws or [least_squares_law(weak, lhs, offers[0][:1] or [Term(sp.S.One)])]
+    floor = min(law.floor for law in laws)
+
+    def cost(law: FieldLaw) -> tuple[float, float]:
+        rare = RARITY ** sum(rarity[term] for term in law.terms) if law.residual > floor else 1
+        return score(max(law.residual, floor), len(law.terms)) * rare, max(law.residual, RESIDUAL_FLOOR / 100)
+
+    return sorted(laws, key=cost)
+
+
+def select(weak: WeakForm, lhs: Term) -> Selection:
+    """The shortest law that fits, with the terms that stand out from its noise, and without a solver's error."""
+    groups = candidates(weak, lhs)
+    laws = short_laws(weak, lhs, groups)
+    chosen = _settled(weak, laws[0], groups)
+    if _wants_shapes(chosen):
+        groups, laws = _with_shapes(weak, laws, groups)
+        chosen = _settled(weak, laws[0], groups)
+    chosen = _without_truncation(weak, chosen, laws, groups)
+    return _looked_at_closely(weak, chosen, groups) if chosen.noisy else chosen
+
+
+def _looked_at_closely(weak: WeakForm, chosen: Selection, groups: list[list[Term]]) -> Selection:
+    """Wide bumps suit the leading terms, but average away much of a finer one. So narrower ones weigh those too."""
+    if not (narrow := halved(weak)).weights.any():
+        return chosen
+    law, (scores, reach) = chosen.law, (chosen.weighed.scores, chosen.weighed.reach)
+    thresholds = {term: chosen.thresholds[term] for term in (*groups[0], *groups[1]) if term in scores}
+    close = weigh(narrow, measured(narrow, law.lhs, law.terms, law.solver), thresholds)
+    clearer = [term for term in close.standing_out if scores[term] <= 1]
+    scores, reach = (
+        wide | {term: each[term] for term in clearer} for wide, each in ((scores, close.scores), (reach, close.reach))
+    )
+    return replace(chosen, weighed=Weighed(scores, reach))
+
+
+def _settled(weak: WeakForm, start: FieldLaw, groups: list[list[Term]], scheme: Scheme | None = None) -> Selection:
+    """Add each term that stands out and drop each that does not."""
+    tries = [*map(len, groups[:3]), WAVES]
+    thresholds = {term: threshold(weak, count) for group, count in zip(groups, tries, strict=False) for term in group}
+    if start.exact:
+        return Selection(start, start, start.terms, thresholds, weigh(weak, start, thresholds), False, scheme)
+    waves = wave_terms(weak, residuals(weak, start), carriers(weak.space, len(start.lhs.along)))
+    thresholds = dict.fromkeys(waves + start.terms, threshold(weak, WAVES)) | thresholds
+
+    def pruned(terms: list[Term]) -> FieldLaw:
+        law = measured(weak, start.lhs, terms, start.solver)
+        scores = np.abs(law.coefficients) / law.errors / [thresholds[term] for term in terms]
+        rest = [term for j, term in enumerate(terms) if j != scores.argmin()]
+        if not rest or scores.min() > 1:
+            return law
+        needed = least_squares_law(weak, start.lhs, rest, start.solver).residual > TERM_GAIN * law.residual
+        return law if needed else pruned(rest)
+
+    def grown(law: FieldLaw) -> FieldLaw | None:
+        longer = (pruned([*law.terms, term]) for term in weigh(weak, law, thresholds).standing_out[:2])
+        return next(
+            (
+                each
+                for each in longer
+                if each.residual < law.residual
+                and set(each.terms) - set(law.terms)
+                and is_evolution(weak, each)
+                and is_well_posed(each)
+            ),
+            None,
+        )
+
+    fuller = pruned(start.terms)
+    for _ in range(MOST_JOINING):
+        if (longer := grown(fuller)) is None:
+            break
+        fuller = longer
+    noisy = longer is None and is_noise(weak, fuller)
+    if not noisy and fuller.residual <= SOLVER_ERROR:
+        # Terms that patch a solver's error stand out too.
+        fuller = measured(weak, start.lhs, start.terms, start.solver)
+    leading = [term for term in fuller.terms if term in start.terms] or fuller.terms
+    law = _clear_part(weak, fuller, leading, thresholds)
+    if not noisy:
+        # A misfit may lie wholly along one column, and biases no fit as noise does.
+        plain = least_squares_law(weak, law.lhs, law.terms, law.solver)
+        law = replace(plain, spreads=np.maximum(plain.spreads, law.spreads))
+    return Selection(law, fuller, leading, thresholds, weigh(weak, law, thresholds), noisy, scheme)
+
+
+def _clear_part(weak: WeakForm, fuller: FieldLaw, leading: list[Term], thresholds: dict[Term, float]) -> FieldLaw:
+    """The law without its faint terms. What leaving them out does to the other coefficients counts as an error."""
+    scores = np.abs(fuller.coefficients) / fuller.errors
+    kept = [j for j, term in enumerate(fuller.terms) if term in leading or scores[j] > CLEAR * thresholds[term]]
+    if len(kept) == len(fuller.terms):
+        return fuller
+    law = measured(weak, fuller.lhs, [fuller.terms[j] for j in kept], fuller.solver)
+    kept += [len(fuller.terms)] * bool(fuller.solver)
+    return replace(
+        law, spreads=np.hypot(np.maximum(law.spreads, fuller.spreads[kept]), law.weights - fuller.weights[kept])
+    )
+
+
+def _wants_shapes(chosen: Selection) -> bool:
+    """A power series of sin u, or of sin x, also fits well, and gives itself away by its many terms."""
+    law = chosen.law
+    series = sum(term.along == "" for term in law.terms) >= 3 and law.residual > RESIDUAL_FLOOR / 100
+    varying = any(term.factor != 1 for term in (*chosen.fuller.terms, *chosen.weighed.standing_out[:1]))
+    return series or not (law.exact or (chosen.settled and not varying))
+
+
+def _with_shapes(
+    weak: WeakForm, laws: list[FieldLaw], groups: list[list[Term]]
+) -> tuple[list[list[Term]], list[FieldLaw]]:
+    """With a fourth group, of terms with a fitted constant; and the laws with those, if they are clearly better."""
+    lhs, shapes = laws[0].lhs, list[Term]()
+    for _ in range(SHAPE_ROUNDS):
+        best = laws[0]
+        longest = min((law for law in laws if len(law.terms) <= len(best.terms) + 4), key=lambda law: law.residual)
+        bases = [[term for term in law.terms if term.factor == 1] for law in (best, longest)]
+        bases.append([term for term in best.terms if term.along])
+        for kept in filter(None, dict.fromkeys(map(tuple, bases))):
+            shapes += fitted_terms(weak, list(kept), weak.columns([lhs])[:, 0], carriers(weak.space, len(lhs.along)))
+        offered = [*groups[:3], list(dict.fromkeys(shapes))]
+        better = short_laws(weak, lhs, offered)
+        if better[0].score * np.sqrt(TERM_GAIN) > best.score:
+            return offered, laws
+        groups, laws = offered, better
+        if laws[0].exact:
+            break
+    return groups, laws
+
+
+def _without_truncation(weak: WeakForm, chosen: Selection, laws: list[FieldLaw], groups: list[list[Term]]) -> Selection:
+    """The law without its smallest terms, if a solver's scheme explains those and what is left over."""
+    law = chosen.fuller
+    by_size = [law.terms[j] for j in np.argsort(-shares(weak, law))]
+    shorter = [by_size[:count] for count in range(1, len(by_size) + (not law.exact and not chosen.noisy))]
+    shorter += [each.terms for each in laws if len(each.terms) < len(law.terms)]
+    for count in sorted(set(map(len, shorter))):
+        fits = [least_squares_law(weak, law.lhs, terms) for terms in shorter if len(terms) == count]
+        plain = min(fits, key=lambda each: each.residual)
+        if plain.residual > SMALL or any(is_mixed(term, law.lhs) for term in plain.terms):
+            continue
+        physical = min(each.residual for each in (plain, law, *laws) if len(each.terms) <= count + 1)
+        scheme = truncation(weak, plain, physical)
+        if scheme and scheme.residual <= PATCHING * max(law.residual, RESIDUAL_FLOOR):
+            solved = _settled(weak, least_squares_law(weak, law.lhs, plain.terms, scheme.error), groups, scheme)
+            explained = TERM_GAIN ** (1 if solved.noisy else 2) * scheme.residual <= plain.residual
+            if explained and len(solved.fuller.terms) <= count:
+                return solved
+    return chosen

@@ -1,0 +1,145 @@
+"""Fit a labelled table, with the simplest network that does as well as any, and measure its error with a twin."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from liediscover.arrays import Array, rms
+from liediscover.config import Config
+from liediscover.data.table import Table
+from liediscover.errors import InconclusiveError, InputError
+from liediscover.surrogate.law import BEST_JACOBIAN
+from liediscover.surrogate.tabular.classifier import Classifier
+from liediscover.surrogate.tabular.gradients import Fitted, with_gradients
+from liediscover.surrogate.tabular.predictor import Predictor, split, wanted
+from liediscover.surrogate.tabular.small_networks import STEPS, IndexFit, Shape
+from liediscover.training.checkpoints import read_checkpoint, saved_config
+from liediscover.training.trainer import Setup, fit
+
+# Simplest first. The last is trained first, and its gradients give the others their start.
+SHAPES = (Shape(1, 1), Shape(1, 2), Shape(2, 2), Shape(3, 2, free=True))
+MOST_ROWS = 4000
+# Below this error the MLP, which is slow and never as accurate, is not tried.
+ACCURATE = 1e-2
+# A simpler fit is as good as the best if its error is within this factor, and within so many standard errors.
+AS_GOOD, CHANCE = 2.0, 2.0
+EDGE_ROWS = 2
+# A fit must beat a constant by so many standard errors. So far may neighbours' residuals agree by chance.
+SIGNIFICANT = 4.0
+# A small twin that fits this many times worse has stuck, and is trained afresh.
+STUCK, ATTEMPTS = 3.0, 3
+# A loss below this share of a constant's needs no test, which a target with heavy tails would fail on few rows.
+EVIDENT = 1e-4
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`trained` makes another of its kind from some rows and a seed. `errors` are those on the held-out rows."""
+
+    name: str
+    predictor: Predictor
+    trained: Callable[[Table, int], Predictor]
+    errors: Array
+    small: bool
+
+    @property
+    def losses(self) -> Array:
+        return np.mean(self.errors**2, axis=1)
+
+
+def fit_table(table: Table, config: Config, setup: Setup) -> Fitted:
+    train, held_out = split(table, config.seed)
+    candidates = _candidates(train, held_out, config, setup.aside)
+    best = min(candidates, key=lambda each: each.losses.mean())
+    constant = np.mean((wanted(held_out, train) - wanted(train, train).mean(0)) ** 2, axis=1)
+    if not (_standard_score(constant - best.losses) > SIGNIFICANT or best.losses.mean() < EVIDENT * constant.mean()):
+        raise InconclusiveError(
+            f"no network predicts '{table.account['target']}' better than a constant, so every motion would pass for "
+            "an invariance; check that the labels belong to these rows, or add rows"
+        )
+    chosen = next(each for each in candidates if _as_good(each, best, held_out))
+    unit = float(np.sqrt(constant.mean()))
+    reason = chosen.name + ", the simplest fit that is as good as any" * (len(candidates) > 1)
+    twin, misfit = _twin(chosen, candidates, train, held_out, config.seed), _misfit(held_out, chosen.errors) / unit
+    return with_gradients(table, chosen.predictor, twin, rms(chosen.errors) / unit, misfit, reason)
+
+
+def _as_good(one: Candidate, other: Candidate, held_out: Table) -> bool:
+    """Neither rounding nor a few rows on the edge of a class tell two fits apart."""
+    excess = one.losses - other.losses
+    if excess.mean() <= (EDGE_ROWS / len(held_out) if held_out.classes else BEST_JACOBIAN**2):
+        return True
+    return rms(one.errors) <= AS_GOOD * rms(other.errors) and _standard_score(excess) <= CHANCE
+
+
+def _candidates(train: Table, held_out: Table, config: Config, setup: Setup) -> list[Candidate]:
+    def small(shape: Shape, guide: Predictor | None, rows: Table, seed: int) -> Predictor:
+        model = IndexFit(rows, held_out.take(slice(MOST_ROWS)), train, shape, seed, guide)
+        fit(model, str(shape), setup, max_steps=STEPS)
+        return model.predictor
+
+    def large(rows: Table, seed: int) -> Predictor:
+        model = Classifier(rows, held_out, train, config.classifier, seed)
+        fit(model, "an MLP", setup, max_epochs=config.classifier.epochs)
+        return model.predictor
+
+    def of_shape(shape: Shape, guide: Predictor | None) -> Candidate:
+        predictor = small(shape, guide, train.take(slice(MOST_ROWS)), config.seed)
+        return Candidate(str(shape), predictor, partial(small, shape, guide), predictor.errors(held_out, train), True)
+
+    found, path = [], config.surrogate.checkpoint
+    if config.surrogate.kind != "neural" and not path:
+        free = of_shape(SHAPES[-1], None)
+        for shape in SHAPES[:-1]:
+            found.append(of_shape(shape, free.predictor))
+            if _as_good(found[-1], free, held_out):
+                break
+        found.append(free)
+    if config.surrogate.kind != "sparse" and all(rms(each.errors) > ACCURATE for each in found):
+        predictor = _loaded(path, train, held_out) if path else large(train, config.seed)
+        found.append(Candidate("an MLP", predictor, large, predictor.errors(held_out, train), False))
+    return found
+
+
+def _loaded(path: str, train: Table, held_out: Table) -> Predictor:
+    """The seed decides which rows are held out, so it must be that of the training."""
+    saved = saved_config(path, "surrogate")
+    model = Classifier(train, held_out, train, saved.classifier, saved.seed)
+    state, ours = read_checkpoint(path, "surrogate")["state_dict"], model.network.mean
+    if (theirs := state.get("network.mean")) is None or theirs.shape != ours.shape or not theirs.allclose(ours):
+        raise InputError(f"'{path}' was trained on other rows; pass its table and target, and the seed {saved.seed}")
+    model.load_state_dict(state)
+    return model.predictor
+
+
+def _twin(first: Candidate, rivals: list[Candidate], train: Table, held_out: Table, seed: int) -> Predictor:
+    """It sees half of the rows, so it differs from the first by about the error of that.
+
+    If it sticks every time, the free network stands in, should that fit better.
+    """
+    if not first.small:
+        return first.trained(train.take(slice(len(train) // 2)), seed + 1)
+    tried = []
+    for attempt in range(1, ATTEMPTS + 1):
+        twin = first.trained(train.take(slice(min(len(train), MOST_ROWS) // 2)), seed + attempt)
+        tried.append((np.abs(twin.errors(held_out, train)).mean(), twin))
+        if tried[-1][0] <= STUCK * np.abs(first.errors).mean():
+            return twin
+    tried += [(np.abs(r.errors).mean(), r.predictor) for r in rivals if r is not first and r.name == str(SHAPES[-1])]
+    return min(tried, key=lambda pair: pair[0])[1]
+
+
+def _misfit(table: Table, errors: Array) -> float:
+    """The size of what is left unexplained and is no noise: the part of the residuals that neighbours share."""
+    table, errors = table.take(slice(MOST_ROWS)), errors[:MOST_ROWS]
+    points = np.hstack([(table.values / table.spreads).reshape(len(table), -1), table.fixed])
+    neighbours = KDTree(points).query(points, 2)[1]
+    shared = np.mean(errors[neighbours[:, 0]] * errors[neighbours[:, 1]], axis=1)
+    return float(np.sqrt(shared.mean())) if _standard_score(shared) > SIGNIFICANT else 0.0
+
+
+def _standard_score(values: Array) -> float:
+    return float(values.mean() * np.sqrt(len(values)) / (values.std() or 1))

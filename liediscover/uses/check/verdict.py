@@ -1,0 +1,224 @@
+"""The test of one generator, by the criterion and the samples that confirmed a run's own."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from liediscover.algebra.assemble import COARSE
+from liediscover.algebra.exact import proves
+from liediscover.algebra.grades import objection
+from liediscover.algebra.invariances import ROUGHEST, WORST_EXACT, confirming_bound
+from liediscover.algebra.multiples import is_new
+from liediscover.algebra.nearly_null import NEAR_NULL
+from liediscover.algebra.survival import Survival
+from liediscover.config import load_config
+from liediscover.criterion.columns import LOOSEST, Criterion
+from liediscover.criterion.spectrum import CLEAR_GAP
+from liediscover.errors import InputError
+from liediscover.evidence import FILE_NAME, Evidence
+from liediscover.notation.numbers import rounded
+from liediscover.notation.pretty import SHOWN_DIGITS, combination
+from liediscover.notation.typed import most_digits, read_field
+from liediscover.result import Result, labelled, result_of
+from liediscover.surrogate.samples import Samples
+from liediscover.surrogate.uncertainty import APPROXIMATE, CERTAIN, UNDECIDED, Doubt, Uncertainty
+from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.generator import Field, Generator, field_series
+from liediscover.symbolic.taylor import HUGE, Taylor
+from liediscover.uses.check.defect import blur, residual_of
+from liediscover.uses.check.leeway import suited
+from liediscover.uses.check.nearest import Nearest, nearest
+from liediscover.uses.run_data import data_of
+
+FEWEST_POINTS = 100
+# A decimal that is as long as a printed one, or one digit shorter, is taken to be rounded, and may cost this much.
+ROUNDED_DIGITS, ROUNDED = SHOWN_DIGITS - 1, 2e-5
+# A generator that needs the error bars is the same as a claimed one up to this distance.
+SAME_WITHIN_ERROR = 0.05
+WORDS = {
+    CERTAIN: "certain: holds on the data",
+    APPROXIMATE: "approximate: holds to a degree",
+    UNDECIDED: "undecided: the data cannot tell",
+    None: "does not hold on the data",
+}
+UNPROVED = "it passes, but sympy cannot prove it; a large part may hide a small one, so check them apart"
+# A grade, or None for a field that is no symmetry; and a note on it.
+Graded = tuple[str | None, str | None]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Verdict:
+    """`holds` is None if the `grade` is approximate or undecided. `residual` is judged against `tolerance`.
+
+    `nearest` is a combination of the run's generators, named for it, and `distance` is the sine of the angle to that.
+    """
+
+    generator: Generator
+    holds: bool | None
+    residual: float
+    tolerance: float
+    nearest: Generator | None
+    distance: float | None
+    notes: tuple[str, ...]
+    grade: str | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.holds)
+
+    def __repr__(self) -> str:
+        near = "none of the run's generators comes near"
+        if self.nearest is not None and self.distance is not None:
+            away = f"; {float(f'{100 * self.distance:.2g}'):g}% away" * (self.distance > self.tolerance)
+            near = f"{self.nearest}   ({self.nearest.name}{away})"
+        lines = [
+            f"Generator  {self.generator}",
+            f"Residual   {self.residual:.1e}   (tolerance {self.tolerance:.0e})",
+            f"Verdict    {WORDS[self.grade or {True: CERTAIN, None: UNDECIDED}.get(self.holds)]}",
+            f"Nearest    {near}",
+        ]
+        return "\n".join([*lines, *(f"Note       {note}" for note in self.notes)])
+
+
+def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
+    """Test `generator`, such as `"6*t*d_x + d_u"`, on the data of a run or its folder.
+
+    Raises `InputError` if it cannot be read, or if the run has neither its evidence nor its data.
+    """
+    result = result_of(run)
+    field = _field(generator, result)
+    evidence = result.evidence or _refitted(result)
+    criterion = Criterion(_defined(field, evidence.samples), load_config().criterion)
+    samples, residual, notes = criterion.samples, residual_of(field, criterion), []
+    if len(samples) < len(evidence.samples):
+        notes.append(f"it is defined at {len(samples) / len(evidence.samples):.0%} of the points, and judged there")
+
+    rough = result.space.is_static and samples.error > WORST_EXACT
+    tolerance = ROUGHEST if rough else confirming_bound(criterion) if result.space.is_static else criterion.bounds.high
+    if result.equation is None and evidence.uncertainty.doubts:
+        tolerance = max(tolerance, NEAR_NULL[1] * samples.error)
+    digits = most_digits(generator if isinstance(generator, str) else str(generator.components))
+    exact = digits < ROUNDED_DIGITS
+    tolerance = tolerance if exact else max(tolerance, ROUNDED)
+    passes, same = residual <= tolerance, min(CLEAR_GAP * tolerance, LOOSEST)
+    other = None
+    if not passes and result.equation and evidence.leeway:
+        other = suited(field, result.equation, evidence.leeway, criterion, tolerance)
+    if other is not None:
+        shown = Equation(other.space, {lhs: rounded(rhs, SHOWN_DIGITS) for lhs, rhs in other.solved.items()})
+        notes.append(f"it is a symmetry of {shown}, which is within the error bars of the fit {result.equation}")
+
+    listed = {label: g for label, g in labelled(result).items() if rough or label.startswith("v")}
+    near = nearest(field, {label: g.components for label, g in listed.items()}, samples.points, same)
+    close = near is not None and near.distance <= SAME_WITHIN_ERROR
+    spanned = close and (other is not None or (near is not None and near.distance <= same))
+    grade: str | None
+    note: str | None
+    if passes and exact and result.equation and not proves(result.equation, field):
+        grade, note = UNDECIDED, UNPROVED
+    elif not (passes or other):
+        grade, note = _of_failing(field, residual, result, evidence, criterion)
+    elif rough or not spanned:
+        grade, note = _of_passing(field, other or result.equation, result, evidence, criterion, same)
+    else:
+        grade, note = CERTAIN, None
+    notes += [note] if note else []
+    if grade != CERTAIN and not result.space.is_static and result.approximate:
+        listed = labelled(result)
+        near = nearest(field, {label: g.components for label, g in listed.items()}, samples.points, same)
+    if grade in (None, UNDECIDED) and close and 1 < digits < ROUNDED_DIGITS:
+        notes.append("short decimals are taken as exact; if yours are rounded, write fractions such as 2/3")
+    return Verdict(
+        generator=Generator(field, residual=residual),
+        holds={CERTAIN: True, None: False}.get(grade),
+        residual=residual,
+        tolerance=tolerance,
+        nearest=near and _named(near, listed),
+        distance=near and near.distance,
+        notes=tuple(notes),
+        grade=grade,
+    )
+
+
+def _of_failing(field: Field, residual: float, result: Result, evidence: Evidence, criterion: Criterion) -> Graded:
+    """A field that is no symmetry of the fitted law may be one of its core, or of a law that the data allow."""
+    uncertainty, points = evidence.uncertainty, criterion.samples.points
+    near = nearest(field, {label: g.components for label, g in labelled(result).items()}, points, SAME_WITHIN_ERROR)
+    if result.approximate and not result.space.is_static and near and near.distance <= SAME_WITHIN_ERROR:
+        reasons = [reason for label in near.weights if (reason := labelled(result)[label].reason)]
+        # The listed ones have the coefficients of a fit. Where that is exact, so must the field be.
+        if reasons and (uncertainty.doubts or near.distance <= ROUNDED):
+            return APPROXIMATE, reasons[0]
+    if result.equation and uncertainty.core and proves(uncertainty.core, field):
+        return _by_doubt(objection(field, result.equation, uncertainty, Survival(criterion)))
+    if residual <= blur(evidence):
+        return UNDECIDED, "it fails for the fitted law, but a term that the data cannot rule out might mend that"
+    return None, None
+
+
+def _of_passing(
+    field: Field, equation: Equation | None, result: Result, evidence: Evidence, criterion: Criterion, same: float
+) -> Graded:
+    """A field that passes for `equation`, but that the certain generators do not span."""
+    samples, doubts = criterion.samples, evidence.uncertainty.doubts
+    if equation is not None:
+        return _by_doubt(objection(field, equation, Uncertainty(doubts), Survival(criterion)) if doubts else None)
+    if doubts:
+        return _by_doubt(doubts[0])
+    if result.space.is_static:
+        if samples.error > WORST_EXACT:
+            return APPROXIMATE, f"gradients known only to {samples.error:.0%} can show nothing exact"
+        if not is_new(field, [g.components for g in result.generators], samples, same):
+            return _by_doubt(None)
+    if samples.error > COARSE or result.uncertain or result.approximate:
+        return UNDECIDED, "it passes, but the run confirms nothing like it, and its fit could let a near miss pass too"
+    return _by_doubt(None)
+
+
+def _by_doubt(doubt: Doubt | None) -> Graded:
+    if doubt is None:
+        return CERTAIN, "the listed generators do not span it: it is one of infinitely many, or was not sought"
+    return UNDECIDED if doubt.rival else APPROXIMATE, doubt.reason
+
+
+def _field(generator: Generator | str, result: Result) -> Field:
+    variables = result.space.variables
+    if isinstance(generator, str):
+        return read_field(generator, variables)
+    if not isinstance(generator, Generator):
+        raise InputError(f"the generator is a {type(generator).__name__}; pass text such as 't*d_x', or a Generator")
+    return read_field(" + ".join(f"({value})*∂{name}" for name, value in generator.components.items()), variables)
+
+
+def _defined(field: Field, samples: Samples) -> Samples:
+    sizes = np.abs(field_series(field, Taylor(samples.points, samples.order))).max(axis=(0, 1))
+    kept = samples.where(sizes < HUGE)
+    if len(kept) < min(FEWEST_POINTS, len(samples)) or not sizes[sizes < HUGE].max() > 1 / HUGE:
+        raise InputError(
+            f"{Generator(field)} is finite, real and not zero at too few of the run's points; "
+            "look for a pole, a root of a negative number or a huge rate"
+        )
+    return kept
+
+
+def _named(near: Nearest, listed: dict[str, Generator]) -> Generator:
+    name = combination((weight, label) for label, weight in near.weights.items())
+    names = [listed[label].name + ", approximate" * label.startswith("a") for label in near.weights]
+    return Generator(near.field, f"{name}, {names[0]}" if len(names) == 1 else name)
+
+
+def _refitted(result: Result) -> Evidence:
+    """The surrogate follows from the data and the seed, so a run without a search has the same evidence."""
+    try:
+        data = data_of(result)
+    except InputError as error:
+        raise InputError(
+            f"the run has no {FILE_NAME}, and its data have moved, changed or came from memory; run discover again"
+        ) from error
+    from liediscover.pipeline import run_search
+    from liediscover.run.training import discovery
+
+    config = load_config(result.details["config"], {"search.iterations": 0, "algebra.completion": False})
+    evidence = run_search(discovery(data, config, progress=False)).evidence
+    assert evidence is not None
+    return evidence

@@ -1,0 +1,73 @@
+"""SINDy and LieSINDy: the fewest terms of a library that explain the data."""
+
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from liediscover.arrays import Array, triangular
+from liediscover.surrogate.sparse.field_law import TERM_GAIN, score
+from liediscover.surrogate.sparse.regression import MOST_TERMS, Subset, best_subsets, least_squares
+from liediscover.uses.equation.linear_problem import Regression, linear_problem, misfit
+from liediscover.uses.equation.points import Points
+from liediscover.uses.equation.terms import Terms, polynomials
+
+# The paper's plain library has degree 3 in one space dimension, and 4 in more.
+PLAIN_DEGREES = (3, 4)
+MOST_PLAIN_TERMS = 2000
+# The symmetry defect counts this many times the data's residual, because noise does not reach it.
+WEIGHT = 10.0
+# An equation that leaves more than this share of the left side is no description of clean data.
+POOR_FIT = 0.05
+# With noise or a poor library the residual cannot fall far: a term need only cut it by this factor, and beat chance.
+ROUGH_GAIN = 1.05
+# A term below this share of the left side is what remains of two that cancel.
+NEGLIGIBLE = 1e-5
+
+
+def plain_terms(points: Points) -> Terms:
+    return polynomials(points, PLAIN_DEGREES[len(points.space.independent) > 2], MOST_PLAIN_TERMS)
+
+
+def sindy(points: Points) -> list[sp.Expr]:
+    """Each equation on its own, in the paper's fixed library."""
+    terms = plain_terms(points)
+    singles = (replace(points, outputs=(output,)) for output in points.outputs)
+    return [lie_sindy(linear_problem(terms, each, None), each, hard=True)[0] for each in singles]
+
+
+def lie_sindy(problem: Regression, points: Points, hard: bool) -> list[sp.Expr]:
+    """Minimise residual² + WEIGHT² × defect², or with `hard` the residual among the equations without defect.
+
+    One term of a symmetric group, such as u_xx of a Laplacian, only raises the defect. So whole groups are offered.
+    """
+    rows = problem.data if hard else np.vstack([problem.data, WEIGHT * problem.symmetry])
+    offered = problem.free if hard else np.hstack([problem.free, np.eye(len(problem.forced))])
+    columns, target = rows[:, :-1] @ offered, rows[:, -1] - rows[:, :-1] @ problem.forced
+    most = min(MOST_TERMS, len(problem.data) // 4)
+    subsets = [Subset((), 1.0), *(best_subsets(columns, target, most=most) if offered.size else ())]
+    chance = (len(problem.data) * len(problem.forced) ** 2) ** (0.5 / len(problem.data))
+    size = np.linalg.norm(target)
+    rough = points.noisy or size * subsets[-1].residual > POOR_FIT
+    gain = max(ROUGH_GAIN if rough else TERM_GAIN, chance)
+    chosen = list(min(subsets, key=lambda s: score(size * s.residual, len(s.chosen), gain)).chosen)
+    w = problem.forced + offered[:, chosen] @ least_squares(columns[:, chosen], target)
+    w = np.where(np.abs(w) > NEGLIGIBLE, w, 0) if hard else _pruned(w, rows, gain)
+    return [problem.terms.total(each) for each in (w.reshape(problem.units.shape) * problem.units).T]
+
+
+def _pruned(w: Array, rows: Array, gain: float) -> Array:
+    """The best coefficients for the terms of `w`, less those terms that inexact generators have dragged in."""
+    used = np.flatnonzero(w)
+    rows = triangular(rows[:, [*used, -1]])
+
+    def refitted(kept: Array) -> tuple[float, Array]:
+        fit = np.zeros(len(used))
+        fit[kept] = least_squares(rows[:, :-1][:, kept], rows[:, -1])
+        return score(misfit(rows, fit), kept.sum(), gain), fit
+
+    cost, best = refitted(np.ones(len(used), dtype=bool))
+    for j in np.argsort(np.abs(best)):
+        if (trial := refitted((best != 0) & (np.arange(len(used)) != j)))[0] <= cost:
+            cost, best = trial
+    return np.bincount(used, best, len(w))

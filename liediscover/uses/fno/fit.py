@@ -1,0 +1,152 @@
+"""`fno fit`, from the data and a discovery run to a trained solver and `metrics.json`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from liediscover.config import Config
+from liediscover.data.trajectories import Trajectories
+from liediscover.errors import InputError, Interrupted
+from liediscover.inputs import read_source
+from liediscover.io.writing import replacing, write_json
+from liediscover.report.prediction import prediction_figure
+from liediscover.result import load, no_generators
+from liediscover.run.training import Attempt
+from liediscover.training.folder import resuming
+from liediscover.training.metrics import RolloutNMSE
+from liediscover.training.trainer import one_thread
+from liediscover.uses.augment.moves import Track
+from liediscover.uses.augment.steps import Step, Symmetry, calibrated
+from liediscover.uses.fno.module import Solver, rollouts
+from liediscover.uses.fno.splits import HELD_OUT, Splits, split
+from liediscover.uses.fno.windows import Windows
+
+FORMAT = 1
+METRICS, PLOT = "metrics.json", "prediction.png"
+# A solver gains from more data than discovery needs: this many times the usual limits are read.
+BUDGET = 10.0
+# A built-in problem that is named for validation or test is simulated with a seed far from those of training.
+SEED_GAP = 1000
+FAINT = 1e-4
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a solver is trained on."""
+
+    splits: Splits
+    steps: list[Step]
+    notes: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        lines = [f"Data        {self.splits.account}", *(f"Note        {note}" for note in self.notes)]
+        used = sum(not step.fault for step in self.steps)
+        lines.append(f"Symmetries  {used} of {len(self.steps)} used" if self.steps else "Symmetries  none")
+        return "\n".join([*lines, *(f"  {step}" for step in self.steps)])
+
+
+@one_thread()
+def planned(data: Trajectories, config: Config, symmetries: Sequence[Symmetry] | None = None) -> Plan:
+    """Without `symmetries`, they come from the run that the config names."""
+    notes = list(data.notes)
+    if symmetries is None:
+        symmetries, more = _discovered(data, config)
+        notes += more
+    notes += [
+        f"{name} varies by under {FAINT:g} of its mean, which float32 hardly resolves; subtract the mean"
+        for name, (low, high) in data.extents.items()
+        if name in data.fields and high - low < FAINT * abs(high)
+    ]
+    given = {
+        name: read_source(source, config.data, config.seed + offset * SEED_GAP, budget=BUDGET)
+        for offset, name in enumerate(HELD_OUT, start=1)
+        if (source := getattr(config.data, name)) is not None
+    }
+    splits, fno = split(data, given, config.fno), config.fno
+    return Plan(splits, calibrated(symmetries, splits.train, fno.history + fno.horizon, fno.strength), tuple(notes))
+
+
+@one_thread()
+def run_solver(attempt: Attempt, plan: Plan) -> dict[str, Any]:
+    """Train, and then roll out once on the test trajectories. Returns the contents of `metrics.json`."""
+    config, splits = attempt.config, plan.splits
+    windows = Windows(splits.train, plan.steps, config.fno, config.seed)
+    solver = Solver(windows, splits.validation, config.fno, config.seed)
+    outcome = attempt.train(solver, "FNO", max_steps=config.fno.steps)
+    if outcome.interrupted and outcome.version:
+        raise Interrupted(f"go on with {resuming('fno', outcome.version)}")
+    metrics = {
+        "format": FORMAT,
+        "test_nmse": _nmse(solver, splits.test),
+        "validation_nmse": _nmse(solver, splits.validation),
+        "standstill_nmse": _standstill_nmse(splits.test, config.fno.history),
+        "optimiser_steps": solver.global_step,
+        "split": splits.account,
+        "symmetries": [
+            {
+                "generator": str(step.symmetry),
+                "used": not step.fault,
+                "eps": [step.low, step.high],
+                "reason": step.fault,
+            }
+            for step in plan.steps
+        ],
+        "notes": list(plan.notes),
+    }
+    if attempt.out is not None and outcome.version is not None:
+        _save(metrics, solver, splits.test[0], [outcome.version, attempt.out])
+    return metrics
+
+
+def _discovered(data: Trajectories, config: Config) -> tuple[Sequence[Symmetry], list[str]]:
+    if (folder := config.data.symmetries) is None:
+        return [], []
+    result = load(folder)
+    if result.space != data.space:
+        theirs, ours = (", ".join(space.variables) for space in (result.space, data.space))
+        raise InputError(
+            f"the run in '{folder}' has the variables {theirs}, but the data have {ours}; "
+            "pass a run of the same system, and its --data.field and --data.names"
+        )
+    elsewhere = result.details.get("config", {}).get("data", {}).get("source") != config.data.source
+    then, now = (
+        [keys.get(name) for name in data.fields] for keys in (result.details.get("data", {}).get("keys", {}), data.keys)
+    )
+    if then != now and None not in then and (not elsewhere or set(then) <= {*now, *data.ignored}):
+        raise InputError(f"the run in '{folder}' is about {then}, but the data are {now}; pass the run's --data.field")
+    notes = ["the generators come from other data, and are trusted to hold for these"] * elsewhere
+    generators = result.generators + result.approximate * config.fno.approximate
+    return generators, notes if generators else [
+        f"{no_generators(result, '--fno.approximate true')}, so nothing is augmented"
+    ]
+
+
+def _nmse(solver: Solver, data: Sequence[Track]) -> float | None:
+    """None if a rollout blows up."""
+    metric = RolloutNMSE()
+    for batch in rollouts(data):
+        metric.update(*solver.rollout(batch))
+    return value if isfinite(value := float(metric.compute())) else None
+
+
+def _standstill_nmse(data: Sequence[Track], history: int) -> float:
+    """That of predicting no change. A field far from zero has a small NMSE whatever is predicted."""
+    metric = RolloutNMSE()
+    for track in data:
+        past, future = torch.tensor(track.values[None]).tensor_split([history], dim=2)
+        metric.update(past[:, :, -1:].expand_as(future), future)
+    return float(metric.compute())
+
+
+def _save(metrics: dict[str, Any], solver: Solver, shown: Track, folders: list[Path]) -> None:
+    prediction, truth = (each[0].numpy() for each in solver.rollout(next(iter(rollouts([shown])))))
+    axes = shown.between(solver.config.history, len(shown)).axes
+    figure = prediction_figure(prediction, truth, axes, shown.fields)
+    for folder in folders:
+        write_json(folder / METRICS, metrics)
+        with replacing(folder / PLOT) as file:
+            figure.savefig(file, format="png")

@@ -1,0 +1,81 @@
+"""The FNO as a LightningModule: trained on single blocks, and judged on whole rollouts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import lightning as L
+import torch
+from torch import Tensor
+from torch.utils.data import DataLoader, IterableDataset
+
+from liediscover.config import FnoConfig
+from liediscover.training.metrics import RolloutNMSE
+from liediscover.training.soap import Soap, with_schedule
+from liediscover.uses.augment.moves import Track
+from liediscover.uses.fno.forecaster import Forecaster, Grid
+from liediscover.uses.fno.windows import Clip, Windows, clip
+
+# Logging costs a tenth of a step, so the loss of an epoch is the mean over one step in so many.
+LOGGED = 10
+
+
+class Solver(L.LightningModule):
+    def __init__(self, windows: Windows, validation: Sequence[Track], config: FnoConfig, seed: int) -> None:
+        super().__init__()
+        self.windows, self.validation, self.config = windows, validation, config
+        periodic = [all(track.axes[i].periodic for track in windows.data) for i in range(1, len(validation[0].axes))]
+        fields, _, *shape = validation[0].values.shape
+        self.forecaster = Forecaster(Grid(fields, tuple(shape), tuple(periodic)), config, seed)
+        self.forecaster.measure(windows.originals)
+        self.nmse = RolloutNMSE()
+
+    @torch.no_grad()
+    def rollout(self, batch: Clip) -> tuple[Tensor, Tensor]:
+        """The prediction and the truth for all times of `batch` after its first `history`."""
+        past, future = batch.values.tensor_split([self.config.history], dim=2)
+        return self.forecaster(past, future.shape[2], batch.spacing), future
+
+    def training_step(self, batch: Clip, batch_idx: int) -> Tensor:
+        past, future = batch.values.tensor_split([self.config.history], dim=2)
+        errors = (self.forecaster.step(past, batch.spacing) - future) / self.forecaster.change
+        loss = errors.flatten(1).norm(dim=1).mean() / errors[0].numel() ** 0.5
+        if batch_idx % LOGGED == 0:
+            self.log("train/loss", loss, on_step=False, on_epoch=True, batch_size=len(past))
+        return loss
+
+    def validation_step(self, batch: Clip, batch_idx: int) -> None:
+        self.nmse.update(*self.rollout(batch))
+        self.log("val/nmse", self.nmse, prog_bar=True, batch_size=1)
+
+    def train_dataloader(self) -> DataLoader:
+        return DataLoader(Epoch(self), batch_size=None)
+
+    def val_dataloader(self) -> DataLoader:
+        return rollouts(self.validation)
+
+    def configure_optimizers(self) -> Any:
+        soap = Soap(self.parameters(), self.config.learning_rate)
+        return with_schedule(soap, self.trainer.estimated_stepping_batches)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["grid"] = asdict(self.forecaster.grid)
+
+
+class Epoch(IterableDataset):
+    """The batches of the next optimiser steps, so that a resumed run sees those of an unbroken one."""
+
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
+
+    def __len__(self) -> int:
+        return self.solver.config.epoch_steps
+
+    def __iter__(self) -> Iterator[Clip]:
+        for _ in range(len(self)):
+            yield self.solver.windows[self.solver.trainer.fit_loop.total_batch_idx + 1]
+
+
+def rollouts(data: Sequence[Track]) -> DataLoader:
+    """One trajectory at a time, since their lengths may differ."""
+    return DataLoader([clip(track) for track in data], batch_size=1)  # type: ignore[arg-type]

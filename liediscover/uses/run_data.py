@@ -1,0 +1,56 @@
+"""The data of an earlier run, read again."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from liediscover.arrays import same_data
+from liediscover.config import load_config
+from liediscover.data.table import Table
+from liediscover.data.trajectories import Trajectories
+from liediscover.errors import InputError
+from liediscover.inputs import as_list, read_data
+from liediscover.result import Result
+
+AGAIN = 'as --data FILE or data={"u": u, "t": t, "x": x}'
+
+
+def data_of(result: Result, source: Any = None) -> Trajectories | Table:
+    """The run's own data, checked against its record; or `source`, read with the run's options."""
+    if "config" not in result.details or "surrogate" not in result.details:
+        raise InputError("this result does not record its run; pass the --out folder of 'liediscover discover'")
+    config = load_config(result.details["config"])
+    if source is not None:
+        data = read_data(source, config.data, config.seed)
+        if data.space != result.space:
+            ours, theirs = (", ".join(space.variables) for space in (data.space, result.space))
+            raise InputError(f"these data have the variables {ours}, but the run has {theirs}; pass data of its system")
+        return data
+    if (source := config.data.source) is None:
+        raise InputError(f"the run was made from arrays in memory; pass the same data again, {AGAIN}")
+    if gone := [name for name in as_list(source) if Path(name).is_absolute() and not Path(name).is_file()]:
+        raise InputError(
+            f"the run's data file '{gone[0]}' has been moved or deleted; pass its new place as --data FILE"
+        )
+    changed = f"the data in '{', '.join(as_list(source))}' have changed since the run"
+    try:
+        data = read_data(source, config.data, config.seed)
+    except InputError as error:
+        raise InputError(
+            f"{changed}, or their coordinates came from memory ({error}); pass them whole, {AGAIN}"
+        ) from error
+    if not _recorded(data, result.details):
+        raise InputError(f"{changed}; run discover again, or name the file with --data to use it as it is now")
+    return data
+
+
+def _recorded(data: Trajectories | Table, details: dict[str, Any]) -> bool:
+    """A result without a fingerprint still has the count of its trajectories and the range of each variable."""
+    same, summary = same_data(data.fingerprint, details.get("fingerprint", data.fingerprint)), details["data"]
+    if isinstance(data, Table):
+        return same
+    then = [end for entry in (summary["axes"] | summary["fields"]).values() for end in entry["range"]]
+    now = [end for ends in data.extents.values() for end in ends]
+    alike = len(now) == len(then) and np.allclose(now, then, 0, 1e-6 * np.ptp(np.reshape(now, (-1, 2)), 1).repeat(2))
+    return alike and same and len(data) == summary["trajectories"]
