@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from liediscover.api import discover, discover_invariances
     from liediscover.errors import InconclusiveError, InputError
-    from liediscover.pipeline import discover, discover_invariances
     from liediscover.report.files import Report
     from liediscover.result import Result, load
     from liediscover.symbolic.generator import Generator
@@ -47,9 +47,9 @@ _HOMES = {
     "Result": "result",
     "Verdict": "uses.check.verdict",
     "check": "uses.check.verdict",
-    "discover": "pipeline",
+    "discover": "api",
     "discover_equation": "uses.equation.find",
-    "discover_invariances": "pipeline",
+    "discover_invariances": "api",
     "load": "result",
     "load_solver": "uses.fno.forecaster",
 }

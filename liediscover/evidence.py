@@ -9,7 +9,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from liediscover.data.preview import Glimpse
+from liediscover.data.preview import Preview
 from liediscover.io.writing import replacing
 from liediscover.notation.parse import as_text
 from liediscover.surrogate.samples import Samples
@@ -24,17 +24,17 @@ OPEN, OPEN_SHARE = "a term or a coefficient that the data leave open would break
 
 @dataclass(frozen=True)
 class Evidence:
-    """`samples` are those that confirmed the generators. `uncertainty` and `leeway` are those of the `Surrogate`."""
+    """`samples` are those that confirmed the generators. `uncertainty` and `leeway` are those of the `Law`."""
 
     samples: Samples
-    glimpse: Glimpse
+    preview: Preview
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     leeway: tuple[Equation, ...] = ()
 
 
 def write_evidence(evidence: Evidence, folder: Path, stamp: Any) -> None:
     """`stamp` is a JSON value that ties the file to its result."""
-    samples, glimpse, uncertainty = evidence.samples, evidence.glimpse, evidence.uncertainty
+    samples, preview, uncertainty = evidence.samples, evidence.preview, evidence.uncertainty
     header = {
         "format": FORMAT,
         "stamp": stamp,
@@ -44,9 +44,9 @@ def write_evidence(evidence: Evidence, folder: Path, stamp: Any) -> None:
         "core": uncertainty.core and as_text(uncertainty.core.solved),
         "leeway": [as_text(each.solved) for each in evidence.leeway],
     }
-    groups = {"values": samples.values, "gradient": samples.gradient, "glimpse": glimpse.values}
+    groups = {"values": samples.values, "gradient": samples.gradient, "glimpse": preview.values}
     arrays: dict[str, Any] = {f"{group}.{name}": a for group, table in groups.items() for name, a in table.items()}
-    optional = {"owners": samples.owners, "shade": glimpse.shade, "masked": glimpse.masked}
+    optional = {"owners": samples.owners, "shade": preview.shade, "masked": preview.masked}
     arrays |= {name: a for name, a in optional.items() if a is not None}
     with replacing(folder / FILE_NAME) as file:
         np.savez(file, header=json.dumps(header), **arrays)
@@ -59,13 +59,13 @@ def read_evidence(folder: Path, space: JetSpace, equation: Equation | None, stam
         header = json.loads(str(arrays["header"]))
         if (header["format"], header["stamp"]) != (FORMAT, stamp):
             return None
-        values, gradient, glimpse = (
+        values, gradient, preview = (
             {key.removeprefix(prefix): a for key, a in arrays.items() if key.startswith(prefix)}
             for prefix in ("values.", "gradient.", "glimpse.")
         )
         return Evidence(
             Samples(space, values, gradient, header["error"], arrays.get("owners")),
-            Glimpse(glimpse, arrays.get("shade"), arrays.get("masked")),
+            Preview(preview, arrays.get("shade"), arrays.get("masked")),
             _uncertainty(header, space, equation),
             tuple(Equation.from_text(space, each) for each in header["leeway"]),
         )

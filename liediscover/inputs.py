@@ -12,6 +12,7 @@ import numpy as np
 
 from liediscover.arrays import Array
 from liediscover.config import DataConfig
+from liediscover.data.study import Study
 from liediscover.data.table import Table
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
@@ -29,9 +30,7 @@ from liediscover.io.to_trajectories import joined, load
 MOST_LAYOUTS = 4
 
 
-def read_data(
-    source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None
-) -> Trajectories | Table:
+def read_study(source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None) -> Study:
     """A table if the options name a target."""
     if options.target is None:
         return read_source(source, options, seed, given)

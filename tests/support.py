@@ -15,7 +15,7 @@ from liediscover.criterion.rates import fitted_criterion
 from liediscover.inputs import read_source
 from liediscover.problems.catalog import PROBLEMS, Problem
 from liediscover.problems.simulator import random_start, simulate, solve
-from liediscover.surrogate.random_jets import equation_surrogate
+from liediscover.surrogate.random_jets import equation_law
 from liediscover.symbolic.jets import JetSpace
 from liediscover.training.metrics import GrassmannDistance, field_values
 
@@ -64,7 +64,7 @@ def exact_criterion(problem, **overrides):
     axes = {"t": np.linspace(*problem.times, 20)} | {name: np.linspace(-9, 9, 24) for name in space.independent[1:]}
     phase = sum(np.meshgrid(*axes.values(), indexing="ij"))
     data = trajectories(axes | {name: np.sin(phase + i)[None] for i, name in enumerate(space.dependent)})
-    surrogate = equation_surrogate(data, problem.equation, 0.0, 0)
+    surrogate = equation_law(data, problem.equation, 0.0, 0)
     return fitted_criterion(surrogate.samples, surrogate.held_out, load_config(overrides))
 
 

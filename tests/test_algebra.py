@@ -9,11 +9,11 @@ import torch
 from scipy.stats import ortho_group
 from support import LINE, components, distance, exact_criterion, law, t, u, x
 
-from liediscover.algebra.assemble import assemble
 from liediscover.algebra.complete import bracket_terms
 from liediscover.algebra.exact import proves
 from liediscover.algebra.ladmap import sparsify
 from liediscover.algebra.prune import prune
+from liediscover.algebra.symmetries import assemble
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import initial_library
 from liediscover.criterion.rates import Rates

@@ -14,7 +14,7 @@ from support import LINE, PLANE, planted
 
 import liediscover
 from liediscover.cli import main
-from liediscover.data.preview import Glimpse
+from liediscover.data.preview import Preview
 from liediscover.notation.latex import latex_field, latex_name
 from liediscover.report import files
 from liediscover.report.charts import coefficient_figure
@@ -101,8 +101,8 @@ def test_a_heat_map_holds_the_coefficients():
 def test_a_picture_of_a_rotation_turns_the_plane():
     axis = np.linspace(-1, 1, 9)
     wave = np.sin(np.add.outer(np.add.outer(axis, axis), 2 * axis))
-    glimpse = Glimpse(dict.fromkeys("txy", axis) | {"u": wave, "v": -wave}, masked=wave > 0.9)
-    figure = flow_figure(liediscover.Generator({"x": "-y", "y": "x"}).components, glimpse, PLANE)
+    preview = Preview(dict.fromkeys("txy", axis) | {"u": wave, "v": -wave}, masked=wave > 0.9)
+    figure = flow_figure(liediscover.Generator({"x": "-y", "y": "x"}).components, preview, PLANE)
     before, after = (axes.collections[0].get_coordinates() @ [1, 1j] for axes in figure.axes[:2])
     eps = float(re.search(r"ε = (.*)", figure.axes[1].get_title())[1])
     assert figure.axes[1].collections[0].get_array().mask.tolist() == (wave[3] > 0.9).tolist()

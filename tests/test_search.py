@@ -16,8 +16,9 @@ from liediscover.config import CHOICES, load_config
 from liediscover.criterion.spectrum import spectrum
 from liediscover.notation.parse import parse
 from liediscover.problems.catalog import PROBLEMS
-from liediscover.search.environment import Environment, eta_bound
+from liediscover.search.environment import Environment
 from liediscover.search.module import LibrarySearch, risk_seeking_losses
+from liediscover.search.reward import eta_bound
 from liediscover.search.vocabulary import Vocabulary
 from liediscover.symbolic.taylor import Taylor
 from liediscover.training.trainer import Setup, fit

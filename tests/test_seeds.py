@@ -24,14 +24,14 @@ import os, signal, sys
 from liediscover.cli import main
 from liediscover.seeds import launch
 
-def run_search(attempt, real=launch.run_search):
+def run_pipeline(attempt, real=launch.run_pipeline):
     if attempt.config.seed == 1:
         raise RuntimeError("planted")
     if attempt.config.seed == 2:
         os.kill(os.getpid(), signal.SIGKILL)
     return real(attempt)
 
-launch.run_search = run_search
+launch.run_pipeline = run_pipeline
 sys.exit(main())
 """
 

@@ -8,7 +8,7 @@ from liediscover import InconclusiveError, InputError
 from liediscover.config import load_config
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.problems.simulator import simulate
-from liediscover.surrogate.choice import fit_surrogate
+from liediscover.surrogate.choice import field_law
 from liediscover.surrogate.neural.network import Network
 from liediscover.surrogate.sparse.fit import fit_sparse
 from liediscover.surrogate.sparse.regression import best_subsets
@@ -20,7 +20,7 @@ T, X = np.linspace(0, 2, 81)[:, None], np.linspace(-10, 10, 128, endpoint=False)
 
 def surrogate(named, **options):
     config = load_config({"surrogate": {"points": 1500} | options}).surrogate
-    return fit_surrogate(trajectories(named), config, 0, Setup())
+    return field_law(trajectories(named), config, 0, Setup())
 
 
 @pytest.mark.parametrize("name", ["burgers", "kdv", "forced_transport", "spherical_burgers", "driven_burgers"])

@@ -8,7 +8,7 @@ import pytest
 from liediscover import InputError
 from liediscover.cli import main
 from liediscover.config import load_config
-from liediscover.inputs import read_data
+from liediscover.inputs import read_study
 
 RNG = np.random.default_rng(0)
 MOMENTA = RNG.normal(size=(300, 30, 4)).astype(np.float32) * (np.arange(30) < RNG.integers(5, 30, (300, 1)))[..., None]
@@ -17,7 +17,7 @@ COLUMNS = {"a": RNG.normal(size=300), "b": RNG.normal(size=300), "y": LABELS}
 
 
 def table(source, target="y", **options):
-    return read_data(source, load_config({"data": options | {"target": target}}).data)
+    return read_study(source, load_config({"data": options | {"target": target}}).data)
 
 
 @pytest.mark.parametrize(("layout", "library"), [("table", "blosc"), ("fixed", "blosc"), ("table", "zlib")])

@@ -1,1 +1,2 @@
-"""From a library to exact, named generators."""
+"""Takes a `Law` and a searched library.
+Returns `Findings`: the generators, completed, rounded, proved and graded."""

@@ -10,14 +10,16 @@ from typing import Any
 import sympy as sp
 
 from liediscover.algebra import exact
-from liediscover.algebra.assemble import Algebra
 from liediscover.algebra.commutators import commutators
 from liediscover.algebra.families import ARBITRARY, SUPERPOSITION, is_linear
-from liediscover.algebra.invariances import ROUGHEST
+from liediscover.algebra.findings import Findings
+from liediscover.algebra.invariant_fields import ROUGHEST
 from liediscover.algebra.nearly_null import beyond, nearly_null
 from liediscover.algebra.survival import Survival
+from liediscover.config import CriterionConfig
 from liediscover.criterion.columns import Criterion
 from liediscover.notation.numbers import percent
+from liediscover.surrogate.law import Law
 from liediscover.surrogate.uncertainty import Doubt, Uncertainty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator
@@ -27,14 +29,13 @@ RICHER_DATA = "trajectories from other starts, with more wavelengths and amplitu
 UNPROVED = Doubt((), 0.0, "holds for the fitted law, but was not confirmed with its others")
 
 
-def graded(
-    algebra: Algebra, equation: Equation | None, uncertainty: Uncertainty, of_core: list[Generator], judge: Criterion
-) -> Algebra:
-    """`algebra` is that of the fitted `equation`, and `of_core` holds the generators of its core."""
+def graded(found: Findings, law: Law, of_core: list[Generator], judge: Criterion) -> Findings:
+    """`found` holds the generators of the fitted `law`, and `of_core` those of its core."""
+    equation, uncertainty = law.equation, law.uncertainty
     if not (uncertainty.doubts or uncertainty.small):
-        return algebra
+        return found
     if equation is None:
-        return _of_rough_network(algebra, uncertainty.doubts[0], judge)
+        return _of_rough_network(found, uncertainty.doubts[0], judge)
     points, rivals = judge.samples.points, [doubt for doubt in uncertainty.doubts if doubt.rival]
     survival = Survival(judge)
 
@@ -42,10 +43,10 @@ def graded(
         known = all(doubt.terms for doubt in doubts)
         return survival.shared(generators, law, (term for doubt in doubts for term in doubt.terms)) if known else []
 
-    certain = shared(algebra.generators, equation, uncertainty.doubts)
-    unrivalled = shared(of_core, uncertainty.core or equation, rivals) + shared(algebra.generators, equation, rivals)
+    certain = shared(found.generators, equation, uncertainty.doubts)
+    unrivalled = shared(of_core, uncertainty.core or equation, rivals) + shared(found.generators, equation, rivals)
     approximate = beyond(certain, filter(_worth_listing, unrivalled), points)
-    undecided = beyond(certain + unrivalled, filter(_worth_listing, algebra.generators), points)
+    undecided = beyond(certain + unrivalled, filter(_worth_listing, found.generators), points)
 
     def explained(generator: Generator) -> Generator:
         doubt = objection(generator.components, equation, uncertainty, survival) or UNPROVED
@@ -57,43 +58,44 @@ def graded(
             reason=doubt.reason,
         )
 
-    notes = list(algebra.doubts)
+    notes = list(found.doubts)
     if rivals:
         notes.append(f"{rivals[0].reason}; {RICHER_DATA}")
     elif any(exact.proves(equation, generator.components) for generator in approximate):
         notes.append(f"the data are too rough to confirm the approximate generators; {MORE_DATA}")
-    if certain != algebra.generators:
+    if certain != found.generators:
         table = commutators([g.components for g in certain], points, judge.bounds.high)
         members = tuple(i for i, generator in enumerate(certain) if generator.name == SUPERPOSITION)
         linear = bool(members) and is_linear(
             equation.plus(term for doubt in uncertainty.doubts for term in doubt.terms)
         )
-        whole = [f for f in algebra.families if all(algebra.generators[i] in certain for i in f.members) and linear]
+        whole = [f for f in found.families if all(found.generators[i] in certain for i in f.members) and linear]
         families = [replace(family, members=members) for family in whole if family.name != ARBITRARY]
-        algebra = replace(algebra, generators=certain, commutators=table, families=families)
+        found = replace(found, generators=certain, commutators=table, families=families)
     return replace(
-        algebra,
+        found,
         approximate=tuple(map(explained, approximate)),
-        uncertain=algebra.uncertain + list(map(explained, undecided)),
+        uncertain=found.uncertain + list(map(explained, undecided)),
         doubts=notes,
     )
 
 
-def with_companion(algebra: Algebra, doubt: Doubt, judge: Criterion) -> Algebra:
-    """With the further generators of a rough network that fits as well as the equation, which `judge` is made from."""
+def with_companion(found: Findings, network: Law, config: CriterionConfig) -> Findings:
+    """With the further generators of a rough `network` that fits as well as the equation."""
+    judge, doubt = Criterion(network.samples, config), network.uncertainty.doubts[0]
     points, offered = judge.samples.points, filter(_worth_listing, nearly_null(judge, doubt)[0])
-    further = beyond(algebra.generators, offered, points, ROUGHEST)
-    others = beyond(algebra.generators + further, algebra.approximate, points)
-    return replace(algebra, approximate=(*further, *others))
+    further = beyond(found.generators, offered, points, ROUGHEST)
+    others = beyond(found.generators + further, found.approximate, points)
+    return replace(found, approximate=(*further, *others))
 
 
-def _of_rough_network(algebra: Algebra, doubt: Doubt, judge: Criterion) -> Algebra:
-    (linear, found), error = nearly_null(judge, doubt), judge.samples.error
-    others = beyond(linear, filter(_worth_listing, algebra.generators), judge.samples.points, ROUGHEST)
+def _of_rough_network(found: Findings, doubt: Doubt, judge: Criterion) -> Findings:
+    (linear, values), error = nearly_null(judge, doubt), judge.samples.error
+    others = beyond(linear, filter(_worth_listing, found.generators), judge.samples.points, ROUGHEST)
     approximate = (*linear, *(replace(each, broken=max(each.residual, error), reason=doubt.reason) for each in others))
     note = f"the law is known only to {percent(error)}, so no generator is certain, and some may be missed; {MORE_DATA}"
     nothing: dict[str, Any] = {key: [] for key in ("generators", "uncertain", "families", "commutators")}
-    return replace(algebra, approximate=approximate, spectrum=found, doubts=[note], **nothing)
+    return replace(found, approximate=approximate, spectrum=values, doubts=[note], **nothing)
 
 
 def objection(field: Field, equation: Equation, uncertainty: Uncertainty, survival: Survival) -> Doubt | None:

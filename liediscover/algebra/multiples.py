@@ -8,8 +8,7 @@ import sympy as sp
 
 from liediscover.arrays import Array, rms
 from liediscover.surrogate.samples import Samples
-from liediscover.symbolic.generator import Field
-from liediscover.symbolic.taylor import evaluate
+from liediscover.symbolic.generator import Field, velocity
 
 ROWS = 200
 # Unit fields that are dependent to this level at a point span one direction there.
@@ -48,9 +47,8 @@ def is_whole(fields: Sequence[Field], samples: Samples) -> bool:
 def _holds_alone(field: Field, samples: Samples, tolerance: float) -> bool:
     """Whether each vector of a set may move by itself. A coefficient may then differ from one vector to the next."""
     points = samples.points
-    spreads = np.array([[z.std() or 1] for z in points.values()])
-    moves = np.array([evaluate(field.get(name, sp.S.Zero), points) for name in points]) / spreads
-    slopes = np.array([samples.gradient[name][:, 0] for name in points]) * spreads
+    moves = velocity(field, points)
+    slopes = np.array([samples.gradient[name][:, 0] * (z.std() or 1) for name, z in points.items()])
     sizes = np.linalg.norm(moves, axis=0) * np.linalg.norm(slopes, axis=0)
     return rms((moves * slopes).sum(axis=0)) <= tolerance * rms(sizes)
 
@@ -63,9 +61,7 @@ def _values(fields: Sequence[Field], samples: Samples) -> Array:
     places = np.arange(len(owners)) - np.searchsorted(owners, owners)
     values = np.zeros((owners[-1] + 1, places.max() + 1, len(points), len(fields)))
     for j, field in enumerate(fields):
-        for i, (name, coordinate) in enumerate(points.items()):
-            if name in field:
-                values[owners, places, i, j] = evaluate(field[name], points) / (coordinate.std() or 1)
+        values[owners, places, :, j] = velocity(field, points).T
     values = values.reshape(len(values), values.shape[1] * len(points), len(fields))
     return values / np.maximum(np.linalg.norm(values, axis=(0, 1)), 1e-300)
 

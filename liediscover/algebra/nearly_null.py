@@ -4,11 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
-import sympy as sp
 
 from liediscover.algebra import exact
 from liediscover.algebra.echelon import echelon_basis
-from liediscover.algebra.invariances import APART, ROUGHEST
+from liediscover.algebra.invariant_fields import APART, ROUGHEST
 from liediscover.algebra.names import name_of
 from liediscover.arrays import Array
 from liediscover.criterion.columns import Criterion
@@ -16,8 +15,7 @@ from liediscover.criterion.library import Library, initial_library
 from liediscover.criterion.spectrum import Bounds, Spectrum, System, singular_vectors
 from liediscover.notation.numbers import percent
 from liediscover.surrogate.uncertainty import Doubt
-from liediscover.symbolic.generator import Generator
-from liediscover.symbolic.taylor import evaluate
+from liediscover.symbolic.generator import Generator, velocity
 
 # A field within this angle of the listed ones is not listed again.
 SAME_ANGLE = 1e-3
@@ -59,8 +57,7 @@ def beyond(
     """Those that are independent of the `listed` ones and of each other."""
 
     def direction(generator: Generator) -> Array:
-        parts = [evaluate(generator.components.get(z, sp.S.Zero), points) / points[z].std() for z in points]
-        values = np.nan_to_num(np.concatenate(parts), posinf=0, neginf=0)
+        values = np.nan_to_num(velocity(generator.components, points).ravel(), posinf=0, neginf=0)
         return values / (np.linalg.norm(values) or 1)
 
     directions, new = list(map(direction, listed)), []

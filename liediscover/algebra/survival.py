@@ -12,10 +12,10 @@ from liediscover.algebra.names import name_of
 from liediscover.arrays import Array, rms
 from liediscover.criterion.columns import Criterion
 from liediscover.notation.numbers import simplest
-from liediscover.surrogate.random_jets import samples_at
+from liediscover.surrogate.samples import samples_on
 from liediscover.surrogate.uncertainty import Addition
 from liediscover.symbolic.equation import HIGHEST_ORDER, Equation
-from liediscover.symbolic.generator import Field, Generator
+from liediscover.symbolic.generator import Field, Generator, weighted_sum
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.taylor import evaluate
 
@@ -65,8 +65,7 @@ class Survival:
     def _with_term(self, space: JetSpace, solved: tuple[tuple[str, sp.Expr], ...], addition: Addition) -> Criterion:
         (lhs, term), sides = addition, dict(solved)
         sides[lhs] += SHARE * rms(evaluate(sides[lhs], self.values)) / rms(evaluate(term, self.values)) * term
-        values = self.values | {name: evaluate(rhs, self.values) for name, rhs in sides.items()}
-        return Criterion(samples_at(values, Equation(space, sides)), self.config)
+        return Criterion(samples_on(self.values, Equation(space, sides)), self.config)
 
 
 def _null_sums(defects: Array, sizes: Array, generators: list[Generator], equation: Equation) -> list[Generator]:
@@ -80,8 +79,7 @@ def _null_sums(defects: Array, sizes: Array, generators: list[Generator], equati
             continue
         units = sizes[j] / sizes[independent]
         simple = exact.rescaled([*map(simplest, -weights * units, SURVIVES * units), sp.S.One])
-        parts = [(w, generators[k].components) for w, k in zip(simple, [*independent, j], strict=True)]
-        field = {z: sp.expand(sum(w * each.get(z, 0) for w, each in parts)) for z in equation.space.variables}
-        field = exact.tidied({z: value for z, value in field.items() if value != 0})
+        parts = [generators[k].components for k in (*independent, j)]
+        field = exact.tidied(weighted_sum(simple, parts, equation.space.variables))
         sums.append(Generator(field, name_of(field, equation.space), proved=exact.proves(equation, field)))
     return sums

@@ -1,4 +1,5 @@
-"""The command line. Each command imports what it needs only when it runs, so that help is instant."""
+"""Takes a command line. Each command imports what it needs only when it runs, so that help is instant.
+Returns its exit status."""
 
 import argparse
 import io

@@ -13,19 +13,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, rest: list[str]) -> None:
-    from liediscover.inputs import read_data
+    from liediscover.inputs import read_study
     from liediscover.io.writing import check_writable
     from liediscover.result import FILE_NAME
 
     config = config_of(options, rest)
     check_writable(options.out / FILE_NAME)
-    data = read_data(options.input, config.data, config.seed)
+    data = read_study(options.input, config.data, config.seed)
 
     # Bad input has been refused by now, without waiting for torch.
-    from liediscover.pipeline import run_search
+    from liediscover.pipeline import run_pipeline
     from liediscover.report.files import written
     from liediscover.report.terminal import summary
     from liediscover.run.training import discovery
 
-    result = run_search(discovery(data, config, not options.quiet, options.out))
+    result = run_pipeline(discovery(data, config, not options.quiet, options.out))
     print(f"{summary(result)}\n\n{written(options.out)}")

@@ -14,17 +14,18 @@ import lightning as L
 from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 
-from liediscover import pipeline
 from liediscover.cli.options import READING
 from liediscover.config import Config, flatten, load_config, named_configs, unknown_key
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError, InputError
-from liediscover.inputs import located, read_data, read_source
+from liediscover.inputs import located, read_source, read_study
 from liediscover.io.writing import check_writable
+from liediscover.pipeline import run_pipeline
 from liediscover.report.files import written
 from liediscover.report.terminal import summary
 from liediscover.result import FILE_NAME
-from liediscover.run.training import Attempt
+from liediscover.run.surrogate import run_surrogate
+from liediscover.run.training import Run
 from liediscover.training.checkpoints import saved_config
 from liediscover.training.folder import last_checkpoint
 from liediscover.training.trainer import Setup, StageBar, quiet
@@ -96,7 +97,7 @@ class FitCLI(LightningCLI):
         config.data = located(config.data, config.data.source)
         if self.kind == "fno" and config.data.target is not None:
             raise InputError("a solver is trained on trajectories, not on a labelled table; drop data.target")
-        read = partial(read_source, budget=BUDGET) if self.kind == "fno" else read_data
+        read = partial(read_source, budget=BUDGET) if self.kind == "fno" else read_study
         data = read(config.data.source, config.data, config.seed)
         device = devices[0] if isinstance(devices, list) else 0
         progress = chosen.enable_progress_bar is not False
@@ -104,7 +105,7 @@ class FitCLI(LightningCLI):
             progress, config.trainer.accelerator, device, self._trainer, Path(ckpt_path) if ckpt_path else None
         )
         wandb = "disabled" if chosen.logger is False else "online"
-        RUNS[self.kind](Attempt(self.kind, data, config, setup, out, wandb), out)
+        RUNS[self.kind](Run(self.kind, data, config, setup, out, wandb), out)
 
     def _trainer(self, **ours: Any) -> L.Trainer:
         """The user's Trainer, with the run's own callbacks, log and length added where the user has set none."""
@@ -119,19 +120,19 @@ class FitCLI(LightningCLI):
         return self.trainer
 
 
-def _search(attempt: Attempt, out: Path) -> None:
-    print(f"{summary(pipeline.run_search(attempt))}\n\n{written(out)}")
+def _search(run: Run, out: Path) -> None:
+    print(f"{summary(run_pipeline(run))}\n\n{written(out)}")
 
 
-def _surrogate(attempt: Attempt, _: Path) -> None:
-    checkpoint, error = pipeline.run_surrogate(attempt)
+def _surrogate(run: Run, _: Path) -> None:
+    checkpoint, error = run_surrogate(run)
     print(f"Held-out error {error:.1e}" + f"\nWrote {checkpoint}" * checkpoint.exists())
 
 
-def _fno(attempt: Attempt, out: Path) -> None:
-    assert isinstance(attempt.data, Trajectories)
-    print(plan := planned(attempt.data, attempt.config), flush=True)
-    metrics = run_solver(attempt, plan)
+def _fno(run: Run, out: Path) -> None:
+    assert isinstance(run.study, Trajectories)
+    print(plan := planned(run.study, run.config), flush=True)
+    metrics = run_solver(run, plan)
     nmse, still = metrics["test_nmse"], metrics["standstill_nmse"]
     verdict = "is not finite: the rollout blew up; lower --fno.learning_rate" if nmse is None else f"{nmse:.2e}"
     print(f"\nTest NMSE {verdict} (predicting no change: {still:.2e})\nWrote {out / METRICS} and {out / PLOT}")

@@ -11,8 +11,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace, rest: list[str]) -> None:
     from liediscover.data.summary import summarise
-    from liediscover.inputs import read_data
+    from liediscover.inputs import read_study
     from liediscover.report.inspection import inspection
 
     config = config_of(options, rest)
-    print(*inspection(summarise(read_data(options.input, config.data, config.seed))), sep="\n")
+    print(*inspection(summarise(read_study(options.input, config.data, config.seed))), sep="\n")

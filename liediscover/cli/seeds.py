@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace, rest: list[str]) -> int:
     from liediscover.config import RANGES
-    from liediscover.inputs import read_data
+    from liediscover.inputs import read_study
     from liediscover.io.writing import check_writable
 
     config, seeds = config_of(options, rest), options.seeds
@@ -29,10 +29,10 @@ def run(options: Namespace, rest: list[str]) -> int:
     if options.devices < 1:
         raise InputError(f"--devices cannot be {options.devices}; use 1 or more")
     check_writable(options.out / "summary.json")
-    read_data(config.data.source, config.data, seeds[0])
+    read_study(config.data.source, config.data, seeds[0])
 
-    from liediscover.pipeline import built_in
     from liediscover.report.seeds import seed_table
+    from liediscover.run.search import built_in
     from liediscover.seeds.launch import run_seeds
     from liediscover.seeds.summary import FILE_NAME, summarise
 

@@ -1,1 +1,2 @@
-"""The linear symmetry criterion: columns, spectrum and rates."""
+"""Takes `Samples` of a law.
+Returns a `Criterion`: each term's columns, the spectrum of a library, its null dimension and the rates."""

@@ -6,14 +6,15 @@ import numpy as np
 
 from liediscover.data.grids import is_even
 from liediscover.data.noise import noise_levels
+from liediscover.data.study import Study
 from liediscover.data.table import Table
-from liediscover.data.trajectories import Block, Trajectories
+from liediscover.data.trajectories import Block
 
 # The noise is measured on this many blocks, and on as many trajectories of each.
 MEASURED = 2
 
 
-def summarise(data: Trajectories | Table) -> dict[str, Any]:
+def summarise(data: Study) -> dict[str, Any]:
     if isinstance(data, Table):
         ranges = {name: {"range": [values.min(), values.max()]} for name, values in data.points.items()}
         sizes = {"rows": len(data), "vectors": data.values.shape[1], "classes": list(data.classes)}

@@ -53,3 +53,12 @@ class Table:
     @property
     def fingerprint(self) -> list[float]:
         return [float(np.abs(np.diff(a, axis=0)).sum(dtype=float)) for a in (self.values, self.fixed, self.targets)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSamples(Table):
+    """The inputs of a torch `model`, whose rows have this `shape`. Its `moving` components are the variables."""
+
+    model: Any
+    shape: tuple[int, ...]
+    moving: Array

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from liediscover.arrays import Array
-from liediscover.data.table import Table
+from liediscover.data.table import ModelSamples, Table
 from liediscover.errors import InputError
+from liediscover.io.readers.memory import as_array
 from liediscover.io.spellings import RESERVED
 
 FEWEST_ROWS = 200
@@ -60,6 +61,31 @@ def tabulated(arrays: Mapping[str, Array], target: str, vectors: int | None, acc
         *_targets(labels[whole], target),
         account | {"target": target, "keys": keys, "fixed": fixed, "notes": notes},
     )
+
+
+def model_samples(model: Any, samples: Any, names: Sequence[str] | None) -> ModelSamples:
+    """`samples` have the shape (row, variable) or (row, vector, variable)."""
+    values, names = as_array("samples", samples), getattr(samples, "columns", None) if names is None else names
+    if values.ndim not in (2, 3) or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+        raise InputError(
+            f"samples have the shape {values.shape} and type {values.dtype}; "
+            "pass finite real numbers as (row, variable) or (row, vector, variable)"
+        )
+    if len(values) < FEWEST_ROWS:
+        raise InputError(f"{len(values)} samples are too few; pass {FEWEST_ROWS} or more")
+    shape, count = values.shape[1:], values.shape[-1]
+    headings = np.array([f"x{i}" for i in range(count)] if names is None else list(map(str, names)))
+    if len(headings) != count:
+        raise InputError(f"there are {len(headings)} names for {count} variables; give one for each")
+    values = values.reshape(len(values), -1, count).astype(float)
+    moving = np.array([is_continuous(component) for component in values.T])
+    check_counts(int(moving.sum()), len(values))
+    keys = dict(zip(identifiers(headings[moving].tolist()), headings[moving].tolist(), strict=True))
+    account = {"kind": "samples", "keys": keys, "target": None, "fixed": headings[~moving].tolist()}
+    account |= {"ignored": [], "notes": []}
+    fixed = values[..., ~moving].reshape(len(values), values.shape[1] * (count - len(keys)))
+    columns = values[..., moving], fixed, np.zeros(len(values))
+    return ModelSamples(tuple(keys), *columns, (), account, model=model, shape=shape, moving=moving)
 
 
 def is_continuous(values: Array) -> bool:

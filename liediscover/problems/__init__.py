@@ -1,1 +1,2 @@
-"""Built-in equations and their simulator. Discovery never imports this package."""
+"""Takes the name of a built-in equation.
+Returns its simulated trajectories, and its known algebra for the logs."""

@@ -1,1 +1,2 @@
-"""A result for people: terminal text, figures, the HTML page and LaTeX."""
+"""Takes a `Result`.
+Returns the terminal's text, the figures, the HTML page and the LaTeX."""

@@ -26,9 +26,9 @@ def figures(result: Result) -> dict[str, Figure]:
         for label, generator in labelled(result).items():
             drawn[f"coefficients-{label}"] = coefficient_figure(generator.components, result.space)
             if evidence:
-                drawn[f"flow-{label}"] = flow_figure(generator.components, evidence.glimpse, result.space)
+                drawn[f"flow-{label}"] = flow_figure(generator.components, evidence.preview, result.space)
         drawn["rewards"] = reward_figure(details["rewards"]) if details.get("rewards") else None
-        drawn["data"] = data_figure(evidence.glimpse, result.space) if evidence else None
+        drawn["data"] = data_figure(evidence.preview, result.space) if evidence else None
     return {name: figure for name, figure in drawn.items() if figure is not None}
 
 

@@ -83,7 +83,7 @@ def detection_limit(surrogate: dict[str, Any]) -> str | None:
     return f"a term under {percent(missed)} of the left side could have been missed"
 
 
-def network_law(surrogate: dict[str, Any]) -> str:
+def network_phrase(surrogate: dict[str, Any]) -> str:
     return f"a network relating {', '.join(surrogate['depends_on'])}"
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from liediscover.arrays import Array
-from liediscover.data.preview import Glimpse
+from liediscover.data.preview import Preview
 from liediscover.report.charts import involved, panel
 from liediscover.symbolic.flow import integrated
 from liediscover.symbolic.generator import Field
@@ -32,12 +32,12 @@ SIZE = (5.2, 2.35)
 GAPS = "(gaps)"
 
 
-def data_figure(glimpse: Glimpse, space: JetSpace) -> Figure:
+def data_figure(preview: Preview, space: JetSpace) -> Figure:
     """Each field, or the first two variables of a table."""
     if space.is_static:
-        return _scatter(glimpse, space.variables[:2])[0]
+        return _scatter(preview, space.variables[:2])[0]
     plane = _plane({}, space)
-    points, place = _slice(glimpse, space, plane)
+    points, place = _slice(preview, space, plane)
     figure = Figure((2.9 * len(space.dependent), SIZE[1]))
     for i, name in enumerate(space.dependent):
         axes = panel(figure, 0.6 + 2.9 * i, 0.45, 1.6, 1.6)
@@ -46,20 +46,20 @@ def data_figure(glimpse: Glimpse, space: JetSpace) -> Figure:
     return figure
 
 
-def flow_figure(field: Field, glimpse: Glimpse, space: JetSpace) -> Figure | None:
+def flow_figure(field: Field, preview: Preview, space: JetSpace) -> Figure | None:
     """None if the flow is not defined on the data, or leaves this part of them alone."""
-    return (_moved_rows if space.is_static else _moved_field)(field, glimpse, space)
+    return (_moved_rows if space.is_static else _moved_field)(field, preview, space)
 
 
-def _moved_field(field: Field, glimpse: Glimpse, space: JetSpace) -> Figure | None:
+def _moved_field(field: Field, preview: Preview, space: JetSpace) -> Figure | None:
     """The graph of a trajectory is carried point by point, so the picture shows where its domain goes too."""
     plane = _plane(field, space)
-    before, place = _slice(glimpse, space, plane)
+    before, place = _slice(preview, space, plane)
     defined: Array = np.isfinite(sum(evaluate(value, before) for value in field.values()))
     rows = defined.any(axis=1)
     before = {name: values[np.ix_(rows, defined[rows].all(axis=0))] for name, values in before.items()}
     shares = dict.fromkeys(space.independent, COORDINATE_REACH) | dict.fromkeys(space.dependent, FIELD_REACH)
-    reach = {name: share * (np.ptp(glimpse.values[name]) or 1) for name, share in shares.items()}
+    reach = {name: share * (np.ptp(preview.values[name]) or 1) for name, share in shares.items()}
     if min(before[plane[0]].shape) < 2 or (found := _step(field, before, reach)) is None:
         return None
     eps, after = found
@@ -78,16 +78,16 @@ def _moved_field(field: Field, glimpse: Glimpse, space: JetSpace) -> Figure | No
     return figure
 
 
-def _moved_rows(field: Field, glimpse: Glimpse, space: JetSpace) -> Figure | None:
+def _moved_rows(field: Field, preview: Preview, space: JetSpace) -> Figure | None:
     """Paths of some rows. They keep to one colour, as far as two variables can show it."""
     ranked = sorted(space.variables, key=lambda name: (name not in field, name not in involved(field)))
     names = [name for name in space.variables if name in ranked[:2]]
-    starts = {name: values[:PATHS] for name, values in glimpse.values.items()}
+    starts = {name: values[:PATHS] for name, values in preview.values.items()}
     reach = {name: COORDINATE_REACH * (np.ptp(values) or 1) for name, values in starts.items()}
     if len(names) < 2 or (found := _step(field, starts, reach)) is None:
         return None
     stops = [integrated(field, starts, eps) for eps in found[0] * np.linspace(-1, 1, 2 * PATH_STEPS + 1)]
-    figure, axes = _scatter(glimpse, names)
+    figure, axes = _scatter(preview, names)
     paths = np.array([[stop[name] for name in names] for stop in stops]).transpose(2, 0, 1)
     axes.add_collection(LineCollection(list(paths), colors="k", linewidths=0.6), autolim=False)
     axes.set_title(f"paths for ε from {-found[0]:g} to {found[0]:g}")
@@ -111,13 +111,13 @@ def _plane(field: Field, space: JetSpace) -> list[str]:
     return [name for name in order if name in ranked[:2]]
 
 
-def _slice(glimpse: Glimpse, space: JetSpace, plane: Sequence[str]) -> tuple[Points, str]:
+def _slice(preview: Preview, space: JetSpace, plane: Sequence[str]) -> tuple[Points, str]:
     """Every variable on a plane, and where that lies. It is off the centre, where many generators vanish."""
-    lines = [glimpse.values[name] for name in space.independent]
+    lines = [preview.values[name] for name in space.independent]
     grids = dict(zip(space.independent, np.meshgrid(*lines, indexing="ij"), strict=True))
-    index = tuple(slice(None) if name in plane else len(glimpse.values[name]) // 3 for name in space.independent)
-    points = {name: values[index] for name, values in (glimpse.values | grids).items()}
-    points[GAPS] = np.zeros_like(points["t"], bool) if glimpse.masked is None else glimpse.masked[index]
+    index = tuple(slice(None) if name in plane else len(preview.values[name]) // 3 for name in space.independent)
+    points = {name: values[index] for name, values in (preview.values | grids).items()}
+    points[GAPS] = np.zeros_like(points["t"], bool) if preview.masked is None else preview.masked[index]
     fixed = [f"{name} = {points[name][0, 0]:.3g}" for name in space.independent if name not in plane]
     return points, " at " * bool(fixed) + ", ".join(fixed)
 
@@ -133,13 +133,13 @@ def _mesh(axes: Axes, points: Points, plane: Sequence[str], name: str, colours: 
     return mesh
 
 
-def _scatter(glimpse: Glimpse, names: Sequence[str]) -> tuple[Figure, Axes]:
-    assert glimpse.shade is not None
-    shown = {name: glimpse.values[name] for name in names} | ({" ": glimpse.shade} if len(names) < 2 else {})
+def _scatter(preview: Preview, names: Sequence[str]) -> tuple[Figure, Axes]:
+    assert preview.shade is not None
+    shown = {name: preview.values[name] for name in names} | ({" ": preview.shade} if len(names) < 2 else {})
     figure = Figure((SIZE[0], 3.0))
     axes = panel(figure, 0.8, 0.5, 3.55, 2.2)
     across, up = shown.values()
-    _bar(figure, axes.scatter(across, up, s=7, c=glimpse.shade, linewidths=0, rasterized=True), 4.45)
+    _bar(figure, axes.scatter(across, up, s=7, c=preview.shade, linewidths=0, rasterized=True), 4.45)
     for (name, values), axis in zip(shown.items(), "xy", strict=True):
         low, high = np.quantile(values, [OUTLIERS, 1 - OUTLIERS])
         margin = 0.1 * (high - low) or 1

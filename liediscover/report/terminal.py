@@ -13,7 +13,7 @@ from liediscover.report.phrases import (
     coefficient_lines,
     detection_limit,
     headline,
-    network_law,
+    network_phrase,
 )
 from liediscover.result import Result, labelled
 from liediscover.symbolic.generator import Generator, confidence
@@ -32,7 +32,7 @@ def summary(result: Result) -> str:
 def _setting(result: Result) -> Iterator[str]:
     yield from inspection(result.details["data"])
     surrogate = result.details["surrogate"]
-    law = str(result.equation) if result.equation else network_law(surrogate)
+    law = str(result.equation) if result.equation else network_phrase(surrogate)
     if not result.space.is_static:
         error = surrogate["fit_error"]
         fit = (

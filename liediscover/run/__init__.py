@@ -1,0 +1,2 @@
+"""Takes a `Study`, a config and a folder.
+Returns a `Run`, which trains a module with its logs and checkpoints, and saves the `Result`."""

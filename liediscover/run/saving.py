@@ -5,7 +5,7 @@ import time
 from dataclasses import asdict
 from importlib import metadata
 
-from liediscover.algebra.assemble import Algebra
+from liediscover.algebra.findings import Findings
 from liediscover.data.summary import summarise
 from liediscover.errors import Interrupted
 from liediscover.evidence import Evidence
@@ -13,8 +13,8 @@ from liediscover.notation.parse import as_text
 from liediscover.report.files import write_beside
 from liediscover.result import FILE_NAME, Result
 from liediscover.run.search import Searched
-from liediscover.run.training import Attempt, Outcome
-from liediscover.surrogate.law import Surrogate
+from liediscover.run.training import Outcome, Run
+from liediscover.surrogate.law import Law
 from liediscover.training.folder import new_version, resuming
 
 PACKAGES = ("liediscover", "lightning", "numpy", "scipy", "sympy", "torch")
@@ -32,29 +32,29 @@ class Stopwatch:
         self.seconds[stage], self._last = round(now - self._last, 3), now
 
 
-def record(
-    attempt: Attempt, surrogate: Surrogate, searched: Searched, algebra: Algebra, evidence: Evidence, watch: Stopwatch
-) -> Result:
-    data, config, spectrum = attempt.data, attempt.config, algebra.spectrum
-    doubts = algebra.doubts + searched.doubts
+def described(run: Run, law: Law, searched: Searched, findings: Findings, watch: Stopwatch) -> Result:
+    data, config, spectrum = run.study, run.config, findings.spectrum
+    doubts = findings.doubts + searched.doubts
     details = {
         "data": summarise(data),
         "fingerprint": data.fingerprint,
         "surrogate": {
-            "kind": surrogate.kind,
-            "reason": surrogate.reason,
-            "depends_on": list(surrogate.samples.gradient),
-            "fit_error": surrogate.fit_error,
-            "jacobian_error": surrogate.samples.error if surrogate.equation is None else None,
-            "coefficients": list(map(asdict, surrogate.uncertainty.coefficients)),
-            "missed": surrogate.uncertainty.missed,
-            "flaws": list(surrogate.flaws),
+            "kind": law.kind,
+            "reason": law.reason,
+            "depends_on": list(law.samples.gradient),
+            "fit_error": law.fit_error,
+            "jacobian_error": law.samples.error if law.equation is None else None,
+            "coefficients": list(map(asdict, law.uncertainty.coefficients)),
+            "missed": law.uncertainty.missed,
+            "flaws": list(law.flaws),
         },
         "searched": [str(term) for term in searched.library.terms],
         "rewards": searched.rewards,
-        "library": [{"term": str(term), "found_by": algebra.library.found_by[term]} for term in algebra.library.terms],
+        "library": [
+            {"term": str(term), "found_by": findings.library.found_by[term]} for term in findings.library.terms
+        ],
         "spectrum": {"values": spectrum.values.tolist(), "threshold": spectrum.threshold, "null": spectrum.dimension},
-        "unrounded": [as_text(field) for field in algebra.unrounded],
+        "unrounded": [as_text(field) for field in findings.unrounded],
         "notes": doubts,
         "seed": config.seed,
         "config": asdict(config),
@@ -64,26 +64,26 @@ def record(
     return Result(
         space=data.space,
         status="uncertain" if doubts else "certain",
-        generators=algebra.generators,
-        uncertain=algebra.uncertain,
-        approximate=list(algebra.approximate),
-        families=algebra.families,
-        commutators=algebra.commutators,
-        equation=surrogate.equation,
+        generators=findings.generators,
+        uncertain=findings.uncertain,
+        approximate=list(findings.approximate),
+        families=findings.families,
+        commutators=findings.commutators,
+        equation=law.equation,
         details=details,
-        evidence=evidence,
+        evidence=Evidence(findings.samples, law.preview, law.uncertainty, law.leeway) if law.preview else None,
     )
 
 
-def saved(result: Result, attempt: Attempt, outcome: Outcome) -> Result:
+def saved(result: Result, run: Run, outcome: Outcome) -> Result:
     """The result of an interrupted search never replaces an earlier one."""
-    if (out := attempt.out) is None:
+    if (out := run.out) is None:
         return result
-    path = result.save(version := outcome.version or new_version(out, attempt.config))
+    path = result.save(version := outcome.version or new_version(out, run.config))
     if not (outcome.interrupted and (out / FILE_NAME).exists()):
         path = result.save(out)
     write_beside(result, path.parent)
     if outcome.interrupted:
-        resume = f"; go on with {resuming('search', version)}" * (attempt.config.data.source is not None)
+        resume = f"; go on with {resuming('search', version)}" * (run.config.data.source is not None)
         raise Interrupted(f"the best result so far is in {path}{resume}")
     return result

@@ -1,15 +1,15 @@
 """The search as a stage of a run."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-import lightning as L
-
+from liediscover.algebra.findings import Finder
 from liediscover.callbacks.best_library import BestLibrary
+from liediscover.callbacks.known_algebra import KnownAlgebra
 from liediscover.callbacks.sparsify import SparsifyAndPrune
-from liediscover.criterion.columns import Criterion
+from liediscover.config import Config
 from liediscover.criterion.library import Library
-from liediscover.run.training import Attempt, Outcome
+from liediscover.problems.catalog import PROBLEMS, Problem
+from liediscover.run.training import Outcome, Run
 from liediscover.search.environment import Environment
 from liediscover.search.module import LibrarySearch
 
@@ -28,15 +28,20 @@ class Searched:
         return ["the search was interrupted, so generators may be missing"] * self.outcome.interrupted
 
 
-def search(
-    attempt: Attempt,
-    environment: Environment,
-    criterion: Criterion,
-    iterations: int,
-    watchers: Callable[[BestLibrary], Sequence[L.Callback]] = lambda _: (),
-) -> Searched:
-    module, tracker = LibrarySearch(environment, attempt.config.seed), BestLibrary(environment)
-    pruning, outcome = SparsifyAndPrune(tracker, criterion), Outcome()
-    if iterations:
-        outcome = attempt.train(module, "search", [tracker, pruning, *watchers(tracker)], max_epochs=iterations)
-    return Searched(pruning.library, outcome, module.throughput, tracker.rewards if iterations else {})
+def search(run: Run, finder: Finder) -> Searched:
+    if not finder.missing:
+        return Searched(finder.start)
+    environment = Environment(finder.criterion, finder.rates, run.config.search)
+    if not (iterations := run.config.iterations(finder.criterion.space.dimensions)):
+        return Searched(environment.initial)
+    module, tracker = LibrarySearch(environment, run.config.seed), BestLibrary(environment)
+    pruning, problem = SparsifyAndPrune(tracker, finder.criterion), built_in(run.config)
+    watchers = [KnownAlgebra(tracker, problem.generators, problem.box)] if problem else []
+    outcome = run.train(module, "search", [tracker, pruning, *watchers], max_epochs=iterations)
+    return Searched(pruning.library, outcome, module.throughput, tracker.rewards)
+
+
+def built_in(config: Config) -> Problem | None:
+    """The built-in problem that a run is about, if its algebra can be compared. This reaches only the logs."""
+    problem = PROBLEMS.get(config.data.source) if isinstance(config.data.source, str) else None
+    return problem if problem and problem.algebra and config.data.names is None and config.data.field is None else None

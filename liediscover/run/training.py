@@ -1,4 +1,4 @@
-"""One training of a run's main module, with everything that it leaves in the run's folder."""
+"""A run, and the training of its main module with everything that this leaves in its folder."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,8 +11,7 @@ from liediscover.callbacks.interrupt import StopOnInterrupt
 from liediscover.callbacks.sparsify import SparsifyAndPrune
 from liediscover.callbacks.wandb_curves import WandbCurves, wandb_mode
 from liediscover.config import Config
-from liediscover.data.table import Table
-from liediscover.data.trajectories import Trajectories
+from liediscover.data.study import Study
 from liediscover.training.checkpoints import StampedIO, check_resumable
 from liediscover.training.folder import new_version, recording
 from liediscover.training.trainer import Setup, fit
@@ -27,11 +26,11 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Attempt:
+class Run:
     """`kind` names the fit command. Without `out` nothing is written. `wandb` is the mode if nothing sets one."""
 
     kind: str
-    data: Trajectories | Table
+    study: Study
     config: Config
     setup: Setup
     out: Path | None = None
@@ -39,7 +38,7 @@ class Attempt:
 
     def __post_init__(self) -> None:
         if self.setup.resume is not None:
-            check_resumable(self.setup.resume, self.kind, self.config, self.data.fingerprint)
+            check_resumable(self.setup.resume, self.kind, self.config, self.study.fingerprint)
 
     def train(
         self, module: L.LightningModule, stage: str, callbacks: Sequence[L.Callback] = (), **length: Any
@@ -48,7 +47,7 @@ class Attempt:
             fit(module, stage, self.setup, callbacks, **length)
             return Outcome()
         version, stop = new_version(self.out, self.config), StopOnInterrupt()
-        saver, options = recording(version, StampedIO(self.kind, self.config, self.data.fingerprint))
+        saver, options = recording(version, StampedIO(self.kind, self.config, self.study.fingerprint))
         mode = wandb_mode(self.config.wandb.mode, self.wandb)
         pruning = next((each for each in callbacks if isinstance(each, SparsifyAndPrune)), None)
         curves = WandbCurves(version, self.config, mode, pruning)
@@ -56,8 +55,6 @@ class Attempt:
         return Outcome(version, stop.interrupted)
 
 
-def discovery(data: Trajectories | Table, config: Config, progress: bool, out: str | Path | None = None) -> Attempt:
+def discovery(study: Study, config: Config, progress: bool, out: str | Path | None = None) -> Run:
     """The search as `discover` runs it."""
-    return Attempt(
-        "search", data, config, Setup(progress, config.trainer.accelerator), None if out is None else Path(out)
-    )
+    return Run("search", study, config, Setup(progress, config.trainer.accelerator), None if out is None else Path(out))

@@ -1,1 +1,2 @@
-"""The reinforcement-learning search for a library of terms."""
+"""Takes a `Criterion`.
+Returns a library, by the policy that a LightningModule trains on its own elite trajectories."""

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
-from math import exp
 
 import numpy as np
 import sympy as sp
@@ -14,14 +13,14 @@ from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import Library, initial_library
 from liediscover.criterion.rates import Rates
 from liediscover.criterion.spectrum import Spectrum, spectrum
-from liediscover.errors import InputError
 from liediscover.search.gram import GRAM_FLOOR, GramCriterion
+from liediscover.search.reward import discount, reward
 from liediscover.search.vocabulary import Tree, Vocabulary
 
 # A term must spread over this share of the samples. A spike, such as 1/x, is judged on too few to mean anything.
 LEAST_SPREAD = 0.04
-STEPS_PER_DIMENSION = 10
-LONGEST_HORIZON = 20
+# The paper's horizons: for its static task, in one space dimension, and in more.
+HORIZONS = (4, 10, 20)
 ROWS_PER_COLUMN = 3
 REMEMBERED_LIBRARIES = 100_000
 
@@ -41,11 +40,6 @@ class Episode:
     @property
     def total(self) -> float:
         return sum(self.rewards)
-
-
-def eta_bound(variables: int, horizon: int) -> float:
-    """Theorem 2: above ((d̄ − 1)/d̄)^(1/(T − 1)), with d̄ = p + q, a larger gain in dimension always earns more."""
-    return ((variables - 1) / variables) ** (1 / (horizon - 1)) if horizon > 1 else 0.0
 
 
 def _spelling(expr: sp.Expr) -> str:
@@ -68,14 +62,11 @@ class Environment:
         self.config, self.rates = config, rates
         self.vocabulary = Vocabulary(space.variables, config.operators, config.constants, config.max_tokens)
         self.initial = initial_library(space, config.library)
-        self.horizon = config.horizon or min(STEPS_PER_DIMENSION * (len(space.independent) - 1), LONGEST_HORIZON)
+        self.horizon = config.horizon or HORIZONS[min(space.dimensions, 2)]
         columns = (len(self.initial.terms) + self.horizon) * len(space.variables)
         points = config.points or ROWS_PER_COLUMN * columns // criterion.samples.equations
         self.criterion = Criterion(criterion.samples.first(points), criterion.config, GRAM_FLOOR)
-        bound = eta_bound(len(space.variables), self.horizon)
-        self.eta = (1 + bound) / 2 if config.eta is None else config.eta
-        if self.eta <= bound:
-            raise InputError(f"search.eta must be above {bound:.3f} for a horizon of {self.horizon}, or left null")
+        self.eta = discount(config, len(space.variables), self.horizon)
         self._start = self.initial.terms
         self._first = spectrum(self.criterion.system(self._start))
         self.candidates, self.spreads = cache(self._candidates), cache(self._spreads)
@@ -103,22 +94,22 @@ class Environment:
         return next((term for term in self.candidates(tree) if term not in episode.tried), None)
 
     def step(self, episode: Episode, tree: Tree) -> None:
-        """Accept or reject `tree`. The reward is Δd·η^(steps since the last gain) + α·exp(−λ·tokens) if accepted."""
+        """Accept `tree` and reward it, unless it spoils the library or loses a generator."""
         term = self.new_term(episode, tree)
         judged = None if term is None else self.judge(frozenset([*episode.terms, term]))
-        reward = 0.0
+        earned = 0.0
         accepted = judged is not None and judged.dimension >= episode.spectrum.dimension
         if judged is not None and accepted:
-            reward = self.config.alpha * exp(-self.config.complexity_decay * len(tree))
-            if gain := judged.dimension - episode.spectrum.dimension:
-                reward += gain * self.eta ** (len(episode.trees) - episode.last_gain - 1)
+            gain, waited = judged.dimension - episode.spectrum.dimension, len(episode.trees) - episode.last_gain - 1
+            earned = reward(gain, waited, len(tree), self.eta, self.config)
+            if gain:
                 episode.last_gain = len(episode.trees)
             episode.terms.append(term)
             episode.spectrum = judged
         episode.tried.add(term)
         episode.trees.append(tree)
         episode.accepted.append(accepted)
-        episode.rewards.append(reward)
+        episode.rewards.append(earned)
 
     def library(self, episode: Episode) -> Library:
         return self.initial.extended(map(_plain, episode.terms), "search")

@@ -1,1 +1,2 @@
-"""Independent seeds on several devices, and their summary."""
+"""Takes a config, seeds and devices.
+Returns one run for each seed, started under DDP, and their summary."""

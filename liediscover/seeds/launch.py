@@ -30,9 +30,9 @@ from lightning.fabric.strategies import DDPStrategy
 
 from liediscover.config import Config
 from liediscover.errors import InconclusiveError, InputError
-from liediscover.inputs import read_data
-from liediscover.pipeline import run_search
-from liediscover.run.training import Attempt
+from liediscover.inputs import read_study
+from liediscover.pipeline import run_pipeline
+from liediscover.run.training import Run
 from liediscover.training.trainer import Setup, quiet
 
 # Ranks meet only at the end, and one may have had far more to do.
@@ -162,9 +162,9 @@ def _child(config: Config, device: int, folder: Path, sender: Connection) -> Non
 
 def _reported(config: Config, device: int, folder: Path) -> Ending:
     try:
-        data = read_data(config.data.source, config.data, config.seed)
-        run_search(
-            Attempt("search", data, config, Setup(True, config.trainer.accelerator, device), folder, wandb="online")
+        data = read_study(config.data.source, config.data, config.seed)
+        run_pipeline(
+            Run("search", data, config, Setup(True, config.trainer.accelerator, device), folder, wandb="online")
         )
     except KeyboardInterrupt as error:
         return Ending(config.seed, "interrupted", str(error))

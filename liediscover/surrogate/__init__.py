@@ -1,1 +1,2 @@
-"""Models of the law behind the data, and their Jacobians."""
+"""Takes a `Study`.
+Returns a `Law`: a formula or a network, its `Samples`, and what the data leave open."""

@@ -9,10 +9,10 @@ from liediscover.config import SurrogateConfig
 from liediscover.data.spikes import without_spikes
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
-from liediscover.surrogate.law import NO_LAW, Surrogate
-from liediscover.surrogate.neural.fit import neural_surrogate
-from liediscover.surrogate.neural.noisy_fit import rough_surrogate
-from liediscover.surrogate.random_jets import equation_surrogate
+from liediscover.surrogate.law import NO_LAW, Law
+from liediscover.surrogate.neural.fit import network_law
+from liediscover.surrogate.neural.noisy_fit import noisy_network_law
+from liediscover.surrogate.random_jets import equation_law
 from liediscover.surrogate.sparse import flaws
 from liediscover.surrogate.sparse.dictionary import dictionary
 from liediscover.surrogate.sparse.doubts import leeway, uncertainty
@@ -31,7 +31,7 @@ CLEARLY_BETTER = 10.0
 REMEDY = "more trajectories, from more varied starts and on a finer grid with less noise, would help"
 
 
-def fit_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Surrogate:
+def field_law(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Law:
     """The surrogate that `config.kind` names. Raises `InconclusiveError` if the data hold no law that it can fit."""
     for i, name in enumerate(data.fields):
         for position, along in enumerate(data.independent, start=1):
@@ -49,7 +49,7 @@ def fit_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, setup:
     return replace(chosen, flaws=(*flaws.spike_note(spikes), *chosen.flaws))
 
 
-def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Surrogate:
+def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Law:
     """Keep an equation that leaves nothing to explain. Otherwise the network competes on held-out error."""
     sparse = fit_sparse(data)
     if config.kind == "sparse":
@@ -83,28 +83,28 @@ def _is_series(sparse: SparseFit) -> bool:
 
 def _network(
     data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup, sparse: SparseFit | None = None
-) -> tuple[Surrogate, bool]:
+) -> tuple[Law, bool]:
     """The network on single points if the data are clean, and else that on averages; and whether it beats `sparse`."""
     if config.checkpoint:
-        return neural_surrogate(data, config, seed, setup), True
+        return network_law(data, config, seed, setup), True
     integrands = sparse.weak.integrands if sparse else [Integrand(block, data.space) for block in data.blocks]
     if (integrands[0].levels <= CLEAN * integrands[0].spreads).all():
         with suppress(InconclusiveError):
-            network = neural_surrogate(data, config, seed, setup)
+            network = network_law(data, config, seed, setup)
             if sparse is None or not sparse.settled or CLEARLY_BETTER * network.fit_error < sparse.residual:
                 return network, True
     rival = sparse.equation if sparse and sparse.residual <= NO_LAW else None
-    return rough_surrogate(sparse.weak.data if sparse else data, integrands, config, seed, setup, rival)
+    return noisy_network_law(sparse.weak.data if sparse else data, integrands, config, seed, setup, rival)
 
 
-def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Surrogate:
+def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Law:
     if not sparse.residual <= NO_LAW:
         raise InconclusiveError(
             f"no equation fits the data: the best leaves {min(sparse.residual, 1):.0%} of the signal"
         )
     if any(by_chance(sparse.weak, each.law, len(each.thresholds)) for each in sparse.selections):
         raise InconclusiveError("no equation fits the data better than one would fit pure noise")
-    fitted = equation_surrogate(sparse.weak.data, sparse.equation, sparse.residual, seed)
-    return replace(
-        fitted, reason=reason, uncertainty=uncertainty(sparse), leeway=leeway(sparse), flaws=tuple(flaws.notes(sparse))
-    )
+    data, open_ = sparse.weak.data, uncertainty(sparse)
+    law = equation_law(data, sparse.equation, sparse.residual, seed)
+    law = replace(law, reason=reason, uncertainty=open_, leeway=leeway(sparse), flaws=tuple(flaws.notes(sparse)))
+    return replace(law, core=equation_law(data, open_.core, 0.0, seed) if open_.core else None)

@@ -1,17 +1,18 @@
-"""Jacobians of a fitted equation, at random jets that satisfy it.
+"""The law of an equation, sampled at random jets that satisfy it.
 
 The data's own jets would not do: one trajectory covers only a surface in jet space.
 """
 
+from collections.abc import Collection
 from math import comb
 
 import numpy as np
 import sympy as sp
 
-from liediscover.arrays import Array
+from liediscover.arrays import Array, rms
 from liediscover.data.trajectories import Trajectories
-from liediscover.surrogate.law import Surrogate, derivative_sizes, free_variables
-from liediscover.surrogate.samples import Samples
+from liediscover.surrogate.law import Law
+from liediscover.surrogate.samples import Samples, samples_at
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.taylor import evaluate
 
@@ -19,12 +20,14 @@ from liediscover.symbolic.taylor import evaluate
 EXACT = 1e-10
 WIDEST_RATIO = 20
 FEWEST_POINTS = 1000
+# The number of lengths in the reach of `free_variables`.
+LENGTHS = 3
 
 
-def equation_surrogate(data: Trajectories, equation: Equation, fit_error: float, seed: int) -> Surrogate:
+def equation_law(data: Trajectories, equation: Equation, fit_error: float, seed: int) -> Law:
     rng = np.random.default_rng(seed)
     samples, held_out = (random_samples(data, equation, rng) for _ in range(2))
-    return Surrogate("sparse", samples, held_out, fit_error, equation)
+    return Law("sparse", samples, held_out, fit_error, equation)
 
 
 def random_samples(data: Trajectories, equation: Equation, rng: np.random.Generator) -> Samples:
@@ -50,18 +53,36 @@ def random_samples(data: Trajectories, equation: Equation, rng: np.random.Genera
     return samples_at(values, equation)
 
 
-def samples_at(values: dict[str, Array], equation: Equation) -> Samples:
-    """The Jacobian at jets that satisfy `equation`."""
-    gradient = {
-        name: np.stack([evaluate(f.diff(sp.Symbol(name)), values) for f in equation.residuals], axis=1)
-        for name in equation.coordinates
-    }
-    return Samples(equation.space, values, gradient, EXACT)
-
-
 def _range(name: str, low: float, high: float, equation: Equation) -> tuple[float, float]:
     """A narrow range far from zero cannot tell log z from a polynomial. The formula holds beyond it, so widen it."""
     functions = (f for residual in equation.residuals for f in residual.atoms(sp.exp))
     if low * high <= 0 or any(f.has(sp.Symbol(name)) for f in functions):
         return low, high
     return (min(low, high / WIDEST_RATIO), high) if low > 0 else (low, max(high, low / WIDEST_RATIO))
+
+
+def derivative_sizes(data: Trajectories) -> dict[str, float]:
+    """The size of each field and of its first derivatives; a derivative is at least size / span."""
+    sizes, block = {}, data.blocks[0]
+    for i, name in enumerate(data.fields):
+        values = block.values[:4, i]
+        sizes[name] = float(values.std()) or 1.0
+        for position, axis in enumerate(block.axes, start=1):
+            slope = rms(np.diff(values, axis=position)) / axis.step
+            sizes[data.space.derivative(name, axis.name)] = max(slope, sizes[name] / axis.span)
+    return sizes
+
+
+def free_variables(data: Trajectories, used: Collection[str], count: int, rng: np.random.Generator) -> dict[str, Array]:
+    """Random values for the variables that a law does not use.
+
+    The law holds at any value of these, so they are drawn around zero, where monomials are well conditioned.
+    Their reach lies between the data's span, which shows slow rates, and a few of the lengths over which
+    the fields change; far beyond those, any slowly varying multiple of a symmetry is nearly one.
+    """
+    reach = {name: high - low for name, (low, high) in data.extents.items()}
+    sizes, space = derivative_sizes(data), data.space
+    for name in space.independent:
+        length = min(sizes[each] / sizes[space.derivative(each, name)] for each in space.dependent)
+        reach[name] = float(np.sqrt(reach[name] * LENGTHS * length))
+    return {name: rng.uniform(-size, size, count) for name, size in reach.items() if name not in used}

@@ -3,9 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import sympy as sp
 
 from liediscover.arrays import Array
+from liediscover.surrogate.random_jets import EXACT
+from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.jets import JetSpace
+from liediscover.symbolic.taylor import evaluate
 
 
 @dataclass(frozen=True)
@@ -60,3 +64,17 @@ class Samples:
         owners = None if self.owners is None else np.unique(self.owners[points], return_inverse=True)[1]
         values, gradient = ({name: a[points] for name, a in table.items()} for table in (self.values, self.gradient))
         return Samples(self.space, values, gradient, self.error, owners)
+
+
+def samples_at(values: dict[str, Array], equation: Equation) -> Samples:
+    """The Jacobian at jets that satisfy `equation`."""
+    gradient = {
+        name: np.stack([evaluate(f.diff(sp.Symbol(name)), values) for f in equation.residuals], axis=1)
+        for name in equation.coordinates
+    }
+    return Samples(equation.space, values, gradient, EXACT)
+
+
+def samples_on(values: dict[str, Array], equation: Equation) -> Samples:
+    """The same, once the solved derivatives in `values` are made to satisfy it."""
+    return samples_at(values | {lhs: evaluate(rhs, values) for lhs, rhs in equation.solved.items()}, equation)

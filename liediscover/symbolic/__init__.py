@@ -1,1 +1,2 @@
-"""Jet space, prolongation, generators and equations, in sympy."""
+"""Takes vector fields and equations on jet space.
+Returns their prolongations, brackets, defects, flows and Taylor series."""

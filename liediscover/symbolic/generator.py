@@ -1,7 +1,7 @@
 """Vector fields on the space of variables and fields."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from liediscover.notation.latex import latex_field
 from liediscover.notation.parse import FUNCTIONS, parse
 from liediscover.notation.pretty import combination
 from liediscover.symbolic.flow import Flow
-from liediscover.symbolic.taylor import Taylor
+from liediscover.symbolic.taylor import Taylor, evaluate
 
 # A vector field: variable name to component, in the order of the variables, without zeros.
 Field = dict[str, sp.Expr]
@@ -92,3 +92,14 @@ def bracket(v: Field, w: Field) -> Field:
 def field_series(field: Field, taylor: Taylor) -> Array:
     """Shape (component, partial, point), with one component for each variable of `taylor`."""
     return np.stack([taylor.series(field.get(name, sp.S.Zero)) for name in taylor.points])
+
+
+def weighted_sum(weights: Iterable[sp.Expr], fields: Iterable[Field], variables: Iterable[str]) -> Field:
+    parts = list(zip(weights, fields, strict=True))
+    sums = {name: sp.expand(sum(w * field.get(name, 0) for w, field in parts)) for name in variables}
+    return {name: value for name, value in sums.items() if value != 0}
+
+
+def velocity(field: Field, points: Mapping[str, Array]) -> Array:
+    """Shape (variable, point), with each component in units of its variable's spread."""
+    return np.array([evaluate(field.get(name, sp.S.Zero), points) / (z.std() or 1) for name, z in points.items()])

@@ -24,6 +24,11 @@ class JetSpace:
         return not self.dependent
 
     @property
+    def dimensions(self) -> int:
+        """Of space."""
+        return 0 if self.is_static else len(self.independent) - 1
+
+    @property
     def symbols(self) -> tuple[sp.Symbol, ...]:
         return tuple(sp.Symbol(name) for name in self.variables)
 

@@ -1,1 +1,2 @@
-"""Lightning trainers, run folders and checkpoints."""
+"""Takes a LightningModule.
+Returns it trained, with the optimisers, batches, metrics, checkpoints and folders that all modules share."""

@@ -1,0 +1,2 @@
+"""Takes a `Result`.
+Returns what it is for: a verdict, augmented data, a trained solver or the governing equation."""

@@ -7,22 +7,22 @@ import numpy as np
 
 from liediscover.arrays import same_data
 from liediscover.config import load_config
+from liediscover.data.study import Study
 from liediscover.data.table import Table
-from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
-from liediscover.inputs import as_list, read_data
+from liediscover.inputs import as_list, read_study
 from liediscover.result import Result
 
 AGAIN = 'as --data FILE or data={"u": u, "t": t, "x": x}'
 
 
-def data_of(result: Result, source: Any = None) -> Trajectories | Table:
+def data_of(result: Result, source: Any = None) -> Study:
     """The run's own data, checked against its record; or `source`, read with the run's options."""
     if "config" not in result.details or "surrogate" not in result.details:
         raise InputError("this result does not record its run; pass the --out folder of 'liediscover discover'")
     config = load_config(result.details["config"])
     if source is not None:
-        data = read_data(source, config.data, config.seed)
+        data = read_study(source, config.data, config.seed)
         if data.space != result.space:
             ours, theirs = (", ".join(space.variables) for space in (data.space, result.space))
             raise InputError(f"these data have the variables {ours}, but the run has {theirs}; pass data of its system")
@@ -35,7 +35,7 @@ def data_of(result: Result, source: Any = None) -> Trajectories | Table:
         )
     changed = f"the data in '{', '.join(as_list(source))}' have changed since the run"
     try:
-        data = read_data(source, config.data, config.seed)
+        data = read_study(source, config.data, config.seed)
     except InputError as error:
         raise InputError(
             f"{changed}, or their coordinates came from memory ({error}); pass them whole, {AGAIN}"
@@ -45,7 +45,7 @@ def data_of(result: Result, source: Any = None) -> Trajectories | Table:
     return data
 
 
-def _recorded(data: Trajectories | Table, details: dict[str, Any]) -> bool:
+def _recorded(data: Study, details: dict[str, Any]) -> bool:
     """A result without a fingerprint still has the count of its trajectories and the range of each variable."""
     same, summary = same_data(data.fingerprint, details.get("fingerprint", data.fingerprint)), details["data"]
     if isinstance(data, Table):

@@ -12,7 +12,7 @@ from liediscover.algebra.exact import proves
 from liediscover.criterion.library import coefficients
 from liediscover.report.phrases import read_term
 from liediscover.symbolic.equation import Equation, normal_form
-from liediscover.symbolic.generator import Field
+from liediscover.symbolic.generator import Field, weighted_sum
 from tools.benchmarks.cases import Case, random_case
 from tools.benchmarks.jobs import Job, Row
 from tools.benchmarks.judge import distance
@@ -70,13 +70,7 @@ def _symmetries_among(parts: Sequence[Field], equation: Equation) -> list[Field]
     total = sp.expand(sp.numer(sp.together(sum(w * defect for w, defect in zip(weights, defects, strict=True)))))
     conditions = list(total.as_coefficients_dict(*(total.free_symbols - set(weights))).values())
     basis = sp.linear_eq_to_matrix(conditions, weights)[0].nullspace()
-    return [
-        {
-            z: sum(w * part.get(z, sp.S.Zero) for w, part in zip(each, parts, strict=True))
-            for z in equation.space.variables
-        }
-        for each in basis
-    ]
+    return [weighted_sum(each, parts, equation.space.variables) for each in basis]
 
 
 def _true_value(term: str, truth: Equation) -> float:

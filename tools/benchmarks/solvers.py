@@ -16,7 +16,7 @@ from liediscover.config import load_config
 from liediscover.data.trajectories import Trajectories
 from liediscover.inputs import read_source
 from liediscover.problems.catalog import PROBLEMS
-from liediscover.run.training import Attempt
+from liediscover.run.training import Run
 from liediscover.training.trainer import Setup, one_thread
 from liediscover.uses.augment.steps import Symmetry
 from liediscover.uses.fno.fit import METRICS, planned, run_solver
@@ -52,7 +52,7 @@ def _measure(name: str, arm: str, seed: int, runs: Sequence[Job], folder: Path) 
     with FileLock(f"{out}.lock"):
         start, fresh = time.perf_counter(), not (out / METRICS).exists()
         if fresh:
-            run_solver(Attempt("fno", data, config, Setup(), out), plan)
+            run_solver(Run("fno", data, config, Setup(), out), plan)
     metrics = json.loads((out / METRICS).read_text(encoding="utf-8"))
     return {key: metrics[key] for key in ("test_nmse", "validation_nmse")} | {
         "used": [str(step.symmetry) for step in plan.steps],

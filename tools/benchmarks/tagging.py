@@ -13,18 +13,15 @@ import torch
 from torchmetrics.functional.classification import binary_auroc
 
 from liediscover import Generator
-from liediscover.algebra.of_table import run_static
+from liediscover.algebra.invariances import Invariances
 from liediscover.config import load_config
 from liediscover.data.table import Table
 from liediscover.inputs import read_source, read_table
 from liediscover.io.table_columns import COMPONENTS, LABEL
-from liediscover.notation.parse import parse
 from liediscover.problems.catalog import PROBLEMS
-from liediscover.run.saving import Stopwatch
-from liediscover.run.training import Attempt
 from liediscover.surrogate.tabular.classifier import Classifier
-from liediscover.surrogate.tabular.finite_test import finite_test
-from liediscover.surrogate.tabular.fit import fit_table
+from liediscover.surrogate.tabular.finite_test import FlowTest
+from liediscover.surrogate.tabular.fit import table_law
 from liediscover.surrogate.tabular.predictor import Predictor
 from liediscover.symbolic.generator import Field
 from liediscover.training.metrics import GrassmannDistance, field_values
@@ -85,16 +82,16 @@ def _tag(network: str, seed: int, folder: Path) -> Row:
     config = load_config({"seed": seed, "surrogate.kind": "neural", "classifier.products": network != "no products"})
     if network == "untrained":
         return _as_in_the_paper(Classifier(data, test, data, config.classifier, seed).predictor, test)
-    fitted = fit_table(data, config, Setup())
-    result = run_static(Attempt("search", data, config, Setup(), folder), fitted, Stopwatch())
+    finder = Invariances(law := table_law(data, config, Setup()), config)
+    found = finder.findings(finder.start)
     seconds = round(time.process_time() - start)
-    unrounded = [{name: parse(text, COMPONENTS) for name, text in f.items()} for f in result.details["unrounded"]]
-    tests = {name: finite_test(Generator(field), fitted, exact=False)[0].finite for name, field in KNOWN.items()}
-    return _as_in_the_paper(fitted.first, test) | {
-        "exact": len(result.generators),
-        "approximate": len(result.approximate),
-        "grassmann": _from_known(unrounded),
-        "spectrum": [round(value, 3) for value in result.details["spectrum"]["values"][:9]],
+    assert isinstance(law.finite_test, FlowTest)
+    tests = {name: law.finite_test(Generator(field), exact=False)[0].finite for name, field in KNOWN.items()}
+    return _as_in_the_paper(law.finite_test.first, test) | {
+        "exact": len(found.generators),
+        "approximate": len(found.approximate),
+        "grassmann": _from_known(found.unrounded),
+        "spectrum": [round(value, 3) for value in found.spectrum.values[:9].tolist()],
         "finite": {name: [round(each.eps, 2), round(each.flipped or 0, 4)] for name, each in tests.items() if each},
         "cpu": seconds,
     }

@@ -1,0 +1,2 @@
+"""Takes trajectories.
+Returns the `Law` of a network that maps jets to a time derivative."""

@@ -11,9 +11,10 @@ from liediscover.config import SurrogateConfig
 from liediscover.data.jets import Jets, sample_jets
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError, InputError
-from liediscover.surrogate.law import BEST_JACOBIAN, SPACE_ORDER, TRUSTED_SHARE, Surrogate, free_variables, trimmed_rms
+from liediscover.surrogate.law import BEST_JACOBIAN, SPACE_ORDER, TRUSTED_SHARE, Law, trimmed_rms
 from liediscover.surrogate.neural.input_selection import narrowest_fit, signatures, widest_fit
 from liediscover.surrogate.neural.module import NeuralSurrogate, Signature
+from liediscover.surrogate.random_jets import free_variables
 from liediscover.surrogate.samples import Samples
 from liediscover.surrogate.uncertainty import Uncertainty
 from liediscover.training.checkpoints import read_checkpoint, saved_config
@@ -89,7 +90,7 @@ class Networks:
         return signature
 
 
-def neural_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Surrogate:
+def network_law(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Law:
     """Choose or load a network, then train its twin. One supplies the Jacobian, and the other its error."""
     if config.checkpoint is None:
         networks = Networks(data, config, seed, setup)
@@ -114,7 +115,7 @@ def neural_surrogate(data: Trajectories, config: SurrogateConfig, seed: int, set
     samples = network_samples(first, data, jets.take(trusted & ~jets.held_out), error, networks.rng)
     held_out = network_samples(second, data, jets.take(trusted & jets.held_out), error, networks.rng)
     limit = Uncertainty(missed=MISSED * error)
-    return Surrogate("neural", samples, held_out, first.held_out_error(), uncertainty=limit)
+    return Law("neural", samples, held_out, first.held_out_error(), uncertainty=limit)
 
 
 def _check_fit(model: NeuralSurrogate, failure: str = "no network predicts") -> None:

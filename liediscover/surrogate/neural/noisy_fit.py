@@ -12,7 +12,7 @@ from liediscover.data.jets import Jets
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.notation.numbers import percent
-from liediscover.surrogate.law import NO_LAW, SPACE_ORDER, TRUSTED_SHARE, Surrogate, trimmed_rms
+from liediscover.surrogate.law import NO_LAW, SPACE_ORDER, TRUSTED_SHARE, Law, trimmed_rms
 from liediscover.surrogate.neural.fit import FEWEST_FOR_COORDINATES, LAW_OPEN, disagreement, network_samples
 from liediscover.surrogate.neural.input_selection import signatures
 from liediscover.surrogate.neural.module import NeuralSurrogate, Signature
@@ -34,14 +34,14 @@ TRIES, NARROWLY = 3, 2.5
 WORST_JACOBIAN = 0.05
 
 
-def rough_surrogate(
+def noisy_network_law(
     data: Trajectories,
     integrands: Sequence[Integrand],
     config: SurrogateConfig,
     seed: int,
     setup: Setup,
     rival: Equation | None = None,
-) -> tuple[Surrogate, bool]:
+) -> tuple[Law, bool]:
     """The network, and whether it fits better than the `rival`. Raises `InconclusiveError` if none fits as well."""
     space, rng, number = data.space, np.random.default_rng(seed), count(1)
     names = space.jets(max([SPACE_ORDER, *map(space.order, rival.coordinates if rival else ())]))
@@ -86,7 +86,7 @@ def rough_surrogate(
     )
     reason = f"holds for the fitted network, which explains {percent(_error(model), rest=True)} of the signal"
     uncertainty = Uncertainty((Doubt((), error, reason),), missed=_error(model))
-    return Surrogate("neural", samples, held_out, _error(model), uncertainty=uncertainty), GAIN * least < theirs
+    return Law("neural", samples, held_out, _error(model), uncertainty=uncertainty), GAIN * least < theirs
 
 
 def _possible(data: Trajectories, config: SurrogateConfig, rival: Equation | None) -> list[Signature]:

@@ -1,16 +1,15 @@
 """The finite test: how much the predictions change along a generator's flow."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from liediscover.arrays import Array, rms
 from liediscover.data.table import Table
-from liediscover.surrogate.tabular.gradients import Fitted
+from liediscover.surrogate.law import Law
 from liediscover.surrogate.tabular.predictor import Predictor
 from liediscover.symbolic.flow import integrated
-from liediscover.symbolic.generator import FiniteTest, Generator
-from liediscover.symbolic.taylor import evaluate
+from liediscover.symbolic.generator import FiniteTest, Generator, velocity
 
 ROWS = 2000
 # The flow carries a typical vector this many spreads, in each direction; for a rotation, that is about 0.3 radians.
@@ -23,26 +22,34 @@ MARGIN = 10.0
 FIT_MARGIN, NEGLIGIBLE = 3.0, 3e-4
 
 
-def finite_test(generator: Generator, fitted: Fitted, exact: bool) -> tuple[Generator, bool]:
-    """`generator` with its test, and whether the change is as small as the function's own error.
+@dataclass(frozen=True)
+class FlowTest:
+    """For the function `first` of `rows`, its `twin`, and its `law`."""
 
-    The test of an `exact` candidate gives the change at the rows that are judged, and any other that at all rows.
-    """
-    rows, field = fitted.rows.take(slice(ROWS)), generator.components
-    points, spreads = rows.points, dict(zip(rows.names, rows.spreads, strict=True))
-    speed = np.sqrt(sum(rms(evaluate(value, points) / spreads[name]) ** 2 for name, value in field.items()))
-    eps, before = float(REACH / (speed or 1)), np.tile(fitted.first(rows), (2, 1))
-    moved = [_moved(rows, generator, sign * eps) for sign in (-1, 1)]
-    after, twin = (np.concatenate([_predicted(f, each, rows) for each in moved]) for f in (fitted.first, fitted.twin))
-    if not (defined := np.isfinite([before, after, twin]).all(axis=(0, 2))).any():
-        return generator, False
-    before, after, doubt = before[defined], after[defined], np.abs(after[defined] - twin[defined]).max(axis=1)
-    judged, unit = doubt <= np.quantile(doubt, INSIDE), rms(before - before.mean(axis=0)) or 1
-    flipped = float(np.mean(_classes(after) != _classes(before))) if rows.classes else None
-    change, overall = rms((after - before)[judged]) / unit, rms(after - before) / unit
-    allowed = MARGIN * (rms(doubt[judged]) / unit + fitted.bare.error)
-    holds = change <= min(allowed, max(FIT_MARGIN * fitted.surrogate.fit_error, NEGLIGIBLE))
-    return replace(generator, finite=FiniteTest(eps, change if exact else overall, flipped)), holds
+    rows: Table
+    first: Predictor
+    twin: Predictor
+    law: Law
+
+    def __call__(self, generator: Generator, exact: bool) -> tuple[Generator, bool]:
+        """`generator` with its test, and whether the change is as small as the function's own error.
+
+        The test of an `exact` candidate gives the change at the rows that are judged, and any other that at all rows.
+        """
+        rows, field = self.rows.take(slice(ROWS)), generator.components
+        speed = np.linalg.norm(list(map(rms, velocity(field, rows.points))))
+        eps, before = float(REACH / (speed or 1)), np.tile(self.first(rows), (2, 1))
+        moved = [_moved(rows, generator, sign * eps) for sign in (-1, 1)]
+        after, twin = (np.concatenate([_predicted(f, each, rows) for each in moved]) for f in (self.first, self.twin))
+        if not (defined := np.isfinite([before, after, twin]).all(axis=(0, 2))).any():
+            return generator, False
+        before, after, doubt = before[defined], after[defined], np.abs(after[defined] - twin[defined]).max(axis=1)
+        judged, unit = doubt <= np.quantile(doubt, INSIDE), rms(before - before.mean(axis=0)) or 1
+        flipped = float(np.mean(_classes(after) != _classes(before))) if rows.classes else None
+        change, overall = rms((after - before)[judged]) / unit, rms(after - before) / unit
+        allowed = MARGIN * (rms(doubt[judged]) / unit + self.law.samples.error)
+        holds = change <= min(allowed, max(FIT_MARGIN * self.law.fit_error, NEGLIGIBLE))
+        return replace(generator, finite=FiniteTest(eps, change if exact else overall, flipped)), holds
 
 
 def _predicted(predictor: Predictor, moved: Table, rows: Table) -> Array:

@@ -11,9 +11,9 @@ from liediscover.arrays import Array, rms
 from liediscover.config import Config
 from liediscover.data.table import Table
 from liediscover.errors import InconclusiveError, InputError
-from liediscover.surrogate.law import BEST_JACOBIAN
+from liediscover.surrogate.law import BEST_JACOBIAN, Law
 from liediscover.surrogate.tabular.classifier import Classifier
-from liediscover.surrogate.tabular.gradients import Fitted, with_gradients
+from liediscover.surrogate.tabular.gradients import with_gradients
 from liediscover.surrogate.tabular.predictor import Predictor, split, wanted
 from liediscover.surrogate.tabular.small_networks import STEPS, IndexFit, Shape
 from liediscover.training.checkpoints import read_checkpoint, saved_config
@@ -50,7 +50,7 @@ class Candidate:
         return np.mean(self.errors**2, axis=1)
 
 
-def fit_table(table: Table, config: Config, setup: Setup) -> Fitted:
+def table_law(table: Table, config: Config, setup: Setup) -> Law:
     train, held_out = split(table, config.seed)
     candidates = _candidates(train, held_out, config, setup.aside)
     best = min(candidates, key=lambda each: each.losses.mean())

@@ -1,16 +1,18 @@
 """The gradients of a function of a table's rows, as samples for the criterion."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import sympy as sp
 
 from liediscover.arrays import Array
+from liediscover.data.preview import of_table
 from liediscover.data.table import Table
 from liediscover.errors import InconclusiveError
 from liediscover.io.to_table import fewest_rows
-from liediscover.surrogate.law import BEST_JACOBIAN, TRUSTED_SHARE, Surrogate, trimmed_rms
+from liediscover.surrogate.law import BEST_JACOBIAN, TRUSTED_SHARE, Law, trimmed_rms
 from liediscover.surrogate.samples import Samples
+from liediscover.surrogate.tabular.finite_test import FlowTest
 from liediscover.surrogate.tabular.predictor import Predictor
 from liediscover.surrogate.tabular.small_networks import CONSTANT, MOST_PAIRED
 from liediscover.symbolic.jets import monomials
@@ -24,24 +26,9 @@ FLAT = 0.1
 STEEP_SHARE = 0.8
 
 
-@dataclass(frozen=True)
-class Fitted:
-    """A function of `rows` and its twin. `surrogate` has their gradients, for exact invariances.
-
-    `bare` has the first one's again, without the demand that a motion keeps the relations among the inputs.
-    A rough fit is judged by those: the relations would otherwise dictate its approximate invariances.
-    """
-
-    rows: Table
-    first: Predictor
-    twin: Predictor
-    surrogate: Surrogate
-    bare: Samples
-
-
 def with_gradients(
     table: Table, first: Predictor, twin: Predictor, fit_error: float, misfit: float, reason: str
-) -> Fitted:
+) -> Law:
     """For fitted functions. Off a surface that holds all the data, they are arbitrary, so a motion must keep to it."""
     rows = drawn(table)
     spreads = rows.spreads
@@ -58,8 +45,8 @@ def with_gradients(
     signs = np.random.default_rng(0).choice([-1, 1], (*normals.shape[:2], 1, 1))
     extra = list(np.moveaxis((signs * normals)[trusted], -1, 0))
     samples, second = (samples_of(used.take(trusted), [g[trusted], *extra], spreads, error) for g in (one, other))
-    surrogate = Surrogate(first.kind, samples, second, fit_error, reason=reason)
-    return Fitted(rows, first, twin, surrogate, samples_of(used, [one], spreads, error))
+    law = Law(first.kind, samples, second, fit_error, reason=reason, bare=samples_of(used, [one], spreads, error))
+    return replace(law, finite_test=FlowTest(rows, first, twin, law), preview=of_table(rows, rows.targets))
 
 
 def drawn(table: Table) -> Table:

@@ -1,1 +1,2 @@
-"""Whether a generator that the user writes holds on a run's data."""
+"""Takes a `Result` and a generator that the user writes.
+Returns a `Verdict`."""

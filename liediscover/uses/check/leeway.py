@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-import sympy as sp
 from scipy.optimize import lsq_linear
 
 from liediscover.arrays import Array
 from liediscover.criterion.columns import Criterion
-from liediscover.surrogate.random_jets import samples_at
+from liediscover.surrogate.samples import samples_on
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field
-from liediscover.symbolic.taylor import evaluate
 from liediscover.uses.check.defect import residual_of
 
 # The defect is nearly linear in the coefficients, so each step with the first slopes gains a digit or more.
@@ -24,13 +22,9 @@ def suited(
     """An equation + Σ aⱼ leewayⱼ with all |aⱼ| ≤ 1 of which `field` is a symmetry, if there is one."""
 
     def moved(amounts: Array) -> tuple[Equation, Criterion]:
-        solved = {
-            lhs: rhs + sum(float(a) * each.solved.get(lhs, sp.S.Zero) for a, each in zip(amounts, leeway, strict=True))
-            for lhs, rhs in equation.solved.items()
-        }
-        values, other = criterion.samples.values, Equation(equation.space, solved)
-        values = values | {lhs: evaluate(rhs, values) for lhs, rhs in solved.items()}
-        return other, Criterion(samples_at(values, other), criterion.config)
+        steps = zip(amounts.tolist(), leeway, strict=True)
+        other = equation.plus((lhs, a * term) for a, each in steps for lhs, term in each.solved.items())
+        return other, Criterion(samples_on(criterion.samples.values, other), criterion.config)
 
     def defect(judge: Criterion) -> Array:
         return judge.defects(field)[0].ravel() / np.sqrt(size)

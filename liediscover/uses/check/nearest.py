@@ -9,8 +9,7 @@ import sympy as sp
 from liediscover.arrays import Array
 from liediscover.criterion.library import coefficients
 from liediscover.notation.numbers import simplest
-from liediscover.symbolic.generator import Field
-from liediscover.symbolic.taylor import evaluate
+from liediscover.symbolic.generator import Field, velocity, weighted_sum
 
 # A generator stays in the combination only if leaving it out raises the distance by this factor.
 WORTH = 1.25
@@ -33,8 +32,8 @@ def nearest(field: Field, basis: Mapping[str, Field], points: Mapping[str, Array
     One that lies within `same` of the span is spelled in it. For any other, the generators that share a term with it
     are tried, since any generator would shorten the distance a little; the answer is then free up to a factor.
     """
-    target = _values(field, points)
-    columns = {label: values for label, each in basis.items() if np.isfinite(values := _values(each, points)).all()}
+    target = velocity(field, points).ravel()
+    columns = {label: v for label, each in basis.items() if np.isfinite(v := velocity(each, points).ravel()).all()}
     size = np.linalg.norm(target)
 
     def fitted(labels: list[str]) -> tuple[Array, float]:
@@ -61,9 +60,4 @@ def nearest(field: Field, basis: Mapping[str, Field], points: Mapping[str, Array
     scale = 1 if spanned else 1 / (shares[largest] * units[largest])
     slack = np.minimum(max(distance / 4, ROUNDING), np.abs(shares) / 2)
     weights = dict(zip(labels, map(simplest, scale * units * shares, abs(scale) * units * slack), strict=True))
-    sums = {name: sp.expand(sum(w * basis[k].get(name, 0) for k, w in weights.items())) for name in points}
-    return Nearest({name: value for name, value in sums.items() if value != 0}, weights, distance)
-
-
-def _values(field: Field, points: Mapping[str, Array]) -> Array:
-    return np.concatenate([evaluate(field.get(name, sp.S.Zero), points) / (z.std() or 1) for name, z in points.items()])
+    return Nearest(weighted_sum(weights.values(), (basis[k] for k in weights), points), weights, distance)

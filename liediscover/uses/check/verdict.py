@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from liediscover.algebra.assemble import COARSE
 from liediscover.algebra.exact import proves
 from liediscover.algebra.grades import objection
-from liediscover.algebra.invariances import ROUGHEST, WORST_EXACT, confirming_bound
+from liediscover.algebra.invariant_fields import ROUGHEST, WORST_EXACT, confirming_bound
 from liediscover.algebra.multiples import is_new
 from liediscover.algebra.nearly_null import NEAR_NULL
 from liediscover.algebra.survival import Survival
+from liediscover.algebra.symmetries import COARSE
 from liediscover.config import load_config
 from liediscover.criterion.columns import LOOSEST, Criterion
 from liediscover.criterion.spectrum import CLEAR_GAP
@@ -215,10 +215,10 @@ def _refitted(result: Result) -> Evidence:
         raise InputError(
             f"the run has no {FILE_NAME}, and its data have moved, changed or came from memory; run discover again"
         ) from error
-    from liediscover.pipeline import run_search
+    from liediscover.pipeline import run_pipeline
     from liediscover.run.training import discovery
 
     config = load_config(result.details["config"], {"search.iterations": 0, "algebra.completion": False})
-    evidence = run_search(discovery(data, config, progress=False)).evidence
+    evidence = run_pipeline(discovery(data, config, progress=False)).evidence
     assert evidence is not None
     return evidence

@@ -1,1 +1,2 @@
-"""The governing equation, found with the help of a run's generators."""
+"""Takes a `Result` and its data.
+Returns the governing equation, by SINDy or EQL with the symmetry loss."""

@@ -1,1 +1,2 @@
-"""Neural solvers, and their training on data that symmetries have multiplied."""
+"""Takes trajectories, and a `Result` to augment them by.
+Returns a trained Fourier neural operator and its errors."""

@@ -15,7 +15,7 @@ from liediscover.inputs import read_source
 from liediscover.io.writing import replacing, write_json
 from liediscover.report.prediction import prediction_figure
 from liediscover.result import load, no_generators
-from liediscover.run.training import Attempt
+from liediscover.run.training import Run
 from liediscover.training.folder import resuming
 from liediscover.training.metrics import RolloutNMSE
 from liediscover.training.trainer import one_thread
@@ -71,12 +71,12 @@ def planned(data: Trajectories, config: Config, symmetries: Sequence[Symmetry] |
 
 
 @one_thread()
-def run_solver(attempt: Attempt, plan: Plan) -> dict[str, Any]:
+def run_solver(run: Run, plan: Plan) -> dict[str, Any]:
     """Train, and then roll out once on the test trajectories. Returns the contents of `metrics.json`."""
-    config, splits = attempt.config, plan.splits
+    config, splits = run.config, plan.splits
     windows = Windows(splits.train, plan.steps, config.fno, config.seed)
     solver = Solver(windows, splits.validation, config.fno, config.seed)
-    outcome = attempt.train(solver, "FNO", max_steps=config.fno.steps)
+    outcome = run.train(solver, "FNO", max_steps=config.fno.steps)
     if outcome.interrupted and outcome.version:
         raise Interrupted(f"go on with {resuming('fno', outcome.version)}")
     metrics = {
@@ -97,8 +97,8 @@ def run_solver(attempt: Attempt, plan: Plan) -> dict[str, Any]:
         ],
         "notes": list(plan.notes),
     }
-    if attempt.out is not None and outcome.version is not None:
-        _save(metrics, solver, splits.test[0], [outcome.version, attempt.out])
+    if run.out is not None and outcome.version is not None:
+        _save(metrics, solver, splits.test[0], [outcome.version, run.out])
     return metrics
 
 

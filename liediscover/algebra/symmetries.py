@@ -1,43 +1,46 @@
-"""From a searched library to the algebra that is reported."""
+"""The point symmetries of a differential law: from a searched library to graded generators."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from liediscover.algebra import exact, families
-from liediscover.algebra.commutators import Commutator, commutators
+from liediscover.algebra.commutators import commutators
 from liediscover.algebra.complete import clear_degree, complete
 from liediscover.algebra.echelon import echelon_basis, imitates
-from liediscover.algebra.families import Family
+from liediscover.algebra.findings import Findings
+from liediscover.algebra.grades import graded, with_companion
 from liediscover.algebra.names import name_of
 from liediscover.algebra.prune import sparse_basis
 from liediscover.arrays import Array
+from liediscover.config import Config
 from liediscover.criterion.columns import Criterion
-from liediscover.criterion.library import INITIAL, Library
-from liediscover.criterion.rates import Rates
-from liediscover.criterion.spectrum import CLEAR_GAP, Spectrum, System, spectrum
+from liediscover.criterion.library import INITIAL, Library, initial_library
+from liediscover.criterion.rates import Rates, fitted_criterion
+from liediscover.criterion.spectrum import CLEAR_GAP, System, spectrum
+from liediscover.surrogate.law import Law
 from liediscover.symbolic.equation import Equation
-from liediscover.symbolic.generator import Field, Generator
+from liediscover.symbolic.generator import Generator
 
 # Beyond this error of the Jacobian, polynomials imitate a function such as log t too well to tell the two apart.
 COARSE = 3e-4
 UNCONFIRMED = "some candidates are near the threshold or fail on held-out points, and are not claimed"
 
 
-@dataclass(frozen=True)
-class Algebra:
-    """`generators` are confirmed, and `uncertain` ones are not. `doubts` say why the count cannot be relied on.
+class Symmetries:
+    """The `Finder` for a differential law."""
 
-    `unrounded` spans the null space of the library as it was before any rounding.
-    """
+    def __init__(self, law: Law, config: Config) -> None:
+        self.law, self.config, self.missing = law, config, True
+        self.criterion, self.held_out, self.rates = fitted_criterion(law.samples, law.held_out, config)
+        self.start = initial_library(law.samples.space, config.search.library)
 
-    generators: list[Generator]
-    uncertain: list[Generator]
-    families: list[Family]
-    commutators: list[Commutator]
-    library: Library
-    spectrum: Spectrum
-    unrounded: list[Field]
-    doubts: list[str]
-    approximate: tuple[Generator, ...] = ()
+    def findings(self, searched: Library) -> Findings:
+        law, core = self.law, self.law.core and Symmetries(self.law.core, self.config)
+        of_core = core.findings(core.start).generators if core else []
+        found = assemble(
+            searched, self.criterion, self.held_out, self.rates, law.equation, self.config.algebra.completion
+        )
+        found = graded(found, law, of_core, self.held_out)
+        return with_companion(found, law.companion, self.held_out.config) if law.companion else found
 
 
 def assemble(
@@ -47,7 +50,7 @@ def assemble(
     rates: Rates,
     equation: Equation | None,
     completion: bool,
-) -> Algebra:
+) -> Findings:
     """Complete the library, then round, confirm and name its generators."""
     space = criterion.space
     arbitrary = families.has_arbitrary_functions(criterion)
@@ -88,7 +91,8 @@ def assemble(
     used = {j // len(space.variables) for w in basis for j in w.nonzero()[0]}
     terms = [term for j, term in enumerate(library.terms) if j in used or library.found_by[term] == INITIAL]
     table = commutators(fields, held_out.samples.points, held_out.bounds.high)
-    return Algebra(generators, uncertain, described, table, library.keeping(terms), found, unrounded, doubts)
+    library = library.keeping(terms)
+    return Findings(generators, uncertain, described, table, library, found, unrounded, doubts, held_out.samples)
 
 
 def _generator(w: Array, library: Library, system: System, held_out: Criterion, equation: Equation | None) -> Generator:

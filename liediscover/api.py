@@ -1,0 +1,77 @@
+"""The Python entry points: each reads its arguments into a study, and runs the pipeline."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+from torch import nn
+
+from liediscover.config import load_config
+from liediscover.data import preview as preview
+from liediscover.inputs import located, read_study
+from liediscover.io.to_table import model_samples
+from liediscover.io.writing import check_writable
+from liediscover.pipeline import run_pipeline
+from liediscover.result import FILE_NAME, Result
+from liediscover.run.training import discovery
+
+
+def discover(
+    data: Any,
+    *,
+    t: ArrayLike | str | None = None,
+    x: ArrayLike | str | None = None,
+    y: ArrayLike | str | None = None,
+    z: ArrayLike | str | None = None,
+    dt: float | None = None,
+    dx: float | None = None,
+    field: str | None = None,
+    axes: str | None = None,
+    target: str | None = None,
+    seed: int | None = None,
+    surrogate: str | None = None,
+    config: str | Path | Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    progress: bool = True,
+) -> Result:
+    """Find the symmetries of `data`: a file, a built-in name, an array, named arrays, an xarray object, or a list.
+
+    `t`, `x`, `y` and `z` are coordinates, or their keys. They, `dt`, `dx`, `field` and `axes` are guessed if left out.
+    With `target`, the data are a labelled table, and the result holds the invariances of that column.
+    `config` is a YAML file, a named config or a mapping such as `{"search.iterations": 10}`. The other arguments
+    override it. With `out`, that folder gets `result.json`, `report.html`, logs and a checkpoint.
+
+    Raises `InputError` for unusable input, and `InconclusiveError` if the data support no conclusion.
+    """
+    coordinates = {name: value for name, value in zip("txyz", (t, x, y, z), strict=True) if value is not None}
+    keys = {name: coordinates.pop(name) for name in list(coordinates) if isinstance(coordinates[name], str)}
+    reading = keys | {"dt": dt, "dx": dx, "field": field, "axes": axes, "target": target}
+    flags = {"seed": seed, "surrogate.kind": surrogate} | {f"data.{key}": value for key, value in reading.items()}
+    settings = load_config(config or {}, {key: value for key, value in flags.items() if value is not None})
+    if out is not None:
+        check_writable(Path(out) / FILE_NAME)
+    settings.data = located(settings.data, data)
+    read = read_study(data, settings.data, settings.seed, coordinates)
+    return run_pipeline(discovery(read, settings, progress, out))
+
+
+def discover_invariances(
+    model: nn.Module,
+    samples: Any,
+    *,
+    names: Sequence[str] | None = None,
+    seed: int | None = None,
+    config: str | Path | Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    progress: bool = True,
+) -> Result:
+    """Find the motions of `samples` that leave the outputs of `model` alone. The model is neither trained nor changed.
+
+    `samples` has shape (row, variable), or (row, vector, variable) for vectors that move alike, padded with zeros.
+    `names` are those of the variables. The other arguments are those of `discover`.
+    """
+    settings = load_config(config or {}, {} if seed is None else {"seed": seed})
+    if out is not None:
+        check_writable(Path(out) / FILE_NAME)
+    return run_pipeline(discovery(model_samples(model, samples, names), settings, progress, out))

@@ -1,0 +1,22 @@
+"""From a study to its law. This is the only step that depends on what the user gave."""
+
+from dataclasses import replace
+
+from liediscover.config import Config
+from liediscover.data.preview import of_trajectories
+from liediscover.data.study import Study
+from liediscover.data.table import ModelSamples, Table
+from liediscover.surrogate.choice import field_law
+from liediscover.surrogate.law import Law
+from liediscover.surrogate.tabular.fit import table_law
+from liediscover.surrogate.tabular.user_model import model_law
+from liediscover.training.trainer import Setup
+
+
+def fit_law(study: Study, config: Config, setup: Setup) -> Law:
+    """Raises `InconclusiveError` if the study holds no law that can be fitted."""
+    if isinstance(study, ModelSamples):
+        return model_law(study, config.seed)
+    if isinstance(study, Table):
+        return table_law(study, config, setup)
+    return replace(field_law(study, config.surrogate, config.seed, setup), preview=of_trajectories(study))
