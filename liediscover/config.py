@@ -1,11 +1,11 @@
-"""Settings: their types here, their defaults and meanings in `conf/default.yaml`."""
+"""The schema of all settings, and their parser. Their defaults and meanings are in `conf/default.yaml`."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, astuple, dataclass, is_dataclass, replace
 from difflib import get_close_matches
 from math import inf
 from pathlib import Path
-from typing import Any, cast
+from typing import Annotated, Any, cast, get_args, get_origin, get_type_hints
 
 import yaml
 from omegaconf import OmegaConf
@@ -15,6 +15,20 @@ from liediscover.errors import InputError
 
 FORMAT = 1
 ITERATIONS = 10
+OPERATORS = ("add", "sub", "mul", "div", "square", "cube", "pow", "sqrt", "exp", "log", "sin", "cos")
+
+
+@dataclass(frozen=True)
+class Range:
+    """A key is annotated with its range, or with a tuple of its choices. Any other number may be zero or more."""
+
+    low: float = 0
+    high: float = inf
+
+
+SEEDS, STEPS = Range(0, 2**32 - 1), Range(1e-300, 1e300)
+Count = Annotated[int, Range(1)]
+Share = Annotated[float, Range(0, 1)]
 
 
 @dataclass
@@ -25,15 +39,15 @@ class DataConfig:
     x: str | None
     y: str | None
     z: str | None
-    dt: float | None
-    dx: float | None
-    dy: float | None
-    dz: float | None
+    dt: Annotated[float | None, STEPS]
+    dx: Annotated[float | None, STEPS]
+    dy: Annotated[float | None, STEPS]
+    dz: Annotated[float | None, STEPS]
     axes: str | None
     names: list[str] | None
     target: str | None
     vectors: int | None
-    rows: int
+    rows: Annotated[int, Range(1000)]
     symmetries: str | None
     validation: str | None
     test: str | None
@@ -41,35 +55,35 @@ class DataConfig:
 
 @dataclass
 class SurrogateConfig:
-    kind: str
+    kind: Annotated[str, ("auto", "neural", "sparse")]
     checkpoint: str | None
     inputs: list[str] | None
-    time_order: int | None
-    hidden: list[int]
-    activation: str
+    time_order: Annotated[int | None, (1, 2)]
+    hidden: Annotated[list[int], Range(1)]
+    activation: Annotated[str, ("silu", "sigmoid", "tanh")]
     products: int
-    points: int
-    optimizer: str
-    steps: int
+    points: Annotated[int, Range(1000)]
+    optimizer: Annotated[str, ("lm", "adam")]
+    steps: Count
     learning_rate: float
 
 
 @dataclass
 class ClassifierConfig:
-    hidden: list[int]
+    hidden: Annotated[list[int], Range(1)]
     products: bool
-    epochs: int
-    batch_size: int
+    epochs: Count
+    batch_size: Count
     learning_rate: float
     weight_decay: float
 
 
 @dataclass
 class CriterionConfig:
-    form: str
+    form: Annotated[str, ("whitened", "paper")]
     gamma_min: float | None
     gamma_max: float | None
-    kappa_max: float
+    kappa_max: Annotated[float, Range(1)]
 
     def whitened(self) -> "CriterionConfig":
         """The form in which generators are confirmed, whatever form they were found in."""
@@ -78,22 +92,22 @@ class CriterionConfig:
 
 @dataclass
 class SearchConfig:
-    library: str
+    library: Annotated[str, ("linear", "quadratic")]
     iterations: int | None
-    episodes: int
-    horizon: int | None
-    operators: list[str]
+    episodes: Count
+    horizon: Annotated[int | None, Range(1)]
+    operators: Annotated[list[str], OPERATORS]
     constants: bool
-    max_tokens: int
-    points: int | None
-    policy: str
-    width: int
+    max_tokens: Count
+    points: Annotated[int | None, Range(100)]
+    policy: Annotated[str, ("learned", "uniform")]
+    width: Annotated[int, Range(2)]
     alpha: float
     complexity_decay: float
-    eta: float | None
-    elite_share: float
+    eta: Annotated[float | None, Range(0, 1)]
+    elite_share: Share
     replay: int
-    exploration: float
+    exploration: Share
     redraws: int
     learning_rate: float
     critic_weight: float
@@ -104,42 +118,42 @@ class SearchConfig:
 @dataclass
 class AlgebraConfig:
     completion: bool
-    degree: int
+    degree: Annotated[int, Range(1, 5)]
 
 
 @dataclass
 class FnoConfig:
-    history: int
-    horizon: int
-    width: int
-    modes: int
-    layers: int
+    history: Count
+    horizon: Count
+    width: Count
+    modes: Count
+    layers: Count
     position: bool
-    steps: int
-    epoch_steps: int
-    batch_size: int
+    steps: Count
+    epoch_steps: Count
+    batch_size: Count
     learning_rate: float
-    p_orig: float
-    copies: int
-    strength: float
+    p_orig: Share
+    copies: Count
+    strength: Annotated[float, Range(1e-3)]
     approximate: bool
 
 
 @dataclass
 class TrainerConfig:
-    accelerator: str
+    accelerator: Annotated[str, ("cpu", "gpu", "cuda", "auto")]
 
 
 @dataclass
 class WandbConfig:
-    mode: str | None
+    mode: Annotated[str | None, ("online", "offline", "disabled")]
     project: str
 
 
 @dataclass
 class Config:
-    format: int
-    seed: int
+    format: Annotated[int, (FORMAT,)]
+    seed: Annotated[int, SEEDS]
     data: DataConfig
     surrogate: SurrogateConfig
     classifier: ClassifierConfig
@@ -154,45 +168,6 @@ class Config:
         """Completion finds what a longer search would. Without it, each space dimension needs more."""
         usual = ITERATIONS * (1 if self.algebra.completion else 1 + dimensions)
         return usual if self.search.iterations is None else self.search.iterations
-
-
-CHOICES: dict[str, tuple[Any, ...]] = {
-    "format": (FORMAT,),
-    "surrogate.kind": ("auto", "neural", "sparse"),
-    "surrogate.time_order": (1, 2),
-    "surrogate.activation": ("silu", "sigmoid", "tanh"),
-    "surrogate.optimizer": ("lm", "adam"),
-    "criterion.form": ("whitened", "paper"),
-    "trainer.accelerator": ("cpu", "gpu", "cuda", "auto"),
-    "wandb.mode": ("online", "offline", "disabled"),
-    "search.library": ("linear", "quadratic"),
-    "search.policy": ("learned", "uniform"),
-    "search.operators": ("add", "sub", "mul", "div", "square", "cube", "pow", "sqrt", "exp", "log", "sin", "cos"),
-}
-# Any number that is not listed here may be zero or more.
-RANGES = {
-    "seed": (0, 2**32 - 1),
-    **{f"data.d{name}": (1e-300, 1e300) for name in "txyz"},
-    "surrogate.hidden": (1, inf),
-    "surrogate.points": (1000, inf),
-    "surrogate.steps": (1, inf),
-    "data.rows": (1000, inf),
-    **{f"classifier.{name}": (1, inf) for name in ("hidden", "epochs", "batch_size")},
-    "criterion.kappa_max": (1, inf),
-    "search.episodes": (1, inf),
-    "search.horizon": (1, inf),
-    "search.max_tokens": (1, inf),
-    "search.points": (100, inf),
-    "search.width": (2, inf),
-    "search.eta": (0, 1),
-    "search.exploration": (0, 1),
-    "search.elite_share": (0, 1),
-    "algebra.degree": (1, 5),
-    **{f"fno.{name}": (1, inf) for name in ("history", "horizon", "width", "modes", "layers")},
-    **{f"fno.{name}": (1, inf) for name in ("steps", "epoch_steps", "batch_size", "copies")},
-    "fno.p_orig": (0, 1),
-    "fno.strength": (1e-3, inf),
-}
 
 
 def load_config(*layers: str | Path | Mapping[str, Any]) -> Config:
@@ -222,15 +197,25 @@ def unknown_key(key: str, known: Iterable[str]) -> InputError:
     return InputError(f"unknown config key '{key}'; {hint}docs/configuration.md lists the keys")
 
 
+def schema(section: Any = Config, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """Each dotted key, with its type and what it allows."""
+    for name, hint in get_type_hints(section, include_extras=True).items():
+        if is_dataclass(hint):
+            yield from schema(hint, f"{name}.")
+        else:
+            kind, allowed = get_args(hint) if get_origin(hint) is Annotated else (hint, Range())
+            yield prefix + name, kind, allowed
+
+
 def _check(config: Config) -> None:
-    for key, value in flatten(asdict(config)):
+    for (key, _, allowed), (_, value) in zip(schema(), flatten(asdict(config)), strict=True):
         for item in value if isinstance(value, list) else [] if value is None else [value]:
-            if key in CHOICES and item not in CHOICES[key]:
-                raise InputError(f"config key '{key}' cannot be {item!r}; use {', '.join(map(str, CHOICES[key]))}")
-            low, high = RANGES.get(key, (0, inf))
+            if isinstance(allowed, tuple) and item not in allowed:
+                raise InputError(f"config key '{key}' cannot be {item!r}; use {', '.join(map(str, allowed))}")
+            low, high = astuple(allowed if isinstance(allowed, Range) else Range())
             if isinstance(item, int | float) and not low <= item <= high:
-                allowed = f"{low} or more" if high == inf else f"a value from {low} to {high}"
-                raise InputError(f"config key '{key}' cannot be {item}; use {allowed}")
+                words = f"{low} or more" if high == inf else f"a value from {low} to {high}"
+                raise InputError(f"config key '{key}' cannot be {item}; use {words}")
     sources = config.data.source if isinstance(config.data.source, list) else [config.data.source]
     if not all(isinstance(source, str | None) for source in sources):
         raise InputError(

@@ -12,14 +12,15 @@ import numpy as np
 from liediscover.data.preview import Preview
 from liediscover.io.writing import replacing
 from liediscover.notation.parse import as_text
+from liediscover.surrogate.law import Doubt, Uncertainty
 from liediscover.surrogate.samples import Samples
-from liediscover.surrogate.uncertainty import Doubt, Uncertainty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.jets import JetSpace
+from liediscover.thresholds import SMALL
 
 FORMAT = 1
 FILE_NAME = "evidence.npz"
-OPEN, OPEN_SHARE = "a term or a coefficient that the data leave open would break it", 0.1
+OPEN = "a term or a coefficient that the data leave open would break it"
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def _uncertainty(header: dict[str, Any], space: JetSpace, equation: Equation | N
     if equation and header.get("variant"):
         variant = Equation.from_text(space, header["variant"]).solved
         terms = tuple((lhs, variant[lhs] - rhs) for lhs, rhs in equation.solved.items() if variant[lhs] != rhs)
-        return Uncertainty((Doubt(terms, OPEN_SHARE, OPEN, rival=True),))
+        return Uncertainty((Doubt(terms, SMALL, OPEN, rival=True),))
 
     def decoded(entry: dict[str, Any]) -> Doubt:
         terms = tuple((lhs, Equation.from_text(space, {lhs: text}).solved[lhs]) for lhs, text in entry["terms"])

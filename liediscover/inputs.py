@@ -16,7 +16,7 @@ from liediscover.data.study import Study
 from liediscover.data.table import Table
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
-from liediscover.io import long_format as long
+from liediscover.io import long_format
 from liediscover.io.axis_order import Layout, layouts
 from liediscover.io.contents import Contents, Stored, is_numeric, lengths, part
 from liediscover.io.readers.memory import as_array, from_memory
@@ -53,7 +53,7 @@ def read_source(
     for each in sources:
         with _contents(each, seed) as contents, reading(each if isinstance(each, str | PathLike) else "the data"):
             contents, chosen = _with_coordinates(contents, beside, options)
-            grids = long.gridded(contents, chosen) if long.is_long(contents) else [contents]
+            grids = long_format.gridded(contents, chosen) if long_format.is_long(contents) else [contents]
             for grid in grids:
                 flags, loaded = _loaded(grid, layouts(grid, chosen), flags, budget / (len(sources) * len(grids)))
                 parts.append(loaded)

@@ -131,27 +131,18 @@ def _decode(stored: dict[str, Any]) -> Result:
             raise KeyError(*unknown)
         return {name: parse(text, space.variables) for name, text in texts.items()}
 
-    def generators(entries: list[dict[str, Any]]) -> list[Generator]:
-        return [
-            Generator(
-                components(g["components"]),
-                g.get("name", ""),
-                g.get("residual", 0.0),
-                g.get("proved", False),
-                FiniteTest(**g["finite"]) if "finite" in g else None,
-                g.get("broken"),
-                g.get("reason"),
-            )
-            for g in entries
-        ]
+    def generator(entry: dict[str, Any]) -> Generator:
+        plain = {key: entry[key] for key in ("name", "residual", "proved", "broken", "reason") if key in entry}
+        finite = FiniteTest(**entry["finite"]) if "finite" in entry else None
+        return Generator(components(entry["components"]), finite=finite, **plain)
 
     equation = rest.pop("equation", None)
     return Result(
         space=space,
         status=rest.pop("status", "certain"),
-        generators=generators(rest.pop("generators")),
-        uncertain=generators(rest.pop("uncertain", [])),
-        approximate=generators(rest.pop("approximate", [])),
+        generators=list(map(generator, rest.pop("generators"))),
+        uncertain=list(map(generator, rest.pop("uncertain", []))),
+        approximate=list(map(generator, rest.pop("approximate", []))),
         families=[Family(f["name"], f["description"], tuple(f["members"])) for f in rest.pop("families", [])],
         commutators=[
             Commutator(c["left"], c["right"], c["equals"] and {int(k): parse(v, ()) for k, v in c["equals"].items()})

@@ -16,7 +16,7 @@ import liediscover
 from liediscover.cli import main
 from liediscover.notation.latex import latex_field
 from liediscover.notation.typed import read_field
-from liediscover.surrogate.uncertainty import Doubt, Uncertainty
+from liediscover.surrogate.law import Doubt, Uncertainty
 from liediscover.symbolic.equation import Equation
 
 NO_SEARCH = {"search.iterations": 0, "algebra.degree": 1}

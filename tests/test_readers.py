@@ -12,7 +12,7 @@ import xarray as xr
 from support import trajectories
 
 from liediscover import InputError
-from liediscover.io import subsampling as sampling
+from liediscover.io import subsampling
 from liediscover.io.readers import matlab, numpy_files, text
 
 T, X, Y = np.linspace(0, 1, 21), np.linspace(-1, 2, 25), np.linspace(3, 4, 17)
@@ -359,7 +359,7 @@ def test_a_terabyte_is_sampled(tmp_path):
 
 @pytest.mark.parametrize(("width", "noise", "whole"), [(2, 0, True), (2, 0.05, True), (0.03, 0, False)])
 def test_a_large_grid_is_thinned_or_cut_to_where_it_is_resolved(tmp_path, monkeypatch, width, noise, whole):
-    monkeypatch.setattr(sampling, "MOST_VALUES", 20_000)
+    monkeypatch.setattr(subsampling, "MOST_VALUES", 20_000)
     t, x = np.linspace(0, 1, 100), np.linspace(-10, 10, 4000)
     field = np.exp(-t[:, None] - ((x - 7) / width) ** 2) + noise * np.random.default_rng(0).normal(size=(100, 4000))
     np.save(tmp_path / "a.npy", field)

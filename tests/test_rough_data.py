@@ -10,7 +10,7 @@ from support import arrays, components, distance, law, trajectories
 
 import liediscover
 from liediscover import InputError
-from liediscover.io import subsampling as sampling
+from liediscover.io import subsampling
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.problems.simulator import simulate
 from liediscover.surrogate.sparse.fit import fit_sparse
@@ -144,7 +144,7 @@ def test_9_constant_or_repeated_coordinate(times, message):
 
 
 def test_10_a_grid_beyond_the_memory_allowed(monkeypatch):
-    monkeypatch.setattr(sampling, "MOST_VALUES", U.size // 4)
+    monkeypatch.setattr(subsampling, "MOST_VALUES", U.size // 4)
     result = discover(U, t=T, x=X)
     assert whole(result)
     assert "of the 128×256 grid points are sampled" in result.details["data"]["notes"][0]

@@ -12,7 +12,7 @@ from support import exact_criterion, t, u, x
 from liediscover import InputError
 from liediscover.callbacks.best_library import BestLibrary
 from liediscover.callbacks.sparsify import SparsifyAndPrune
-from liediscover.config import CHOICES, load_config
+from liediscover.config import OPERATORS, load_config
 from liediscover.criterion.spectrum import spectrum
 from liediscover.notation.parse import parse
 from liediscover.problems.catalog import PROBLEMS
@@ -185,7 +185,7 @@ def test_policy_learns_and_proposes_the_exponential():
     assert rewards.means[-1] > 3 * rewards.means[0]
 
 
-@pytest.mark.parametrize("name", CHOICES["search.operators"])
+@pytest.mark.parametrize("name", OPERATORS)
 def test_every_operator_is_spelled_differentiated_and_read_back(name):
     vocabulary = Vocabulary(("t", "x"), [name], True, 5)
     index = vocabulary.names.index(name)

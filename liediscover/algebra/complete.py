@@ -21,12 +21,11 @@ from liediscover.criterion.spectrum import spectrum
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import bracket
 from liediscover.symbolic.jets import monomials
+from liediscover.thresholds import EXACT
 
 # At equal dimension, new terms are taken if they lower the product of the null values by this factor.
 SHARPER = 3.0
 BRACKET_ROUNDS = 2
-# No curve fit reaches a Jacobian error this low.
-EXACT_ENOUGH = 1e-9
 # Columns that a second pencil may have; its cost grows with their cube.
 LARGEST_PENCIL = 250
 
@@ -69,7 +68,7 @@ class Completion:
         if not trial.beats(self.best, essential):
             return False
         pruned = prune(trial.library, criterion)
-        if criterion.samples.error > EXACT_ENOUGH:
+        if criterion.samples.error > EXACT:
             basis = echelon_basis(criterion.system(pruned.terms))
             if any(imitates(w, pruned, criterion) for w in basis):
                 return False
@@ -80,7 +79,7 @@ class Completion:
         self, factors: list[sp.Expr], step: str, extra: Sequence[sp.Expr] = (), essential: bool = False
     ) -> None:
         """Offer the factors times monomials. Low degrees go first: a large library may hold near-symmetries too."""
-        lowest = 0 if self.criterion.samples.error > EXACT_ENOUGH else 1
+        lowest = 0 if self.criterion.samples.error > EXACT else 1
         for degree in sorted({lowest, 1, self.multiplier_degree}):
             multipliers = [*monomials(self.criterion.space.symbols, degree), *extra]
             self.offer([factor * g for g in multipliers for factor in factors], step, essential)

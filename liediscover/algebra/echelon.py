@@ -6,11 +6,7 @@ from liediscover.arrays import Array
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import Library
 from liediscover.criterion.spectrum import System, spectrum
-
-# A column leaves a generator if the residual grows by less than this factor, or stays within the noise.
-DROP_COST = 2.0
-# Terms of one component that are dependent to this degree can imitate almost any function.
-IMITATION = 100.0
+from liediscover.thresholds import IMITATION, SIMPLER
 
 
 def echelon_basis(system: System) -> list[Array]:
@@ -30,7 +26,7 @@ def echelon_basis(system: System) -> list[Array]:
         if found.values[0] > threshold:
             independent.append(j)
         else:
-            allowed = max(DROP_COST * found.values[0], system.bounds.floor)
+            allowed = max(SIMPLER * found.values[0], system.bounds.floor)
             basis.append(_reduced(system, _shortest(system, [*independent, j], allowed), basis, allowed))
     return basis
 

@@ -16,15 +16,13 @@ from liediscover.notation.numbers import SMALL_DENOMINATOR, simplest
 from liediscover.notation.pretty import pretty
 from liediscover.symbolic.equation import Equation, normal_form
 from liediscover.symbolic.generator import Field
-
-# Rounding may raise a residual by this factor, or up to the error of the Jacobian.
-ROUNDING_COST = 2.0
+from liediscover.thresholds import SIMPLER
 
 
 def round_rates(library: Library, criterion: Criterion) -> Library:
     """Replace each fitted constant inside a term by the simplest number that keeps every generator null."""
     reference = spectrum(criterion.system(library.terms))
-    allowed = max(ROUNDING_COST * reference.residual, criterion.bounds.floor)
+    allowed = max(SIMPLER * reference.residual, criterion.bounds.floor)
     for value in sorted({abs(number) for term in library.terms for number in term.atoms(sp.Float)}):
         for number in _roundings(float(value)):
             trial = Library({t.xreplace({value: number, -value: -number}): s for t, s in library.found_by.items()})
@@ -47,10 +45,10 @@ def _roundings(value: float) -> list[sp.Expr]:
 
 def rounded(system: System, w: Array) -> list[sp.Expr]:
     """The simplest coefficients that keep `w` null."""
-    allowed = max(ROUNDING_COST * system.ratio(w), system.bounds.floor)
+    allowed = max(SIMPLER * system.ratio(w), system.bounds.floor)
     for caution in (1.0, 1e-1, 1e-2, 1e-4):
         coefficients = _rounded_within(system, w, caution * allowed)
-        if system.ratio(np.array(coefficients, dtype=float)) <= ROUNDING_COST * allowed:
+        if system.ratio(np.array(coefficients, dtype=float)) <= SIMPLER * allowed:
             break
     return coefficients
 

@@ -102,14 +102,8 @@ def listed(fields: Sequence[Field], space: JetSpace, shapes: list[sp.Expr], arbi
 def describe(
     fields: Sequence[Field], space: JetSpace, shapes: list[sp.Expr], arbitrary: bool, equation: Equation | None
 ) -> list[Family]:
-    families = [
-        Family(
-            SUPERPOSITION,
-            _formula(shape, space, equation),
-            tuple(i for i, f in enumerate(fields) if _shape(f, space) == shape),
-        )
-        for shape in shapes
-    ]
+    members = {shape: tuple(i for i, f in enumerate(fields) if _shape(f, space) == shape) for shape in shapes}
+    families = [Family(SUPERPOSITION, _formula(shape, space, equation), members[shape]) for shape in shapes]
     if arbitrary:
         families.append(Family(ARBITRARY, "every degree brings new generators; only the simplest are listed", ()))
     return families

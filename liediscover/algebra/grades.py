@@ -13,16 +13,15 @@ from liediscover.algebra import exact
 from liediscover.algebra.commutators import commutators
 from liediscover.algebra.families import ARBITRARY, SUPERPOSITION, is_linear
 from liediscover.algebra.findings import Findings
-from liediscover.algebra.invariant_fields import ROUGHEST
 from liediscover.algebra.nearly_null import beyond, nearly_null
 from liediscover.algebra.survival import Survival
 from liediscover.config import CriterionConfig
 from liediscover.criterion.columns import Criterion
 from liediscover.notation.numbers import percent
-from liediscover.surrogate.law import Law
-from liediscover.surrogate.uncertainty import Doubt, Uncertainty
+from liediscover.surrogate.law import Doubt, Law, Uncertainty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator
+from liediscover.thresholds import ROUGHEST
 
 MORE_DATA = "more trajectories from varied starts, less noise or a finer grid would settle it"
 RICHER_DATA = "trajectories from other starts, with more wavelengths and amplitudes in them, would settle it"
@@ -50,13 +49,8 @@ def graded(found: Findings, law: Law, of_core: list[Generator], judge: Criterion
 
     def explained(generator: Generator) -> Generator:
         doubt = objection(generator.components, equation, uncertainty, survival) or UNPROVED
-        return replace(
-            generator,
-            residual=judge.residual(generator.components),
-            proved=False,
-            broken=doubt.share,
-            reason=doubt.reason,
-        )
+        residual = judge.residual(generator.components)
+        return replace(generator, residual=residual, proved=False, broken=doubt.share, reason=doubt.reason)
 
     notes = list(found.doubts)
     if rivals:
@@ -72,12 +66,8 @@ def graded(found: Findings, law: Law, of_core: list[Generator], judge: Criterion
         whole = [f for f in found.families if all(found.generators[i] in certain for i in f.members) and linear]
         families = [replace(family, members=members) for family in whole if family.name != ARBITRARY]
         found = replace(found, generators=certain, commutators=table, families=families)
-    return replace(
-        found,
-        approximate=tuple(map(explained, approximate)),
-        uncertain=found.uncertain + list(map(explained, undecided)),
-        doubts=notes,
-    )
+    uncertain = found.uncertain + list(map(explained, undecided))
+    return replace(found, approximate=tuple(map(explained, approximate)), uncertain=uncertain, doubts=notes)
 
 
 def with_companion(found: Findings, network: Law, config: CriterionConfig) -> Findings:

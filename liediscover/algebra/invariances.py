@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from liediscover.algebra.commutators import commutators
 from liediscover.algebra.findings import Findings
-from liediscover.algebra.invariant_fields import WORST_EXACT, approximate_invariances, exact_invariances, without
+from liediscover.algebra.invariant_fields import approximate_invariances, exact_invariances, without
 from liediscover.algebra.multiples import is_whole
 from liediscover.config import Config
 from liediscover.criterion.columns import Criterion
@@ -14,12 +14,11 @@ from liediscover.criterion.spectrum import spectrum
 from liediscover.data import preview as preview
 from liediscover.surrogate.law import Law
 from liediscover.symbolic.jets import monomials
+from liediscover.thresholds import ACCURATE, LOOSEST, WORST_EXACT
 
-# Nonlinear invariances are sought if the gradients are this accurate, and in libraries up to so many columns.
-ACCURATE, MOST_COLUMNS = 1e-3, 250
+# Nonlinear invariances are sought in libraries of up to so many columns.
+MOST_COLUMNS = 250
 MOST_SEARCHED_VARIABLES = 6
-# A fit that leaves more than this share of the target unexplained could hide a term that breaks an invariance.
-UNEXPLAINED = 1e-2
 
 
 class Invariances:
@@ -81,5 +80,5 @@ def _doubts(law: Law) -> Iterator[str]:
         yield f"the gradients are known only to {error:.0%}, too roughly to call any invariance exact"
     elif error > ACCURATE:
         yield f"the gradients are known only to {error:.1%}, so only linear invariances are sought"
-    if error <= WORST_EXACT and unexplained > UNEXPLAINED:
+    if error <= WORST_EXACT and unexplained > LOOSEST:
         yield f"{unexplained:.0%} of the target's spread is unexplained, which could hide a term that breaks one"

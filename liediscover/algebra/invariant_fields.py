@@ -8,21 +8,14 @@ import numpy as np
 from liediscover.algebra import exact
 from liediscover.algebra.echelon import echelon_basis, imitates
 from liediscover.algebra.multiples import NONLINEAR, is_new, order
-from liediscover.algebra.names import name_of_invariance
+from liediscover.algebra.names import name_of
 from liediscover.arrays import Array
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import Library, initial_library
-from liediscover.criterion.spectrum import CLEAR_GAP, Bounds, System, singular_vectors, spectrum
+from liediscover.criterion.spectrum import Bounds, System, singular_vectors, spectrum
 from liediscover.symbolic.generator import Field, Generator
+from liediscover.thresholds import APART, CLEAR_GAP, CONFIRMED, ROUGHEST, SHARP, WORST_EXACT
 
-# With a larger error of the gradients nothing is called exact.
-WORST_EXACT = 2e-2
-# A twin confirms a generator up to so many times that error.
-CONFIRMED = 3.0
-# Each term of a nonlinear generator must lower its defect by this factor. A term of a curve fit gains far less.
-SHARP = 300.0
-# Approximate invariances have singular values below the first figure, and stand apart from the rest by the second.
-ROUGHEST, APART = 0.2, 2.0
 # Rounding turns them by about their largest singular value, and by no more than this.
 COARSEST = 0.03
 # If that loses one of them, it is done again, so many times more carefully.
@@ -49,7 +42,7 @@ def exact_invariances(
     for w in echelon_basis(system):
         if not is_new(library.field(space, w), fields, criterion.samples, CLEAR_GAP * error):
             continue
-        generator = _rounded(w, library, system, twin)
+        generator = rounded_generator(w, library, system, twin)
         if generator.residual <= confirming_bound(twin) and (
             order(generator.components) != NONLINEAR or (_sharp(w, system) and not imitates(w, library, criterion))
         ):
@@ -110,17 +103,18 @@ def _simple_basis(system: System, library: Library, judge: Criterion, threshold:
 
 
 def _simplest(w: Array, library: Library, system: System, judge: Criterion) -> Generator:
-    rounded = _rounded(w, library, system, judge)
+    rounded = rounded_generator(w, library, system, judge)
     whole = _generator(library.field(judge.space, [round(c) for c in w / np.abs(w[w != 0]).min()]), judge)
     return whole if whole.residual <= WHOLE_COST * rounded.residual and len(str(whole)) < len(str(rounded)) else rounded
 
 
-def _rounded(w: Array, library: Library, system: System, judge: Criterion) -> Generator:
+def rounded_generator(w: Array, library: Library, system: System, judge: Criterion) -> Generator:
     return _generator(library.field(judge.space, exact.rescaled(exact.rounded(system, w))), judge)
 
 
 def _generator(field: Field, judge: Criterion) -> Generator:
-    return Generator(exact.tidied(field), name_of_invariance(field), judge.residual(field))
+    field = exact.tidied(field)
+    return Generator(field, name_of(field, judge.space), judge.residual(field))
 
 
 def _sharp(w: Array, system: System) -> bool:

@@ -12,6 +12,8 @@ TIME = sp.Symbol("t")
 
 def name_of(field: Field, space: JetSpace) -> str:
     """What a generator is called. It is named for what it does to t and x, if it moves them at all."""
+    if space.is_static:
+        return _name_of_invariance(field)
     moving = {name: value for name, value in field.items() if name in space.independent}
     if not moving:
         return _name_of_vertical(field, space)
@@ -34,7 +36,7 @@ def name_of(field: Field, space: JetSpace) -> str:
     return "change of time" if retimes else "point symmetry"
 
 
-def name_of_invariance(field: Field) -> str:
+def _name_of_invariance(field: Field) -> str:
     """For a table, whose variables have no roles."""
     if order(field) != LINEAR:
         return "nonlinear" if order(field) == NONLINEAR else "translation"

@@ -5,24 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from liediscover.algebra import exact
 from liediscover.algebra.echelon import echelon_basis
-from liediscover.algebra.invariant_fields import APART, ROUGHEST
-from liediscover.algebra.names import name_of
+from liediscover.algebra.invariant_fields import rounded_generator
 from liediscover.arrays import Array
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import Library, initial_library
 from liediscover.criterion.spectrum import Bounds, Spectrum, System, singular_vectors
 from liediscover.notation.numbers import percent
-from liediscover.surrogate.uncertainty import Doubt
+from liediscover.surrogate.law import Doubt
 from liediscover.symbolic.generator import Generator, velocity
+from liediscover.thresholds import APART, NEAR_NULL, ROUGHEST, SLIGHT
 
 # A field within this angle of the listed ones is not listed again.
 SAME_ANGLE = 1e-3
-# For a rough network, the threshold lies between these multiples of the error of its Jacobian.
-NEAR_NULL = (2.0, 4.0)
-# Above that, fields are still listed up to this defect, if they stand apart from the rest.
-SLIGHT = 0.05
 
 
 def nearly_null(judge: Criterion, doubt: Doubt) -> tuple[list[Generator], Spectrum]:
@@ -46,9 +41,7 @@ def nearly_null(judge: Criterion, doubt: Doubt) -> tuple[list[Generator], Spectr
 def _simple_basis(system: System, others: Array, gap: float, library: Library, judge: Criterion) -> Iterator[Generator]:
     """Of all that is orthogonal to the `others`. The ratio `gap` of two singular values is its error."""
     distances = System(system.metric @ others, system.metric, Bounds(min(gap, ROUGHEST / APART), ROUGHEST, ROUGHEST))
-    for w in echelon_basis(distances):
-        field = exact.tidied(library.field(judge.space, exact.rescaled(exact.rounded(distances, w))))
-        yield Generator(field, name_of(field, judge.space), judge.residual(field))
+    return (rounded_generator(w, library, distances, judge) for w in echelon_basis(distances))
 
 
 def beyond(

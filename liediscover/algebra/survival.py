@@ -12,8 +12,8 @@ from liediscover.algebra.names import name_of
 from liediscover.arrays import Array, rms
 from liediscover.criterion.columns import Criterion
 from liediscover.notation.numbers import simplest
+from liediscover.surrogate.law import Addition
 from liediscover.surrogate.samples import samples_on
-from liediscover.surrogate.uncertainty import Addition
 from liediscover.symbolic.equation import HIGHEST_ORDER, Equation
 from liediscover.symbolic.generator import Field, Generator, weighted_sum
 from liediscover.symbolic.jets import JetSpace

@@ -15,13 +15,12 @@ from liediscover.config import Config
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import INITIAL, Library, initial_library
 from liediscover.criterion.rates import Rates, fitted_criterion
-from liediscover.criterion.spectrum import CLEAR_GAP, System, spectrum
+from liediscover.criterion.spectrum import System, spectrum
 from liediscover.surrogate.law import Law
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Generator
+from liediscover.thresholds import CLEAR_GAP, COARSE
 
-# Beyond this error of the Jacobian, polynomials imitate a function such as log t too well to tell the two apart.
-COARSE = 3e-4
 UNCONFIRMED = "some candidates are near the threshold or fail on held-out points, and are not claimed"
 
 

@@ -3,11 +3,11 @@
 import re
 import warnings
 from argparse import ArgumentError
-from dataclasses import asdict, fields, is_dataclass
+from dataclasses import asdict
 from functools import partial
 from inspect import signature
 from pathlib import Path
-from typing import Any, NoReturn, get_type_hints
+from typing import Any, NoReturn
 
 import jsonargparse
 import lightning as L
@@ -15,7 +15,7 @@ from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 
 from liediscover.cli.options import READING
-from liediscover.config import Config, flatten, load_config, named_configs, unknown_key
+from liediscover.config import Config, flatten, load_config, named_configs, schema, unknown_key
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError, InputError
 from liediscover.inputs import located, read_source, read_study
@@ -57,7 +57,7 @@ class FitCLI(LightningCLI):
     def add_core_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         parser.add_lightning_class_args(self.trainer_class, "trainer")
         parser.set_defaults({f"trainer.{key}": value for key, value in self.trainer_defaults.items()})
-        helps, types = _helps(), _types(Config)
+        helps, types = _helps(), {key: kind for key, kind, _ in schema()}
         for key, value in _own_keys(load_config()).items():
             kind = str | list[str] | None if key == "data.source" else types[key]
             parser.add_argument(f"--{key}", type=kind, default=value, help=helps.get(key))
@@ -173,14 +173,6 @@ def _listed(value: Any) -> list[Any]:
 def _own_keys(config: Config) -> dict[str, Any]:
     """The keys that are not the Trainer's."""
     return {key: value for key, value in flatten(asdict(config)) if not key.startswith("trainer.")}
-
-
-def _types(section: Any, prefix: str = "") -> dict[str, Any]:
-    types: dict[str, Any] = {}
-    for field in fields(section):
-        kind = get_type_hints(section)[field.name]
-        types |= _types(kind, f"{field.name}.") if is_dataclass(kind) else {prefix + field.name: kind}
-    return types
 
 
 def _helps() -> dict[str, str]:

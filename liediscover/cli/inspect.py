@@ -10,7 +10,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, rest: list[str]) -> None:
-    from liediscover.data.summary import summarise
+    from liediscover.data.study import summarise
     from liediscover.inputs import read_study
     from liediscover.report.inspection import inspection
 

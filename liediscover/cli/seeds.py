@@ -17,24 +17,21 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, rest: list[str]) -> int:
-    from liediscover.config import RANGES
+    from liediscover.config import SEEDS
     from liediscover.inputs import read_study
     from liediscover.io.writing import check_writable
 
     config, seeds = config_of(options, rest), options.seeds
-    if len(set(seeds)) < len(seeds) or not RANGES["seed"][0] <= min(seeds) <= max(seeds) <= RANGES["seed"][1]:
-        raise InputError(
-            f"--seeds has {' '.join(map(str, seeds))}; give different numbers from 0 to {RANGES['seed'][1]}"
-        )
+    if len(set(seeds)) < len(seeds) or not SEEDS.low <= min(seeds) <= max(seeds) <= SEEDS.high:
+        raise InputError(f"--seeds has {' '.join(map(str, seeds))}; give different numbers from 0 to {SEEDS.high}")
     if options.devices < 1:
         raise InputError(f"--devices cannot be {options.devices}; use 1 or more")
     check_writable(options.out / "summary.json")
     read_study(config.data.source, config.data, seeds[0])
 
-    from liediscover.report.seeds import seed_table
     from liediscover.run.search import built_in
     from liediscover.seeds.launch import run_seeds
-    from liediscover.seeds.summary import FILE_NAME, summarise
+    from liediscover.seeds.summary import FILE_NAME, seed_table, summarise
 
     if (reports := run_seeds(config, seeds, options.devices, options.out)) is None:
         return 0

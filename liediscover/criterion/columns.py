@@ -13,10 +13,8 @@ from liediscover.surrogate.samples import Samples
 from liediscover.symbolic.generator import Field, field_series
 from liediscover.symbolic.prolongation import prolongation_form
 from liediscover.symbolic.taylor import HUGE, Taylor
+from liediscover.thresholds import CLEAR_GAP, CONFIRMED, LOOSEST
 
-# The threshold lies between these multiples of the Jacobian's error, and never above LOOSEST.
-THRESHOLD_RANGE = (3.0, 10.0)
-LOOSEST = 1e-2
 # Weight, in a field's size, of a variable that F does not use. It must count, or translations would have no size.
 # It must count little, or any slowly varying field would pass for a translation.
 IDLE_WEIGHT = 1e-2
@@ -104,6 +102,6 @@ def _slope(samples: Samples, spread: dict[str, float]) -> Array:
 
 def _bounds(error: float, unit: float, config: CriterionConfig) -> Bounds:
     """From the Jacobian's relative `error`, in the `unit` of C, unless the config sets them."""
-    low, high = (unit * min(factor * error, LOOSEST) for factor in THRESHOLD_RANGE)
+    low, high = (unit * min(factor * error, LOOSEST) for factor in (CONFIRMED, CLEAR_GAP))
     low, high = config.gamma_min or min(low, config.gamma_max or low), config.gamma_max or high
     return Bounds(min(unit * error, low), low, max(low, high))

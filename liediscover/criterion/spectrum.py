@@ -7,11 +7,10 @@ import numpy as np
 from scipy import linalg
 
 from liediscover.arrays import Array, triangular
+from liediscover.thresholds import CLEAR_GAP
 
 # A column with less than this share of its size outside the span of earlier columns is a copy of them.
 DEPENDENT = 1e-5
-# The first value that is not null must be this many times the last null one, and the noise.
-CLEAR_GAP = 10.0
 
 
 @dataclass(frozen=True)

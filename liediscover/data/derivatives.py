@@ -45,11 +45,11 @@ def stencils(axis: Axis, highest: int, shrink: int = 0) -> Stencils:
         nodes = centres[:, None] + np.arange(-reach, reach + 1)
         offsets = (nodes - rows[:, None]) * axis.step if axis.periodic else axis.points[nodes] - axis.points[rows, None]
         index[rows, : 2 * reach + 1] = nodes % count
-        weights[rows, : 2 * reach + 1] = _lagrange_derivatives(offsets, highest)
+        weights[rows, : 2 * reach + 1] = lagrange_derivatives(offsets, highest)
     return Stencils(index, weights)
 
 
-def _lagrange_derivatives(offsets: Array, highest: int) -> Array:
+def lagrange_derivatives(offsets: Array, highest: int) -> Array:
     """Derivatives at zero of the Lagrange polynomials through `offsets` (stencil, node)."""
     series = np.zeros((*offsets.shape, highest + 1))
     series[..., 0] = 1

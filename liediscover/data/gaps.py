@@ -3,6 +3,7 @@
 import numpy as np
 
 from liediscover.arrays import Array
+from liediscover.data.derivatives import lagrange_derivatives
 
 # A gap is filled from this many values, all within REACH points of it, with some on each side.
 NODES = 6
@@ -46,10 +47,7 @@ def _interpolated(rows: Array, points: Array) -> Array:
     gaps, first = gaps[inside], np.clip(after - NODES // 2, starts, ends - NODES)[inside]
     nodes = known[first[:, None] + np.arange(NODES)]
     offsets = points[nodes % length] - points[gaps % length, None]
-    weights = np.ones_like(offsets)
-    for j in range(NODES):
-        others = np.arange(NODES) != j
-        weights[:, others] *= offsets[:, j, None] / (offsets[:, j, None] - offsets[:, others])
+    weights = lagrange_derivatives(offsets, 0)[..., 0]
     safe = (np.abs(nodes - gaps[:, None]).max(axis=1) <= REACH) & (np.linalg.norm(weights, axis=1) <= WORST_GAIN)
     flat[gaps[safe]] = (weights * flat[nodes]).sum(axis=1)[safe]
     return flat.reshape(rows.shape)

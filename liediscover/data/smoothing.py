@@ -1,8 +1,10 @@
 """The data without their noise, for the derivatives that cannot move onto the bumps of the weak form."""
 
+from dataclasses import replace
 from math import prod
 
 import numpy as np
+from scipy import fft
 
 from liediscover.arrays import Array, along
 from liediscover.data.noise import noise_levels
@@ -16,6 +18,8 @@ GENEROSITY = 1.25
 WORTHWHILE = 0.8
 # A spectrum has reached the noise where its energy falls by less than this factor from one band to the next.
 LEVEL = 1.6
+# A solver's ripple is sought in so many bands of the spectrum, and is no more than this share of a field's spread.
+BANDS, RIPPLE = 16, 1e-3
 
 
 class Smoother:
@@ -78,3 +82,25 @@ def _modes(axis: Axis) -> Array:
             mode -= modes[:n] @ mode @ modes[:n]
         modes[n] = mode / np.linalg.norm(mode)
     return modes.T
+
+
+def without_ripple(block: Block, order: int) -> Block:
+    """Some solvers leave a fine ripple, which is tiny in a field and large in its derivatives.
+
+    Along each periodic axis, the spectrum is cut where that of the derivative of `order` stops falling.
+    """
+    fields = list(block.values.swapaxes(0, 1))
+    for position, axis in enumerate(block.axes, start=1):
+        if axis.periodic and len(axis) >= 4 * BANDS:
+            fields = [_cut(values, position, order) for values in fields]
+    return replace(block, values=np.stack(fields, axis=1))
+
+
+def _cut(values: Array, position: int, order: int) -> Array:
+    spectrum = fft.rfft(np.moveaxis(values, position, -1))
+    energy = np.mean(np.abs(spectrum.reshape(-1, spectrum.shape[-1])) ** 2, axis=0)
+    bands = np.array_split(np.arange(len(energy)), BANDS)
+    steepness = [np.mean(energy[k] * k.astype(float) ** (2 * order)) for k in bands]
+    faint = [energy[k[-1] + 1 :].sum() <= RIPPLE**2 * energy[1:].sum() for k in bands]
+    end = bands[np.argmin(np.where(faint, steepness, np.inf))][-1] + 1
+    return np.moveaxis(fft.irfft(spectrum[..., :end], values.shape[position]), -1, position)

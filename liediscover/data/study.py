@@ -1,7 +1,51 @@
-"""What the user gave, as discovery takes it."""
+"""What the user gave, and how it was read as plain JSON values: a result's `data`, and what `inspect` prints."""
 
+from typing import Any
+
+import numpy as np
+
+from liediscover.data.grids import is_even
+from liediscover.data.noise import noise_levels
 from liediscover.data.table import Table
-from liediscover.data.trajectories import Trajectories
+from liediscover.data.trajectories import Block, Trajectories
 
 # A user's model comes as the table of its samples.
 Study = Trajectories | Table
+# The noise is measured on this many blocks, and on as many trajectories of each.
+MEASURED = 2
+
+
+def summarise(data: Study) -> dict[str, Any]:
+    if isinstance(data, Table):
+        ranges = {name: {"range": [values.min(), values.max()]} for name, values in data.points.items()}
+        sizes = {"rows": len(data), "vectors": data.values.shape[1], "classes": list(data.classes)}
+        return data.account | sizes | {"axes": ranges, "fields": {}}
+    extents = data.extents
+    axes = {
+        name: {
+            "points": max(len(block.axes[i]) for block in data.blocks),
+            "range": list(extents[name]),
+            "even": all(is_even(block.axes[i].points) for block in data.blocks),
+            "periodic": all(block.axes[i].periodic for block in data.blocks),
+        }
+        for i, name in enumerate(data.independent)
+    }
+    noise = np.mean([_relative_noise(block) for block in data.blocks[:MEASURED]], axis=0)
+    return {
+        "kind": data.kind,
+        "keys": dict(data.keys),
+        "ignored": list(data.ignored),
+        "trajectories": len(data),
+        "grids": len({tuple(axis.points.tobytes() for axis in block.axes) for block in data.blocks}),
+        "axes": axes,
+        "fields": {
+            name: {"range": list(extents[name]), "noise": float(noise[i])} for i, name in enumerate(data.fields)
+        },
+        "notes": list(data.notes),
+    }
+
+
+def _relative_noise(block: Block) -> list[float]:
+    values, masked = block.values[:MEASURED], None if block.masked is None else block.masked[:MEASURED]
+    levels = noise_levels(Block(values, block.axes, masked))
+    return [level / (values[:, i].std() or 1) for i, level in enumerate(levels)]

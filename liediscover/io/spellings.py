@@ -3,30 +3,16 @@
 import re
 from collections.abc import Iterable
 
-from liediscover.config import CHOICES
+from liediscover.config import OPERATORS
 from liediscover.io.contents import COMPONENT, TRAJECTORY
 
 # Words that a formula or the search has a use for.
-RESERVED = ("pi", "const", *CHOICES["search.operators"])
+RESERVED = ("pi", "const", *OPERATORS)
 
 
 def _variants(letter: str) -> tuple[str, ...]:
-    endings = (
-        "",
-        letter,
-        "s",
-        "grid",
-        "coordinate",
-        "coord",
-        "coords",
-        "span",
-        "vec",
-        "vals",
-        "values",
-        "eval",
-        "star",
-    )
-    return (*(letter + ending for ending in endings), f"grid{letter}")
+    endings = ("s", "grid", "coordinate", "coord", "coords", "span", "vec", "vals", "values", "eval", "star")
+    return (*(letter + ending for ending in ("", letter, *endings)), f"grid{letter}")
 
 
 # Earlier spellings win.

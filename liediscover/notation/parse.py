@@ -2,6 +2,7 @@
 
 import ast
 import operator
+import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -69,3 +70,8 @@ def _too_large(base: sp.Expr) -> bool:
 def as_text(exprs: Mapping[str, sp.Expr]) -> dict[str, str]:
     """Each as text that `parse` reads."""
     return {name: str(expr) for name, expr in exprs.items()}
+
+
+def parse_freely(text: str) -> sp.Expr:
+    """Every name in `text` that is no function or constant is a variable."""
+    return parse(text, set(re.findall(r"[^\W\d]\w*", text)) - {"pi", *FUNCTIONS})

@@ -12,7 +12,7 @@ SHOWN_DIGITS = 6
 
 def pretty(expr: sp.Expr, inner: bool = False) -> str:
     """`expr` with products by juxtaposition. Inside an exponent or argument a leading minus is a hyphen."""
-    text = signed_sum(_product(term) for term in _terms(expr))
+    text = signed_sum(_product(term) for term in expr.as_ordered_terms())
     return "-" + text[1:] if inner and text.startswith("−") else text
 
 
@@ -20,11 +20,11 @@ def combination(pairs: Iterable[tuple[sp.Expr, str]]) -> str:
     """Σ coefficient × label, such as `2t ∂t + x ∂x`."""
     parts = []
     for coefficient, label in pairs:
-        terms = _terms(coefficient)
+        terms = coefficient.as_ordered_terms()
         if len(terms) > 1:
             common = sp.Mul(*set.intersection(*(set(sp.Mul.make_args(t.as_coeff_Mul()[1])) for t in terms)))
             rest = sp.Add(*(term / common for term in terms))
-            negative = _product(_terms(rest)[0])[0]
+            negative = _product(rest.as_ordered_terms()[0])[0]
             factors = [f"({pretty(-rest if negative else rest)})", *([pretty(common)] if common != 1 else []), label]
             parts.append((negative, " ".join(factors)))
         else:
@@ -41,10 +41,6 @@ def signed_sum(parts: Iterable[tuple[bool, str]]) -> str:
 def is_fraction(number: sp.Expr) -> bool:
     """Whether a number reads better as a fraction than as a decimal."""
     return bool(number.is_Rational and number.q <= SMALL_DENOMINATOR and number.q % 5)
-
-
-def _terms(expr: sp.Expr) -> list[sp.Expr]:
-    return expr.as_ordered_terms()
 
 
 def _product(term: sp.Expr) -> tuple[bool, str]:

@@ -8,7 +8,6 @@ import sympy as sp
 
 from liediscover.errors import InputError
 from liediscover.notation.parse import FUNCTIONS, parse
-from liediscover.symbolic.generator import Field
 
 # These are spelled with the functions that the criterion can differentiate.
 WRITTEN = FUNCTIONS | {
@@ -27,7 +26,7 @@ def read_formula(text: str, names: Collection[str]) -> sp.Expr:
     return _read(text, names, {})
 
 
-def read_field(text: str, variables: Sequence[str], others: Collection[str] = ()) -> Field:
+def read_field(text: str, variables: Sequence[str], others: Collection[str] = ()) -> dict[str, sp.Expr]:
     """Σ component × d_z over the `variables`. The components may also hold the names in `others`."""
     names, partials = [*variables, *others], {}
     for name in variables:

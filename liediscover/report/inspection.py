@@ -37,16 +37,9 @@ def _trajectories(data: dict[str, Any]) -> Iterator[str]:
     for name, variable in (data["axes"] | data["fields"]).items():
         if name in data["axes"]:
             ends = "periodic" if variable["periodic"] else "not periodic"
-            remarks = f"{variable['points']} points, {'even' if variable['even'] else 'uneven'}" + f", {ends}" * (
-                name != "t"
-            )
+            remarks = f"{variable['points']} points, {'un' * (not variable['even'])}even" + f", {ends}" * (name != "t")
         else:
-            remarks = (
-                f"noise about {_percent(variable['noise'])} of its spread" if variable["noise"] else "no noise seen"
-            )
+            share = f"{noise:.1%}" if (noise := variable["noise"]) >= 1e-3 else f"{noise:.0e}"
+            remarks = f"noise about {share} of its spread" if noise else "no noise seen"
         low, high = variable["range"]
         yield f"  {name} = {data['keys'][name]!r:<{width}}  from {low:.6g} to {high:.6g}; {remarks}"
-
-
-def _percent(share: float) -> str:
-    return f"{share:.1%}" if share >= 1e-3 else f"{share:.0e}"

@@ -4,21 +4,18 @@ import re
 from math import floor, log10
 from typing import Any
 
-import sympy as sp
-
 from liediscover.algebra.commutators import Commutator
 from liediscover.algebra.families import UNKNOWNS, Family
 from liediscover.notation.latex import latex, latex_equations, latex_field, latex_name, latex_summands
 from liediscover.notation.numbers import percent
+from liediscover.notation.parse import parse_freely
 from liediscover.notation.pretty import pretty
 from liediscover.notation.typed import read_field, read_formula
 from liediscover.report.inspection import counted
 from liediscover.result import Result
-from liediscover.symbolic.generator import Generator
+from liediscover.thresholds import RESIDUAL_FLOOR
 
 PROVED = "shown with sympy for the fitted equation, which the data support but cannot prove."
-# No error bars are shown for a fit this close.
-EXACT_FIT = 1e-5
 # A fit with a larger error is given as the share that it explains.
 ROUGH_FIT = 1e-2
 UNDECIDED = "some laws that the data allow have these, and some do not"
@@ -46,7 +43,7 @@ def approximate_heading(result: Result) -> str:
 def coefficient_rows(surrogate: dict[str, Any]) -> list[tuple[str, str, str]]:
     """The left side, the term, and its coefficient to the digits that the standard error leaves."""
     rows = []
-    for each in surrogate.get("coefficients", ()) if surrogate["fit_error"] > EXACT_FIT else ():
+    for each in surrogate.get("coefficients", ()) if surrogate["fit_error"] > RESIDUAL_FLOOR else ():
         value, error = each["value"], each["error"]
         digits = max(2, 2 + floor(log10(abs(value))) - floor(log10(error)))
         rows.append((each["lhs"], each["term"], f"{value:#.{digits}g} ± {error:#.2g}".replace("-", "−", value < 0)))
@@ -54,25 +51,18 @@ def coefficient_rows(surrogate: dict[str, Any]) -> list[tuple[str, str, str]]:
 
 
 def coefficient_lines(surrogate: dict[str, Any]) -> list[str]:
-    rows = [(f"{lhs}: {pretty(read_term(term))}", text) for lhs, term, text in coefficient_rows(surrogate)]
+    rows = [(f"{lhs}: {pretty(parse_freely(term))}", text) for lhs, term, text in coefficient_rows(surrogate)]
     return [f"{term:<{max(len(each) for each, _ in rows)}}   {text}" for term, text in rows]
 
 
 def latex_term(text: str) -> list[str]:
-    return [latex(read_term(text))]
+    return [latex(parse_freely(text))]
 
 
 def fit_phrase(surrogate: dict[str, Any]) -> str:
-    error = surrogate["fit_error"]
-    return (
-        f"the law explains {percent(error, rest=True)} of the signal"
-        if error > ROUGH_FIT
-        else f"its error is {error:.1e}"
-    )
-
-
-def read_term(text: str) -> sp.Expr:
-    return Generator({"": text}).components[""]
+    if (error := surrogate["fit_error"]) > ROUGH_FIT:
+        return f"explains {percent(error, rest=True)} of held-out data"
+    return f"held-out error {error:.1e}"
 
 
 def detection_limit(surrogate: dict[str, Any]) -> str | None:

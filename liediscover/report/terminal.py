@@ -2,19 +2,9 @@
 
 from collections.abc import Iterator
 
-from liediscover.notation.numbers import percent
 from liediscover.notation.pretty import combination
+from liediscover.report import phrases
 from liediscover.report.inspection import inspection
-from liediscover.report.phrases import (
-    PROVED,
-    ROUGH_FIT,
-    UNDECIDED,
-    approximate_heading,
-    coefficient_lines,
-    detection_limit,
-    headline,
-    network_phrase,
-)
 from liediscover.result import Result, labelled
 from liediscover.symbolic.generator import Generator, confidence
 
@@ -32,26 +22,20 @@ def summary(result: Result) -> str:
 def _setting(result: Result) -> Iterator[str]:
     yield from inspection(result.details["data"])
     surrogate = result.details["surrogate"]
-    law = str(result.equation) if result.equation else network_phrase(surrogate)
+    law = str(result.equation) if result.equation else phrases.network_phrase(surrogate)
     if not result.space.is_static:
-        error = surrogate["fit_error"]
-        fit = (
-            f"explains {percent(error, rest=True)} of held-out data"
-            if error > ROUGH_FIT
-            else f"held-out error {error:.1e}"
-        )
-        yield f"Law        {law}   ({fit})"
+        yield f"Law        {law}   ({phrases.fit_phrase(surrogate)})"
     elif surrogate["kind"] != "model":
         yield f"Fit        held-out error {surrogate['fit_error']:.1e} of the target's spread"
-    yield from (f"  {line}" for line in coefficient_lines(surrogate))
+    yield from (f"  {line}" for line in phrases.coefficient_lines(surrogate))
     yield f"Surrogate  {surrogate['kind']}: {surrogate['reason']}"
     yield from (f"Found      {flaw}" for flaw in surrogate.get("flaws", ()))
-    if limit := detection_limit(surrogate):
+    if limit := phrases.detection_limit(surrogate):
         yield f"Limit      {limit}"
 
 
 def _generators(result: Result) -> Iterator[str]:
-    yield headline(result)
+    yield phrases.headline(result)
     rows = list(labelled(result).items())[: len(result.generators)]
     members = {i for family in result.families for i in family.members}
     yield from _rows([row for i, row in enumerate(rows) if i not in members])
@@ -59,12 +43,12 @@ def _generators(result: Result) -> Iterator[str]:
         yield f"Family ({family.name}): {family.description}"
         yield from _rows([rows[i] for i in family.members])
     if any(generator.proved for generator in result.generators):
-        yield f"'proved': {PROVED}"
+        yield f"'proved': {phrases.PROVED}"
 
 
 def _approximate(result: Result) -> Iterator[str]:
     if result.approximate:
-        yield approximate_heading(result)
+        yield phrases.approximate_heading(result)
         yield from _rows(list(labelled(result).items())[len(result.generators) :])
 
 
@@ -89,7 +73,7 @@ def _commutators(result: Result) -> Iterator[str]:
 def _doubts(result: Result) -> Iterator[str]:
     yield from (f"Uncertain: {note}" for note in result.details["notes"])
     if result.uncertain:
-        yield f"{len(result.uncertain)} undecided: {UNDECIDED}"
+        yield f"{len(result.uncertain)} undecided: {phrases.UNDECIDED}"
     for generator in result.uncertain[:MOST_UNCERTAIN]:
         yield f"  ?   {generator}"
     if len(result.uncertain) > MOST_UNCERTAIN:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from importlib import metadata
 
 from liediscover.algebra.findings import Findings
-from liediscover.data.summary import summarise
+from liediscover.data.study import summarise
 from liediscover.errors import Interrupted
 from liediscover.evidence import Evidence
 from liediscover.notation.parse import as_text

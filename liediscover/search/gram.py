@@ -36,10 +36,8 @@ class GramCriterion:
         if criterion.whitened:
             metric = sizes @ sizes.T
             factor, failed = torch.linalg.cholesky_ex(metric)
-            if (
-                failed
-                or not (dependence := float((metric.diagonal() / factor.diagonal() ** 2).max()) ** 0.5) < 1 / DEPENDENT
-            ):
+            dependence = np.inf if failed else float((metric.diagonal() / factor.diagonal() ** 2).max()) ** 0.5
+            if not dependence < 1 / DEPENDENT:
                 return None
             half = torch.linalg.solve_triangular(factor, gram, upper=False)
             gram = torch.linalg.solve_triangular(factor, half.T, upper=False)

@@ -1,6 +1,6 @@
-"""What several seeds agree on: `summary.json`."""
+"""What several seeds agree on: `summary.json`, and its table for the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any
@@ -10,6 +10,7 @@ from torch import Tensor
 from liediscover.io.writing import write_json
 from liediscover.notation.parse import as_text
 from liediscover.problems.catalog import Problem
+from liediscover.report.inspection import counted
 from liediscover.result import Result, load
 from liediscover.seeds.launch import Ending
 from liediscover.training.metrics import SAME_ANGLE, GrassmannDistance, field_values
@@ -70,3 +71,17 @@ def found_by(results: dict[int, Result]) -> list[dict[str, Any]]:
 
 def _distance(found: Tensor, known: Tensor) -> float:
     return float(GrassmannDistance()(found.nan_to_num(0, 0, 0), known.nan_to_num(0, 0, 0)))
+
+
+def seed_table(summary: dict[str, Any]) -> Iterator[str]:
+    for seed in summary["seeds"]:
+        if seed["outcome"] == "done":
+            yield f"seed {seed['seed']:<6}{counted(seed['generators'], 'generator', 'generators')}, {seed['status']}"
+        else:
+            yield f"seed {seed['seed']:<6}{seed['outcome']}: {seed['message']}"
+    yield ""
+    yield from (f"{name:<11}{each['mean']:.3g} ± {each['std']:.2g}" for name, each in summary["metrics"].items())
+    if summary["generators"]:
+        yield "\nFound by"
+    for generator in summary["generators"]:
+        yield f"  {generator['count']}/{len(summary['seeds'])}  {generator['formula']}   {generator['name']}"

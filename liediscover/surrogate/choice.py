@@ -1,6 +1,5 @@
 """The choice between the sparse equation and the network."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,8 @@ from liediscover.config import SurrogateConfig
 from liediscover.data.spikes import without_spikes
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
-from liediscover.surrogate.law import NO_LAW, Law
+from liediscover.notation.numbers import percent
+from liediscover.surrogate.law import Law
 from liediscover.surrogate.neural.fit import network_law
 from liediscover.surrogate.neural.noisy_fit import noisy_network_law
 from liediscover.surrogate.random_jets import equation_law
@@ -20,14 +20,11 @@ from liediscover.surrogate.sparse.field_law import shares
 from liediscover.surrogate.sparse.fit import SparseFit, fit_sparse
 from liediscover.surrogate.sparse.significance import by_chance
 from liediscover.surrogate.weak.integrand import Integrand
+from liediscover.thresholds import CLEAN, CLEAR_GAP, NO_LAW
 from liediscover.training.trainer import Setup
 
 # A term under this share of the left side only corrects the others.
 CORRECTING = 0.5
-# With more noise than this share of a field, derivatives at single points are of no use.
-CLEAN = 1e-3
-# The network replaces an equation that is settled only if its held-out error is this many times lower.
-CLEARLY_BETTER = 10.0
 REMEDY = "more trajectories, from more varied starts and on a finer grid with less noise, would help"
 
 
@@ -46,7 +43,8 @@ def field_law(data: Trajectories, config: SurrogateConfig, seed: int, setup: Set
     except InconclusiveError as error:
         others = "; if the law also involves keys that were ignored, add them with --field" * bool(data.ignored)
         raise InconclusiveError(f"{error}; {REMEDY}{others}") from error
-    return replace(chosen, flaws=(*flaws.spike_note(spikes), *chosen.flaws))
+    mended = (f"{percent(spikes)} of the values were spikes, and were replaced",) * bool(spikes)
+    return replace(chosen, flaws=mended + chosen.flaws)
 
 
 def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Law:
@@ -88,13 +86,18 @@ def _network(
     if config.checkpoint:
         return network_law(data, config, seed, setup), True
     integrands = sparse.weak.integrands if sparse else [Integrand(block, data.space) for block in data.blocks]
+    rival, failure = sparse.equation if sparse and sparse.residual <= NO_LAW else None, None
     if (integrands[0].levels <= CLEAN * integrands[0].spreads).all():
-        with suppress(InconclusiveError):
+        try:
             network = network_law(data, config, seed, setup)
-            if sparse is None or not sparse.settled or CLEARLY_BETTER * network.fit_error < sparse.residual:
+            if sparse is None or not sparse.settled or CLEAR_GAP * network.fit_error < sparse.residual:
                 return network, True
-    rival = sparse.equation if sparse and sparse.residual <= NO_LAW else None
-    return noisy_network_law(sparse.weak.data if sparse else data, integrands, config, seed, setup, rival)
+        except InconclusiveError as error:
+            failure = None if sparse else error
+    try:
+        return noisy_network_law(sparse.weak.data if sparse else data, integrands, config, seed, setup, rival)
+    except InconclusiveError as error:
+        raise failure or error from None
 
 
 def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Law:

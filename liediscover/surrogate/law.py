@@ -1,25 +1,62 @@
-"""The law behind a study: what every kind of surrogate hands on."""
+"""The law behind a study: what every kind of surrogate hands on, with what the data leave open about it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+import sympy as sp
 
 from liediscover.arrays import Array
 from liediscover.data.preview import Preview
 from liediscover.surrogate.samples import Samples
-from liediscover.surrogate.uncertainty import Uncertainty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Generator
+from liediscover.thresholds import TRUSTED_SHARE
 
 # Highest derivative in space under a function of the fields, and among a network's inputs.
 SPACE_ORDER = 4
-# A law that leaves more than this share of the left side, and so half of its square, is no law.
-NO_LAW = 0.7
-# A network's error sits in the tails of the data; errors are measured on this best share of the points.
-TRUSTED_SHARE = 0.9
-# Twins share the errors of the data's derivatives, so their Jacobians are never trusted beyond this.
-BEST_JACOBIAN = 1e-6
+CERTAIN, APPROXIMATE, UNDECIDED = "certain", "approximate", "undecided"
+# A left side such as u_t, and a term for its right side.
+Addition = tuple[str, sp.Expr]
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A way in which the true law may differ from an equation, by up to the `share` of its left side.
+
+    Any multiple of each of the `terms` may be added; without any, the form of the difference is unknown. A `rival`
+    is another law altogether. `reason` is said of each generator that does not survive the change.
+    """
+
+    terms: tuple[Addition, ...]
+    share: float
+    reason: str
+    rival: bool = False
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """That of `term` in the equation for `lhs`, before any rounding, with its standard error."""
+
+    lhs: str
+    term: str
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """What the data leave open about a law.
+
+    `doubts` are the ways in which the true law may differ, largest first. The equation without its `small` terms is
+    its `core`. A term under the share `missed` of the left side could have gone unseen.
+    """
+
+    doubts: tuple[Doubt, ...] = ()
+    small: tuple[Doubt, ...] = ()
+    core: Equation | None = None
+    coefficients: tuple[Coefficient, ...] = ()
+    missed: float | None = None
 
 
 @dataclass(frozen=True)

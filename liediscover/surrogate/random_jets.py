@@ -16,8 +16,6 @@ from liediscover.surrogate.samples import Samples, samples_at
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.taylor import evaluate
 
-# Rounding error of the criterion for an equation that is taken as exact.
-EXACT = 1e-10
 WIDEST_RATIO = 20
 FEWEST_POINTS = 1000
 # The number of lengths in the reach of `free_variables`.

@@ -6,10 +6,10 @@ import numpy as np
 import sympy as sp
 
 from liediscover.arrays import Array
-from liediscover.surrogate.random_jets import EXACT
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.taylor import evaluate
+from liediscover.thresholds import EXACT
 
 
 @dataclass(frozen=True)

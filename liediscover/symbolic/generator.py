@@ -1,6 +1,5 @@
 """Vector fields on the space of variables and fields."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -9,7 +8,7 @@ import sympy as sp
 
 from liediscover.arrays import Array
 from liediscover.notation.latex import latex_field
-from liediscover.notation.parse import FUNCTIONS, parse
+from liediscover.notation.parse import parse_freely
 from liediscover.notation.pretty import combination
 from liediscover.symbolic.flow import Flow
 from liediscover.symbolic.taylor import Taylor, evaluate
@@ -68,9 +67,9 @@ def confidence(generator: Generator) -> str:
 
 
 def _expression(value: sp.Expr | float | str) -> sp.Expr:
-    """Variables are known by name alone. In text, every name that is no function or constant is one."""
+    """Variables are known by name alone."""
     if isinstance(value, str):
-        return parse(value, set(re.findall(r"[^\W\d]\w*", value)) - {"pi", *FUNCTIONS})
+        return parse_freely(value)
     expr = sp.sympify(value, strict=True)
     return expr.xreplace({symbol: sp.Symbol(symbol.name) for symbol in expr.free_symbols})
 

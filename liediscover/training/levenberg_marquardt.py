@@ -1,6 +1,6 @@
 """Levenberg–Marquardt steps: second-order training, which reaches errors that Adam cannot."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -12,6 +12,8 @@ DAMPING_RANGE = (1e-16, 1e4)
 # Length of the probe for the second directional derivative, as a share of the step.
 PROBE = 0.1
 BLOCK = 128
+# Training ends at this error, or when so many steps make too little progress.
+CONVERGED, PATIENCE = 1e-7, 10
 
 
 class LevenbergMarquardt(torch.optim.Optimizer):
@@ -20,26 +22,48 @@ class LevenbergMarquardt(torch.optim.Optimizer):
     Each step carries a geodesic correction, which lets it follow the curved valleys of a network's loss.
     """
 
-    def __init__(self, network: nn.Module) -> None:
-        super().__init__(network.parameters(), {"damping": FIRST_DAMPING})
+    def __init__(self, network: nn.Module, damping: float = FIRST_DAMPING) -> None:
+        super().__init__(network.parameters(), {"damping": damping})
         self.network = network
 
     @torch.no_grad()
     def step(self, closure: Any = None, *, z: Tensor, target: Tensor, pool: Tensor | None = None) -> None:  # type: ignore[override]
-        """Lower ‖pool (network(z) − target)‖, or leave the parameters alone if no damping achieves that."""
+        """Lower ‖pool (network(z) − target)‖."""
         if closure is not None:
             closure()
-        group = self.param_groups[0]
-
-        def residual(flat: Tensor) -> Tensor:
-            assign(self.network, flat)
-            return pooled(pool, self.network(z) - target).T.flatten()
-
-        start, jacobian = parameters_to_vector(group["params"]), parameter_jacobian(self.network, z)
+        jacobian = parameter_jacobian(self.network, z)
         if pool is not None:
             jacobian = torch.cat([pool @ part for part in jacobian.chunk(target.shape[1])])
-        end, group["damping"] = damped_step(residual, start, jacobian, group["damping"])
-        assign(self.network, end)
+        self.lower(lambda: pooled(pool, self.network(z) - target).T.flatten(), jacobian)
+
+    def lower(self, residuals: Callable[[], Tensor], jacobian: Tensor, free: Tensor | slice = slice(None)) -> None:
+        """One step in the `free` parameters, of which `jacobian` has the columns; or none if no damping helps."""
+        (group,) = self.param_groups
+        flat = parameters_to_vector(group["params"])
+        start, residual = flat[free].clone(), residuals()
+
+        def at(values: Tensor) -> Tensor:
+            flat[free] = values
+            assign(self.network, flat)
+            return residuals()
+
+        curvature = _gram(jacobian) / len(residual)
+        identity = torch.eye(len(start), dtype=start.dtype, device=start.device)
+        while (damping := group["damping"]) < DAMPING_RANGE[1]:
+            factor, failed = torch.linalg.cholesky_ex(curvature + damping * identity)
+            if not failed:
+                velocity = _newton(factor, jacobian, residual)
+                bend = 2 / PROBE * ((at(start + PROBE * velocity) - residual) / PROBE - jacobian @ velocity)
+                if at(start + velocity + _newton(factor, jacobian, bend) / 2).norm() < residual.norm():
+                    group["damping"] = max(damping / 4, DAMPING_RANGE[0])
+                    return
+            group["damping"] *= 3
+        at(start)
+
+
+def has_ended(errors: Sequence[float], progress: float, converged: float = CONVERGED) -> bool:
+    """Whether the error is small enough, or PATIENCE steps have lowered it by less than the factor `progress`."""
+    return errors[-1] < converged or (len(errors) > PATIENCE and errors[-1 - PATIENCE] < progress * errors[-1])
 
 
 def pooled(pool: Tensor | None, values: Tensor) -> Tensor:
@@ -50,24 +74,6 @@ def assign(network: nn.Module, flat: Tensor) -> None:
     parameters = list(network.parameters())
     for parameter, part in zip(parameters, flat.split([p.numel() for p in parameters]), strict=True):
         parameter.data.copy_(part.view_as(parameter))
-
-
-def damped_step(
-    residual_at: Callable[[Tensor], Tensor], start: Tensor, jacobian: Tensor, damping: float
-) -> tuple[Tensor, float]:
-    """A point with a lower residual, or `start` if no damping finds one; and the damping for the next step."""
-    residual = residual_at(start)
-    curvature = _gram(jacobian) / len(residual)
-    identity = torch.eye(len(start), dtype=start.dtype, device=start.device)
-    while damping < DAMPING_RANGE[1]:
-        factor, failed = torch.linalg.cholesky_ex(curvature + damping * identity)
-        if not failed:
-            velocity = _newton(factor, jacobian, residual)
-            bend = 2 / PROBE * ((residual_at(start + PROBE * velocity) - residual) / PROBE - jacobian @ velocity)
-            if residual_at(end := start + velocity + _newton(factor, jacobian, bend) / 2).norm() < residual.norm():
-                return end, max(damping / 4, DAMPING_RANGE[0])
-        damping *= 3
-    return start, damping
 
 
 def _gram(jacobian: Tensor) -> Tensor:

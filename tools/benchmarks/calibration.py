@@ -10,7 +10,7 @@ import sympy as sp
 import liediscover
 from liediscover.algebra.exact import proves
 from liediscover.criterion.library import coefficients
-from liediscover.report.phrases import read_term
+from liediscover.notation.parse import parse_freely
 from liediscover.symbolic.equation import Equation, normal_form
 from liediscover.symbolic.generator import Field, weighted_sum
 from tools.benchmarks.cases import Case, random_case
@@ -74,7 +74,7 @@ def _symmetries_among(parts: Sequence[Field], equation: Equation) -> list[Field]
 
 
 def _true_value(term: str, truth: Equation) -> float:
-    monomial, weight = next(iter(sp.expand(read_term(term)).as_coefficients_dict().items()))
+    monomial, weight = next(iter(sp.expand(parse_freely(term)).as_coefficients_dict().items()))
     return float(sp.expand(truth.solved["u_t"]).as_coefficients_dict().get(monomial, 0) / weight)
 
 

@@ -11,8 +11,7 @@ import numpy as np
 from liediscover.arrays import Array
 from liediscover.errors import InputError
 from liediscover.io.contents import Contents, Index, Stored, View
-from liediscover.io.readers import hdf5_layouts as producers
-from liediscover.io.readers import pandas_hdf5 as frames
+from liediscover.io.readers import hdf5_layouts, pandas_hdf5
 
 
 def read(path: Path, stack: ExitStack) -> Contents:
@@ -22,7 +21,7 @@ def read(path: Path, stack: ExitStack) -> Contents:
 
         return netcdf.read(path, stack)
     arrays = datasets(file)
-    known = (layout(file, arrays) for layout in (*producers.LAYOUTS, frames.pandas_table))
+    known = (layout(file, arrays) for layout in (*hdf5_layouts.LAYOUTS, pandas_hdf5.pandas_table))
     return next((contents for contents in known if contents is not None), Contents("HDF5", arrays))
 
 

@@ -11,25 +11,24 @@ from liediscover.config import SurrogateConfig
 from liediscover.data.jets import Jets, sample_jets
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError, InputError
-from liediscover.surrogate.law import BEST_JACOBIAN, SPACE_ORDER, TRUSTED_SHARE, Law, trimmed_rms
+from liediscover.surrogate.law import SPACE_ORDER, Law, Uncertainty, trimmed_rms
 from liediscover.surrogate.neural.input_selection import narrowest_fit, signatures, widest_fit
 from liediscover.surrogate.neural.module import NeuralSurrogate, Signature
 from liediscover.surrogate.random_jets import free_variables
 from liediscover.surrogate.samples import Samples
-from liediscover.surrogate.uncertainty import Uncertainty
+from liediscover.thresholds import (
+    BEST_JACOBIAN,
+    CLEAR_GAP,
+    FEWEST_FOR_COORDINATES,
+    LOOSEST,
+    OPEN_JACOBIAN,
+    TRUSTED_SHARE,
+    WORST_JACOBIAN,
+)
 from liediscover.training.checkpoints import read_checkpoint, saved_config
 from liediscover.training.trainer import Setup, fit
 
-# Beyond these, the held-out error and the error of the Jacobian leave no gap to tell a symmetry by.
-WORST_FIT = 1e-2
-WORST_JACOBIAN = 3e-3
-# Networks with different inputs that fit equally well must agree this closely, or the data leave the law open.
-WORST_DISAGREEMENT = 5e-2
-# With fewer trajectories, a network that sees t and x can learn them by heart.
-FEWEST_FOR_COORDINATES = 3
 FEWEST_JETS = 500
-# The rank test passes a defect of up to this many errors of the Jacobian.
-MISSED = 10
 LAW_OPEN = "different networks fit equally well, so the data leave the law open"
 
 
@@ -75,7 +74,7 @@ class Networks:
         widest = widest_fit(self.data.space, self.config, self.trained)
         _check_fit(widest)
         narrowest = narrowest_fit(widest, self.trained) if self.config.inputs is None else widest
-        if trimmed_rms(disagreement(narrowest, widest, self.jets)) > WORST_DISAGREEMENT:
+        if trimmed_rms(disagreement(narrowest, widest, self.jets)) > OPEN_JACOBIAN:
             raise InconclusiveError(LAW_OPEN)
         return narrowest
 
@@ -114,12 +113,12 @@ def network_law(data: Trajectories, config: SurrogateConfig, seed: int, setup: S
     trusted = doubt <= np.quantile(doubt, TRUSTED_SHARE)
     samples = network_samples(first, data, jets.take(trusted & ~jets.held_out), error, networks.rng)
     held_out = network_samples(second, data, jets.take(trusted & jets.held_out), error, networks.rng)
-    limit = Uncertainty(missed=MISSED * error)
+    limit = Uncertainty(missed=CLEAR_GAP * error)
     return Law("neural", samples, held_out, first.held_out_error(), uncertainty=limit)
 
 
 def _check_fit(model: NeuralSurrogate, failure: str = "no network predicts") -> None:
-    if not model.held_out_error() <= WORST_FIT:
+    if not model.held_out_error() <= LOOSEST:
         raise InconclusiveError(f"{failure} the data (held-out error {model.held_out_error():.0%})")
 
 

@@ -1,6 +1,5 @@
 """The neural surrogate as a LightningModule."""
 
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -8,22 +7,21 @@ import lightning as L
 import numpy as np
 import torch
 from torch import Tensor
-from torch.utils.data import DataLoader, IterableDataset
+from torch.utils.data import DataLoader
 
 from liediscover.arrays import Array
 from liediscover.config import SurrogateConfig
 from liediscover.data.jets import Jets
 from liediscover.surrogate.law import trimmed_rms
 from liediscover.surrogate.neural.network import Network, input_jacobian, solve_readout
-from liediscover.training.levenberg_marquardt import LevenbergMarquardt, pooled
+from liediscover.training.batches import batches
+from liediscover.training.levenberg_marquardt import CONVERGED, PATIENCE, LevenbergMarquardt, has_ended, pooled
 from liediscover.training.soap import with_schedule
 from liediscover.training.trainer import seeded
 
-# Training stops at this error, or when PATIENCE steps lower it by less than the factor PROGRESS.
-CONVERGED = 1e-7
 # A network that sees t or x is three times as large, and its last digits take most of its time.
 CONVERGED_WITH_COORDINATES = 2e-6
-PATIENCE = 10
+# Training has stalled when PATIENCE steps lower the error by less than this factor.
 PROGRESS = 1.1
 ADAM_BATCH = 256
 ADAM_EPOCH = 100
@@ -69,14 +67,21 @@ class NeuralSurrogate(L.LightningModule):
             return None
         entries = jets.pool.tocoo()
         where = torch.from_numpy(np.array(entries.coords))
-        return (
-            torch.sparse_coo_tensor(where, entries.data, entries.shape, check_invariants=True)
-            .coalesce()
-            .to(self.device)
-        )
+        pool = torch.sparse_coo_tensor(where, entries.data, entries.shape, check_invariants=True)
+        return pool.coalesce().to(self.device)
 
     def train_dataloader(self) -> DataLoader:
-        return DataLoader(Batches(self), batch_size=None)
+        """An epoch is one step of Levenberg–Marquardt on all training points, or ADAM_EPOCH on random ones."""
+        z, target = self.standardised(fitted := self.jets.take(~self.jets.held_out))
+        if not self.automatic_optimization:
+            pool = self.pool(fitted)
+            return batches(1, lambda _: (z, target, pool))
+
+        def drawn(_: int) -> Batch:
+            chosen = np.random.default_rng([self.seed, self.global_step]).integers(len(z), size=ADAM_BATCH)
+            return z[chosen], target[chosen], None
+
+        return batches(ADAM_EPOCH, drawn)
 
     def configure_optimizers(self) -> Any:
         if not self.automatic_optimization:
@@ -92,8 +97,7 @@ class NeuralSurrogate(L.LightningModule):
         self.log("train/error", loss.detach().sqrt(), prog_bar=True)
         if not self.automatic_optimization:
             self.losses = [*self.losses[-PATIENCE:], float(loss.detach().sqrt())]
-            stalled = len(self.losses) > PATIENCE and self.losses[0] < PROGRESS * self.losses[-1]
-            self.trainer.should_stop |= stalled or self.losses[-1] < self.converged
+            self.trainer.should_stop |= has_ended(self.losses, PROGRESS, self.converged)
         return loss
 
     def on_train_batch_end(self, *_: Any) -> None:
@@ -133,21 +137,3 @@ class NeuralSurrogate(L.LightningModule):
         """∂f/∂input in standardised units, each of shape (point, output)."""
         values = input_jacobian(self.network, self.standardised(jets)[0]).cpu().numpy()
         return {name: values[..., i] for i, name in enumerate(self.signature.inputs)}
-
-
-class Batches(IterableDataset):
-    """An epoch: all training points for one step of Levenberg–Marquardt, or random batches for ADAM_EPOCH of Adam."""
-
-    def __init__(self, model: NeuralSurrogate) -> None:
-        self.model = model
-        self.z, self.target = model.standardised(fitted := model.jets.take(~model.jets.held_out))
-        self.pool = None if model.automatic_optimization else model.pool(fitted)
-
-    def __len__(self) -> int:
-        return ADAM_EPOCH if self.model.automatic_optimization else 1
-
-    def __iter__(self) -> Iterator[Batch]:
-        for _ in range(len(self)):
-            rng = np.random.default_rng([self.model.seed, self.model.global_step])
-            chosen = rng.integers(len(self.z), size=ADAM_BATCH) if self.model.automatic_optimization else slice(None)
-            yield self.z[chosen], self.target[chosen], self.pool

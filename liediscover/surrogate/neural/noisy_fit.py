@@ -12,15 +12,15 @@ from liediscover.data.jets import Jets
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.notation.numbers import percent
-from liediscover.surrogate.law import NO_LAW, SPACE_ORDER, TRUSTED_SHARE, Law, trimmed_rms
-from liediscover.surrogate.neural.fit import FEWEST_FOR_COORDINATES, LAW_OPEN, disagreement, network_samples
+from liediscover.surrogate.law import SPACE_ORDER, Doubt, Law, Uncertainty, trimmed_rms
+from liediscover.surrogate.neural.fit import LAW_OPEN, disagreement, network_samples
 from liediscover.surrogate.neural.input_selection import signatures
 from liediscover.surrogate.neural.module import NeuralSurrogate, Signature
 from liediscover.surrogate.neural.pooling import PARTS, pooled_jets
-from liediscover.surrogate.uncertainty import Doubt, Uncertainty
 from liediscover.surrogate.weak.integrand import Integrand
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.taylor import evaluate
+from liediscover.thresholds import FEWEST_FOR_COORDINATES, NO_LAW, OPEN_JACOBIAN, TRUSTED_SHARE
 from liediscover.training.trainer import Setup, fit
 
 # An average takes several points, so this many times `surrogate.points` are used.
@@ -30,8 +30,7 @@ FEWEST_AVERAGES = 50
 GAIN = 1.07
 # A network is trained up to so many times while it misses its aim by less than this factor.
 TRIES, NARROWLY = 3, 2.5
-# Beyond this error of the Jacobian, any field is nearly a symmetry.
-WORST_JACOBIAN = 0.05
+_error = NeuralSurrogate.held_out_error
 
 
 def noisy_network_law(
@@ -77,7 +76,7 @@ def noisy_network_law(
     sides = (replace(jets, held_out=(parts < PARTS / 2) == side) for side in (True, False))
     one, other = (trained(model.signature, GAIN**3 * least, side) for side in sides)
     doubt = disagreement(one, other, jets) / 2
-    if (error := max(trimmed_rms(doubt), _error(model) / 2)) > WORST_JACOBIAN:
+    if (error := max(trimmed_rms(doubt), _error(model) / 2)) > OPEN_JACOBIAN:
         raise InconclusiveError(LAW_OPEN)
     points = rng.permutation(np.flatnonzero(doubt <= np.quantile(doubt, TRUSTED_SHARE)))[: config.points]
     samples, held_out = (
@@ -101,10 +100,6 @@ def _possible(data: Trajectories, config: SurrogateConfig, rival: Equation | Non
         return possible
     low = (replace(each, inputs=tuple(z for z in each.inputs if data.space.order(z) <= 2)) for each in possible)
     return list(dict.fromkeys([*low, *(each for each in possible if "t" not in each.inputs)]))
-
-
-def _error(model: NeuralSurrogate) -> float:
-    return model.held_out_error()
 
 
 def _held_out_error(equation: Equation, jets: Jets) -> float:

@@ -4,9 +4,10 @@ from itertools import compress
 
 import numpy as np
 
-from liediscover.surrogate.sparse.field_law import SMALL, FieldLaw, shares
+from liediscover.surrogate.sparse.field_law import FieldLaw, shares
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
+from liediscover.thresholds import SMALL
 
 
 def is_mixed(term: Term, lhs: Term) -> bool:
@@ -27,7 +28,7 @@ def is_evolution(weak: WeakForm, law: FieldLaw) -> bool:
     return bool(carried and sizes[later].sum() <= 2 * SMALL and sizes[timeless].sum() > SMALL * sizes[~timeless].sum())
 
 
-def is_well_posed(law: FieldLaw) -> bool:
+def is_admissible(weak: WeakForm, law: FieldLaw) -> bool:
     """With a negative multiple of u_txx, a law says nothing about one wavelength, and hides any source of it."""
     inertial = (is_mixed(term, law.lhs) and len(term.along.replace("t", "")) == 2 for term in law.terms)
-    return all(value > 0 for value in compress(law.coefficients, inertial))
+    return is_evolution(weak, law) and all(value > 0 for value in compress(law.coefficients, inertial))

@@ -106,9 +106,7 @@ def _scale(weak: WeakForm, laws: Sequence[FieldLaw], blur: float | None) -> floa
 
 def halved(weak: WeakForm) -> WeakForm:
     """With bumps half as wide in space."""
-    least = limits(weak)[0]
-    widths = np.array(weak.design.widths or np.ones(len(least)))
-    return weak.redesigned(widths=(widths[0], *np.maximum(widths, least)[1:] / 2))
+    return weak.redesigned(widths=(weak.widths[0], *np.maximum(weak.widths, limits(weak)[0])[1:] / 2))
 
 
 def _blur(weak: WeakForm, laws: Sequence[FieldLaw]) -> float:

@@ -8,27 +8,27 @@ import sympy as sp
 
 from liediscover.notation.numbers import percent, rounded
 from liediscover.notation.pretty import pretty
+from liediscover.surrogate.law import Coefficient, Doubt, Uncertainty
 from liediscover.surrogate.sparse.dictionary import carriers, dictionary
-from liediscover.surrogate.sparse.field_law import ROUNDING, SMALL, SOLVER_ERROR, FieldLaw, least_squares_law, shares
+from liediscover.surrogate.sparse.field_law import FieldLaw, least_squares_law, shares
 from liediscover.surrogate.sparse.fit import SparseFit
 from liediscover.surrogate.sparse.rivals import rivals
 from liediscover.surrogate.sparse.rounding import rounded_coefficients
 from liediscover.surrogate.sparse.selection import Selection
-from liediscover.surrogate.uncertainty import Coefficient, Doubt, Uncertainty
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.jets import JetSpace
-
-# A generator is certain only if each term that would break it is known to be under this share of the left side,
-# and each coefficient on which it rests is known to this share of itself.
-UNSEEN = 0.06
-# A term that reaches this part of its threshold is suspected, and must be under a smaller share.
-SUSPECTED, SUSPECTED_SHARE = 0.7, 0.02
-# What only a small term breaks is listed as approximate. In an exact law, that is one under this share.
-SLIGHT = 0.05
-# Terms are looked for up to this many orders above the law's own.
-FURTHER_ORDERS = 2
+from liediscover.thresholds import (
+    FURTHER_ORDERS,
+    PRECISE,
+    SLIGHT,
+    SMALL,
+    SOLVER_ERROR,
+    STANDARD_ERRORS,
+    SUSPECTED,
+    UNSEEN,
+)
 
 
 def uncertainty(fit: SparseFit) -> Uncertainty:
@@ -55,7 +55,7 @@ def leeway(fit: SparseFit) -> tuple[Equation, ...]:
     """Each term of the equation, times the most by which its coefficient may be off."""
     space = fit.weak.space
     return tuple(
-        Equation(space, {_side(space, law): float(ROUNDING * error) * term.expression(space)})
+        Equation(space, {_side(space, law): float(STANDARD_ERRORS * error) * term.expression(space)})
         for law in fit.laws
         for term, error in zip(law.terms, law.errors, strict=True)
     )
@@ -148,14 +148,14 @@ def _of_unseen(weak: WeakForm, chosen: Selection, reach: dict[Term, float]) -> I
         if share >= 1:
             reason = f"the data say nothing about a {_named(weak.space, [term])}"
             yield _doubt(weak.space, law, [term], 1.0, reason, rival=law.exact)
-        elif share > (SUSPECTED_SHARE if chosen.weighed.scores[term] > SUSPECTED else UNSEEN):
+        elif share > (PRECISE if chosen.weighed.scores[term] > SUSPECTED else UNSEEN):
             reason = f"may be broken by up to {percent(share)}, by an unseen {_named(weak.space, [term])}"
             yield _doubt(weak.space, law, [term], share, reason)
 
 
 def _of_loose(weak: WeakForm, law: FieldLaw) -> Iterator[Doubt]:
     for term, value, error, share in zip(law.terms, law.coefficients, law.errors, shares(weak, law), strict=True):
-        if (relative := ROUNDING * error / abs(value)) > UNSEEN:
+        if (relative := STANDARD_ERRORS * error / abs(value)) > UNSEEN:
             reason = f"rests on the size of the {_named(weak.space, [term])}, known to ±{percent(error / abs(value))}"
             yield _doubt(weak.space, law, [term], float(relative * share), reason)
 

@@ -55,7 +55,7 @@ def bad_strips(weak: WeakForm, laws: Sequence[FieldLaw]) -> list[Strip]:
     strips = []
     for margin in margins(weak.data):
         i = weak.space.independent.index(margin.axis)
-        widths = np.array(weak.design.widths or np.ones(len(least)))
+        widths = weak.widths
         widths[i] = max(least[i], 2 * NARROW * greatest[i])
         form = weak.redesigned(widths=tuple(widths), even=True)
         ends = form.blocks[0].bumps[i].ends

@@ -6,27 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from liediscover.arrays import Array, rms
-from liediscover.surrogate.sparse.regression import Subset
+from liediscover.surrogate.sparse.regression import score
 from liediscover.surrogate.weak.form import Column, WeakForm
 from liediscover.surrogate.weak.terms import Blend, Term
+from liediscover.thresholds import BIAS_ERROR, RESIDUAL_FLOOR, STANDARD_ERRORS
 
-# An error that is not noise is smooth, and any term explains a little of it: a term must cut it by this factor.
-TERM_GAIN = 1.6
-# Below this residual, what is left is mostly a solver's error, and a cut counts only to this power: fivefold.
-SOLVER_ERROR = 1e-3
-SOLVER_DISCOUNT = 0.3
-# No term is added for a relative residual below this.
-RESIDUAL_FLOOR = 1e-5
-# A term below this share of the left side is a correction to the law.
-SMALL = 0.1
 # Draws of simulated noise: as many as this many values allow, within these bounds; and those that a mean needs.
 DRAWN_VALUES = 4e6
 DRAWS = (8, 48)
 FOR_A_MEAN = 6
-# Standard errors within which a coefficient may be rounded, and a user's generator may be off.
-ROUNDING = 3.0
-# Noise is simulated only roughly, so the bias that it causes is known only to this share of itself.
-BIAS_ERROR = 1 / 3
 # A block is never taken to carry more of a coefficient than this.
 MOST_LEVERAGE = 0.99
 
@@ -69,17 +57,6 @@ class FieldLaw:
         return score(max(self.residual, self.floor), len(self.terms))
 
 
-def score(residual: float, terms: int, gain: float = TERM_GAIN) -> float:
-    """Lower is better."""
-    residual = max(residual, RESIDUAL_FLOOR)
-    return max(residual, SOLVER_ERROR * (residual / SOLVER_ERROR) ** SOLVER_DISCOUNT) * gain**terms
-
-
-def shortest(subsets: list[Subset], floor: float = 0.0) -> Subset:
-    """The subset beyond which further terms no longer earn their place."""
-    return min(subsets, key=lambda subset: score(max(subset.residual, floor), len(subset.chosen)))
-
-
 def draws(weak: WeakForm) -> int:
     return int(np.clip(DRAWN_VALUES / sum(block.values.size for block in weak.data.blocks), *DRAWS))
 
@@ -99,7 +76,7 @@ def least_squares_law(weak: WeakForm, lhs: Term, terms: Sequence[Term], solver: 
     held_out = misses + np.sum(basis * (blocks.T @ _block_shifts(blocks, basis, misses, 1.0)), axis=1)
     residual = float(np.linalg.norm(held_out) / size)
     floor = float(np.linalg.norm(weak.quadrature_error([lhs, *law.columns]) @ np.append(-1, weights)) / size)
-    spreads = np.linalg.norm(inverse, axis=1) * size * max(residual, RESIDUAL_FLOOR) / ROUNDING
+    spreads = np.linalg.norm(inverse, axis=1) * size * max(residual, RESIDUAL_FLOOR) / STANDARD_ERRORS
     return replace(law, weights=weights, spreads=spreads, residual=residual, floor=max(floor, RESIDUAL_FLOOR))
 
 
@@ -120,7 +97,7 @@ def measured(weak: WeakForm, lhs: Term, terms: Sequence[Term], solver: Blend = (
         for blocks in weak.partitions
     ]
     spreads = np.max([*by_blocks, chance(weak, law, instruments @ inverse.T)], axis=0)
-    least = np.linalg.norm(inverse, axis=1) * np.linalg.norm(weak.columns([lhs])) * RESIDUAL_FLOOR / ROUNDING
+    least = np.linalg.norm(inverse, axis=1) * np.linalg.norm(weak.columns([lhs])) * RESIDUAL_FLOOR / STANDARD_ERRORS
     return replace(law, spreads=np.sqrt(spreads**2 + (BIAS_ERROR * (law.weights - plain)) ** 2 + least**2))
 
 

@@ -1,6 +1,7 @@
 """The sparse surrogate: a short equation, fitted in weak form."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
@@ -9,12 +10,13 @@ from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.surrogate.sparse import edges
 from liediscover.surrogate.sparse.bump_widths import best_design, calibrated, guesses
-from liediscover.surrogate.sparse.field_law import SMALL, SOLVER_ERROR, TERM_GAIN, FieldLaw
+from liediscover.surrogate.sparse.field_law import FieldLaw
 from liediscover.surrogate.sparse.rounding import rounded_equation
 from liediscover.surrogate.sparse.selection import Selection, candidates, select, short_laws
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.equation import Equation
+from liediscover.thresholds import SMALL, SOLVER_ERROR, TERM_GAIN
 
 FEWEST_ROWS = 12
 # The most terms of a first law, which only serves to design the weak form.
@@ -35,7 +37,7 @@ class SparseFit:
     def laws(self) -> list[FieldLaw]:
         return [each.law for each in self.selections]
 
-    @property
+    @cached_property
     def equation(self) -> Equation:
         return rounded_equation(self.weak.space, self.laws)
 

@@ -6,11 +6,6 @@ from liediscover.notation.numbers import percent
 from liediscover.surrogate.sparse.fit import SparseFit
 
 
-def spike_note(share: float) -> Iterator[str]:
-    if share:
-        yield f"{percent(share)} of the values were spikes, and were replaced"
-
-
 def notes(fit: SparseFit) -> Iterator[str]:
     yield from map(str, fit.strips)
     first = fit.weak.integrands[0]
@@ -23,11 +18,7 @@ def notes(fit: SparseFit) -> Iterator[str]:
             yield f"each sensor of {name} has an offset of about {first.offsets[i]:.1g}, which the fit allows for"
         gain, baseline = first.flicker[i]
         if gain or baseline:
-            what = (
-                f"gain of {name} flickers by {percent(gain)}"
-                if gain
-                else f"baseline of {name} flickers by {baseline:.1g}"
-            )
-            yield f"the {what} from frame to frame, which the error bars allow for"
+            what, size = ("gain", percent(gain)) if gain else ("baseline", f"{baseline:.1g}")
+            yield f"the {what} of {name} flickers by {size} from frame to frame, which the error bars allow for"
         if chosen.noisy and fit.weak.design.strength.blur:
             yield f"neighbouring values of {name} share their noise, which the error bars allow for"

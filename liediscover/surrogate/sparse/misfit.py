@@ -11,17 +11,7 @@ from liediscover.surrogate.sparse.bump_widths import limits
 from liediscover.surrogate.sparse.field_law import FieldLaw, draws, noise_multiple, residuals, simulated
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.integrand import Strength
-
-# The residual is the noise that was measured in the data if it is within this factor of that.
-MEASURED = 1.4
-# Doubling the bumps leaves noise as large as it is against white noise, but raises a smooth misfit fourfold or more.
-GROWTH = 2.3
-# Narrow bumps lie within the reach of shared noise, which lets it grow this much more.
-NARROW = 1.5
-# Noise is spread over the rows as the simulated noise is, while a misfit gathers where the signal is strong.
-GATHERING = 1.6
-# Shared noise shows in the spectrum of the data if smoothing removes this share of the white noise that it acts like.
-SHOWING = 0.07
+from liediscover.thresholds import AS_MEASURED, GATHERING, NARROW_GROWTH, NOISE_GROWTH, SHOWING
 
 
 def is_noise(weak: WeakForm, law: FieldLaw) -> bool:
@@ -30,15 +20,15 @@ def is_noise(weak: WeakForm, law: FieldLaw) -> bool:
     That also grows with the bumps, until they are wider than its reach. If the data show it, it need only stop.
     """
     first, field = weak.integrands[0], weak.space.dependent.index(law.lhs.inner.name)
-    measured = first.coherent or first.levels[field] >= first.scatter_levels[field] / MEASURED
-    if measured and noise_multiple(weak.redesigned(strength=Strength()), law) <= MEASURED:
+    measured = first.coherent or first.levels[field] >= first.scatter_levels[field] / AS_MEASURED
+    if measured and noise_multiple(weak.redesigned(strength=Strength()), law) <= AS_MEASURED:
         return True
     if _gathering(weak, law) > GATHERING:
         return False
     implied = noise_multiple(weak, law) * weak.design.strength.scattered * first.scatter_levels[field]
     shows = first.levels[field] >= SHOWING * implied
     up_to, *beyond = _growths(weak, law)
-    return min(beyond) <= GROWTH if shows else max(up_to / NARROW, *beyond) <= GROWTH
+    return min(beyond) <= NOISE_GROWTH if shows else max(up_to / NARROW_GROWTH, *beyond) <= NOISE_GROWTH
 
 
 def _gathering(weak: WeakForm, law: FieldLaw) -> float:
@@ -52,8 +42,7 @@ def _growths(weak: WeakForm, law: FieldLaw) -> list[float]:
     """How the residual grows against white noise as the bumps double: up to their width, and twice beyond it."""
     (least, greatest), strength = limits(weak), weak.design.strength
     white = replace(strength, blur=strength.blur and 0.0)
-    widths = np.array(weak.design.widths or np.ones(len(least)))
-    ladder = (np.clip(factor * widths, least / 2, greatest) for factor in (0.5, 1, 2, 4))
+    ladder = (np.clip(factor * weak.widths, least / 2, greatest) for factor in (0.5, 1, 2, 4))
     forms = (weak.redesigned(widths=tuple(each), strength=white) for each in ladder)
     multiples = [noise_multiple(form, law) if form.weights.any() else np.nan for form in forms]
     return [float(np.nan_to_num(wider / narrower, nan=1)) for narrower, wider in pairwise(multiples)]

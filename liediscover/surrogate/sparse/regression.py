@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from liediscover.arrays import Array, triangular
+from liediscover.thresholds import RESIDUAL_FLOOR, SOLVER_DISCOUNT, SOLVER_ERROR, TERM_GAIN
 
 MOST_TERMS = 12
 # A column with less than this share outside the span of the chosen ones is a copy of them.
@@ -95,3 +96,18 @@ def _exchanged(both: Array, chosen: list[int]) -> list[int]:
     changes[sizes <= INDEPENDENT**2] = changes[:, chosen] = 0
     leaving, joining = np.unravel_index(np.argmax(changes <= (1 - TIE) * changes.min()), changes.shape)
     return [*(j for j in chosen if j != chosen[leaving]), int(joining)] if changes.min() < 0 else chosen
+
+
+def score(residual: float, terms: int, gain: float = TERM_GAIN) -> float:
+    """Lower is better."""
+    residual = max(residual, RESIDUAL_FLOOR)
+    return max(residual, SOLVER_ERROR * (residual / SOLVER_ERROR) ** SOLVER_DISCOUNT) * gain**terms
+
+
+def fewest_terms(columns: Array, target: Array, gain: float, most: int = MOST_TERMS) -> Array:
+    """The coefficients of the subset in which each term cuts the norm of the residual by the factor `gain`."""
+    size, weights = float(np.linalg.norm(target)), np.zeros(columns.shape[1])
+    subsets = [Subset((), 1.0), *(best_subsets(columns, target, most=most) if columns.size else ())]
+    chosen = list(min(subsets, key=lambda each: score(size * each.residual, len(each.chosen), gain)).chosen)
+    weights[chosen] = least_squares(columns[:, chosen], target)
+    return weights

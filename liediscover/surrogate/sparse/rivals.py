@@ -10,29 +10,15 @@ import sympy as sp
 from liediscover.arrays import Array, triangular
 from liediscover.surrogate.sparse.admissible import is_evolution, is_mixed
 from liediscover.surrogate.sparse.dictionary import centre
-from liediscover.surrogate.sparse.field_law import (
-    RESIDUAL_FLOOR,
-    SMALL,
-    FieldLaw,
-    least_squares_law,
-    noise_multiple,
-    shares,
-)
+from liediscover.surrogate.sparse.field_law import FieldLaw, least_squares_law, noise_multiple, shares
 from liediscover.surrogate.sparse.regression import best_subsets, least_squares
 from liediscover.surrogate.sparse.selection import Selection
 from liediscover.surrogate.sparse.significance import spelled
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.equation import Equation
+from liediscover.thresholds import RESIDUAL_FLOOR, RIVAL_MISFIT, RIVAL_NOISE, RIVAL_ROUNDING, RIVAL_TERMS, SMALL
 
-# On exact data a rival may have this many more terms. A small term, or any under noise, has a stand-in made of several.
-FURTHER_TERMS = 2
-# Where the residual is no noise, a rival may leave this multiple of it.
-WORSE = 1.25
-# Beside an exact law, a rival may amplify the rounding of the data this much more.
-ROUNDED = 100.0
-# Noise that a rival amplifies more can raise its residual by this factor, though it is the true law.
-AMPLIFIED = 1.5
 # Fitted coefficients cancel if their sum is under this share of them.
 CANCELLED = 1e-2
 
@@ -71,22 +57,24 @@ def _without(weak: WeakForm, chosen: Selection, law: FieldLaw, leavers: list[Ter
         rest = [j for j in own if j != leaving]
         basis = np.linalg.qr(columns[:, rest])[0]
         apart = columns - basis @ (basis.T @ columns)
-        allowed = max(WORSE * least, 2 * law.floor * size)
+        allowed = max(RIVAL_MISFIT * least, 2 * law.floor * size)
         if law.exact:
-            allowed = size * np.clip(ROUNDED * law.residual, RESIDUAL_FLOOR / ROUNDED, WORSE * RESIDUAL_FLOOR)
+            allowed = size * np.clip(
+                RIVAL_ROUNDING * law.residual, RESIDUAL_FLOOR / RIVAL_ROUNDING, RIVAL_MISFIT * RESIDUAL_FLOOR
+            )
         if chosen.noisy:
             scatter = law.errors[leaving] * np.linalg.norm(apart[:, leaving])
             allowed = np.hypot(least, chosen.thresholds[law.terms[leaving]] * scatter)
         gains = np.abs(misfit(rest) @ apart) / (np.linalg.norm(apart, axis=0) + 1e-9 * np.linalg.norm(columns, axis=0))
-        near = np.sum(misfit(rest) ** 2) - gains**2 <= (AMPLIFIED * allowed) ** 2
+        near = np.sum(misfit(rest) ** 2) - gains**2 <= (RIVAL_NOISE * allowed) ** 2
         subsets = [[*rest, int(j)] for j in np.flatnonzero(near) if j not in own]
-        longest = len(own) + FURTHER_TERMS * (chosen.settled and not chosen.noisy and sizes[leaving] >= SMALL)
+        longest = len(own) + RIVAL_TERMS * (chosen.settled and not chosen.noisy and sizes[leaving] >= SMALL)
         plain = [j for j, term in enumerate(terms) if term.factor != 1 and term not in law.terms]
         anew = best_subsets(columns, target, [leaving, *plain], longest) if law is chosen.law else []
-        subsets += [list(each.chosen) for each in anew if each.residual * size <= AMPLIFIED * allowed][:1]
+        subsets += [list(each.chosen) for each in anew if each.residual * size <= RIVAL_NOISE * allowed][:1]
         for subset in map(list, dict.fromkeys(tuple(sorted(each)) for each in subsets)):
             others, left = [terms[j] for j in subset], np.linalg.norm(misfit(subset))
-            if left > AMPLIFIED * allowed or spelled(terms[leaving], tuple(others), weak.space):
+            if left > RIVAL_NOISE * allowed or spelled(terms[leaving], tuple(others), weak.space):
                 continue
             rival = least_squares_law(weak, law.lhs, others, law.solver)
             fits = left <= allowed or (chosen.noisy and _as_noisy(weak, rival, law, allowed / least))

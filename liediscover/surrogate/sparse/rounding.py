@@ -3,13 +3,12 @@
 import sympy as sp
 
 from liediscover.notation.numbers import simplest, small_fraction
-from liediscover.surrogate.sparse.field_law import ROUNDING, FieldLaw
+from liediscover.surrogate.sparse.field_law import FieldLaw
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.jets import JetSpace
+from liediscover.thresholds import PRECISE, STANDARD_ERRORS
 
-# Beyond this share of a coefficient, rounding may use only one standard error, lest it add to the error.
-FREE_ROUNDING = 0.02
 # A ratio p/q of two coefficients is kept exact if |p q| is at most this.
 SIMPLE_RATIO = 6
 
@@ -32,7 +31,7 @@ def rounded_coefficients(laws: list[FieldLaw]) -> list[list[sp.Rational]]:
     anchors: list[tuple[Term, float, float, sp.Rational]] = []
     rounded = {}
     for law, j in entries:
-        value, tolerance = float(law.coefficients[j]), ROUNDING * float(law.errors[j])
+        value, tolerance = float(law.coefficients[j]), STANDARD_ERRORS * float(law.errors[j])
         for term, measured, slack, anchor in anchors:
             ratio = small_fraction(value / measured, (tolerance + abs(value / measured) * slack) / abs(measured))
             if _alike(term, law.terms[j]) and abs(abs(value) - abs(measured)) <= tolerance + slack:
@@ -41,7 +40,7 @@ def rounded_coefficients(laws: list[FieldLaw]) -> list[list[sp.Rational]]:
                 exact = ratio * anchor
                 break
         else:
-            moved = min(tolerance, max(tolerance / ROUNDING, FREE_ROUNDING * abs(value)), abs(value) / 2)
+            moved = min(tolerance, max(tolerance / STANDARD_ERRORS, PRECISE * abs(value)), abs(value) / 2)
             exact = simplest(value, moved)
             anchors.append((law.terms[j], value, tolerance, exact))
         rounded[law.lhs, j] = exact

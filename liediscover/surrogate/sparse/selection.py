@@ -7,40 +7,24 @@ from itertools import accumulate, islice
 import numpy as np
 import sympy as sp
 
-from liediscover.surrogate.sparse.admissible import is_evolution, is_mixed, is_well_posed
+from liediscover.surrogate.sparse.admissible import is_admissible, is_mixed
 from liediscover.surrogate.sparse.bump_widths import halved
 from liediscover.surrogate.sparse.dictionary import carriers, dictionary
-from liediscover.surrogate.sparse.field_law import (
-    RESIDUAL_FLOOR,
-    SMALL,
-    SOLVER_ERROR,
-    TERM_GAIN,
-    FieldLaw,
-    least_squares_law,
-    measured,
-    residuals,
-    score,
-    shares,
-)
+from liediscover.surrogate.sparse.field_law import FieldLaw, least_squares_law, measured, residuals, shares
 from liediscover.surrogate.sparse.fitted_constants import fitted_terms, wave_terms
 from liediscover.surrogate.sparse.misfit import is_noise
-from liediscover.surrogate.sparse.regression import MOST_TERMS, best_subsets
+from liediscover.surrogate.sparse.regression import MOST_TERMS, best_subsets, score
 from liediscover.surrogate.sparse.significance import Weighed, threshold, weigh
 from liediscover.surrogate.sparse.truncation import Scheme, truncation
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
+from liediscover.thresholds import CLEAR_GAP, RARITY, RESIDUAL_FLOOR, SMALL, SOLVER_ERROR, STANDS_CLEAR, TERM_GAIN
 
 SHAPE_ROUNDS = 2
 # A term with a fitted frequency is the best of about so many.
 WAVES = 2000
-# Chance favours the larger groups of the dictionary, so a term must fit better by this factor for each later group.
-RARITY = 1.1
 # Terms that may join a law on their significance alone.
 MOST_JOINING = 4
-# A term that stands out less than this many times its threshold may be a stand-in: it is a doubt, and not in the law.
-CLEAR = 2.0
-# A longer law may fit this many times more closely than a solver's scheme.
-PATCHING = 10.0
 
 
 @dataclass(frozen=True)
@@ -86,7 +70,7 @@ def short_laws(weak: WeakForm, lhs: Term, groups: Sequence[list[Term]], most: in
             found[tuple(offered[j] for j in subset.chosen)] = subset.residual
     closest = sorted(found, key=lambda terms: score(found[terms], len(terms)))
     fits = (least_squares_law(weak, lhs, terms) for terms in closest)
-    laws = list(islice((law for law in fits if is_evolution(weak, law) and is_well_posed(law)), 2 * MOST_TERMS))
+    laws = list(islice((law for law in fits if is_admissible(weak, law)), 2 * MOST_TERMS))
     laws = laws or [least_squares_law(weak, lhs, offers[0][:1] or [Term(sp.S.One)])]
     floor = min(law.floor for law in laws)
 
@@ -142,18 +126,11 @@ def _settled(weak: WeakForm, start: FieldLaw, groups: list[list[Term]], scheme: 
         return law if needed else pruned(rest)
 
     def grown(law: FieldLaw) -> FieldLaw | None:
-        longer = (pruned([*law.terms, term]) for term in weigh(weak, law, thresholds).standing_out[:2])
-        return next(
-            (
-                each
-                for each in longer
-                if each.residual < law.residual
-                and set(each.terms) - set(law.terms)
-                and is_evolution(weak, each)
-                and is_well_posed(each)
-            ),
-            None,
-        )
+        for term in weigh(weak, law, thresholds).standing_out[:2]:
+            longer = pruned([*law.terms, term])
+            if longer.residual < law.residual and set(longer.terms) - set(law.terms) and is_admissible(weak, longer):
+                return longer
+        return None
 
     fuller = pruned(start.terms)
     for _ in range(MOST_JOINING):
@@ -176,7 +153,7 @@ def _settled(weak: WeakForm, start: FieldLaw, groups: list[list[Term]], scheme: 
 def _clear_part(weak: WeakForm, fuller: FieldLaw, leading: list[Term], thresholds: dict[Term, float]) -> FieldLaw:
     """The law without its faint terms. What leaving them out does to the other coefficients counts as an error."""
     scores = np.abs(fuller.coefficients) / fuller.errors
-    kept = [j for j, term in enumerate(fuller.terms) if term in leading or scores[j] > CLEAR * thresholds[term]]
+    kept = [j for j, term in enumerate(fuller.terms) if term in leading or scores[j] > STANDS_CLEAR * thresholds[term]]
     if len(kept) == len(fuller.terms):
         return fuller
     law = measured(weak, fuller.lhs, [fuller.terms[j] for j in kept], fuller.solver)
@@ -229,7 +206,7 @@ def _without_truncation(weak: WeakForm, chosen: Selection, laws: list[FieldLaw],
             continue
         physical = min(each.residual for each in (plain, law, *laws) if len(each.terms) <= count + 1)
         scheme = truncation(weak, plain, physical)
-        if scheme and scheme.residual <= PATCHING * max(law.residual, RESIDUAL_FLOOR):
+        if scheme and scheme.residual <= CLEAR_GAP * max(law.residual, RESIDUAL_FLOOR):
             solved = _settled(weak, least_squares_law(weak, law.lhs, plain.terms, scheme.error), groups, scheme)
             explained = TERM_GAIN ** (1 if solved.noisy else 2) * scheme.residual <= plain.residual
             if explained and len(solved.fuller.terms) <= count:

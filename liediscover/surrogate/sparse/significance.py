@@ -8,28 +8,14 @@ import numpy as np
 import sympy as sp
 from scipy import stats
 
-from liediscover.surrogate.sparse.field_law import (
-    BIAS_ERROR,
-    MOST_LEVERAGE,
-    RESIDUAL_FLOOR,
-    SMALL,
-    FieldLaw,
-    chance,
-    purged,
-    residuals,
-)
+from liediscover.surrogate.sparse.field_law import MOST_LEVERAGE, FieldLaw, chance, purged, residuals
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.jets import JetSpace
+from liediscover.thresholds import BIAS_ERROR, BOUND, DROWNED, FALSE_ALARM, RESIDUAL_FLOOR, SMALL
 
-# The chance that noise alone makes some term of a group stand out.
-FALSE_ALARM = 0.003
-# Standard errors by which a coefficient may differ from its estimate.
-BOUND = 2.0
 # A column with less than this share outside the law's own columns is a combination of them on these data.
 DEPENDENT = 1e-4
-# With noise above this share of a field, a rough fit may only relate the noise in one term to that in another.
-DROWNED = 0.5
 
 
 @dataclass(frozen=True)

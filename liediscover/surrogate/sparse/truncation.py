@@ -14,11 +14,12 @@ import sympy as sp
 from scipy import optimize
 
 from liediscover.arrays import Array, triangular
-from liediscover.surrogate.sparse.field_law import FieldLaw, least_squares_law, score
-from liediscover.surrogate.sparse.regression import least_squares
+from liediscover.surrogate.sparse.field_law import FieldLaw, least_squares_law
+from liediscover.surrogate.sparse.regression import least_squares, score
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.quadrature import HIGHEST_DERIVATIVE
 from liediscover.surrogate.weak.terms import Blend, Term
+from liediscover.thresholds import CLEARLY, SAME_STEP
 
 # For each order n of a derivative, the coefficient of (h∂)^k in its series, by k.
 Series = dict[int, dict[int, float]]
@@ -37,10 +38,6 @@ IN_TIME: list[tuple[str, Series]] = [
     ("Crank–Nicolson steps", {1: {2: -1 / 12, 4: 1 / 120}}),
     ("leapfrog steps", CENTRAL),
 ]
-# One fit is clearly closer than another at this ratio of their residuals.
-CLEARLY = 1.5
-# A step is the saved one, or a whole fraction of it, within this share of itself.
-SAME_STEP = 0.05
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 With more classes it has a softmax, and for regression a linear output and the squared error.
 """
 
-from collections.abc import Iterator
 from copy import deepcopy
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -13,12 +13,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
-from torch.utils.data import DataLoader, IterableDataset
+from torch.utils.data import DataLoader
 
 from liediscover.config import ClassifierConfig
 from liediscover.data.table import Table
 from liediscover.surrogate.tabular.predictor import Predictor, wanted
 from liediscover.surrogate.tabular.small_networks import pairs
+from liediscover.training.batches import batches
 from liediscover.training.soap import Soap, with_schedule
 from liediscover.training.trainer import seeded
 
@@ -95,7 +96,14 @@ class Classifier(L.LightningModule):
         return float(self.least)
 
     def train_dataloader(self) -> DataLoader:
-        return DataLoader(Shuffled(self), batch_size=None)
+        rows = len(self.rows[0])
+        count = max(rows // self.config.batch_size, min(FEWEST_STEPS, rows))
+
+        @lru_cache(1)
+        def shuffled(epoch: int) -> tuple[Tensor, ...]:
+            return torch.from_numpy(np.random.default_rng([self.seed, epoch]).permutation(rows)).tensor_split(count)
+
+        return batches(count, lambda i: [part[shuffled(self.current_epoch)[i]] for part in self.rows])
 
     def configure_optimizers(self) -> Any:
         soap = Soap(self.network.parameters(), self.config.learning_rate, self.config.weight_decay)
@@ -113,20 +121,3 @@ class Classifier(L.LightningModule):
             if loss < self.least:
                 self.least.copy_(loss)
                 self.best.load_state_dict(self.network.state_dict())
-
-
-class Shuffled(IterableDataset):
-    """An epoch's batches, which depend on nothing but its number and the seed."""
-
-    def __init__(self, model: Classifier) -> None:
-        self.model = model
-
-    def __len__(self) -> int:
-        rows = len(self.model.rows[0])
-        return max(rows // self.model.config.batch_size, min(FEWEST_STEPS, rows))
-
-    def __iter__(self) -> Iterator[tuple[Tensor, Tensor]]:
-        z, target = self.model.rows
-        order = np.random.default_rng([self.model.seed, self.model.current_epoch]).permutation(len(z))
-        for chosen in torch.from_numpy(order).tensor_split(len(self)):
-            yield z[chosen], target[chosen]

@@ -10,16 +10,13 @@ from liediscover.surrogate.law import Law
 from liediscover.surrogate.tabular.predictor import Predictor
 from liediscover.symbolic.flow import integrated
 from liediscover.symbolic.generator import FiniteTest, Generator, velocity
+from liediscover.thresholds import CLEAR_GAP, CONFIRMED, NEGLIGIBLE_CHANGE
 
 ROWS = 2000
 # The flow carries a typical vector this many spreads, in each direction; for a rotation, that is about 0.3 radians.
 REACH = 0.4
 # A flow carries some rows beyond the data. Those at which a fit and its twin agree best are judged: this share.
 INSIDE = 0.75
-# An exact invariance may change predictions by so many times their own error.
-MARGIN = 10.0
-# A step in the target spoils the gradients and so raises that bound. The error of the fit itself caps it.
-FIT_MARGIN, NEGLIGIBLE = 3.0, 3e-4
 
 
 @dataclass(frozen=True)
@@ -47,8 +44,8 @@ class FlowTest:
         judged, unit = doubt <= np.quantile(doubt, INSIDE), rms(before - before.mean(axis=0)) or 1
         flipped = float(np.mean(_classes(after) != _classes(before))) if rows.classes else None
         change, overall = rms((after - before)[judged]) / unit, rms(after - before) / unit
-        allowed = MARGIN * (rms(doubt[judged]) / unit + self.law.samples.error)
-        holds = change <= min(allowed, max(FIT_MARGIN * self.law.fit_error, NEGLIGIBLE))
+        allowed = CLEAR_GAP * (rms(doubt[judged]) / unit + self.law.samples.error)
+        holds = change <= min(allowed, max(CONFIRMED * self.law.fit_error, NEGLIGIBLE_CHANGE))
         return replace(generator, finite=FiniteTest(eps, change if exact else overall, flipped)), holds
 
 

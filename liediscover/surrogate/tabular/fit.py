@@ -11,11 +11,12 @@ from liediscover.arrays import Array, rms
 from liediscover.config import Config
 from liediscover.data.table import Table
 from liediscover.errors import InconclusiveError, InputError
-from liediscover.surrogate.law import BEST_JACOBIAN, Law
+from liediscover.surrogate.law import Law
 from liediscover.surrogate.tabular.classifier import Classifier
 from liediscover.surrogate.tabular.gradients import with_gradients
 from liediscover.surrogate.tabular.predictor import Predictor, split, wanted
 from liediscover.surrogate.tabular.small_networks import STEPS, IndexFit, Shape
+from liediscover.thresholds import BEST_JACOBIAN, BOUND, SIGNIFICANT
 from liediscover.training.checkpoints import read_checkpoint, saved_config
 from liediscover.training.trainer import Setup, fit
 
@@ -23,12 +24,10 @@ from liediscover.training.trainer import Setup, fit
 SHAPES = (Shape(1, 1), Shape(1, 2), Shape(2, 2), Shape(3, 2, free=True))
 MOST_ROWS = 4000
 # Below this error the MLP, which is slow and never as accurate, is not tried.
-ACCURATE = 1e-2
-# A simpler fit is as good as the best if its error is within this factor, and within so many standard errors.
-AS_GOOD, CHANCE = 2.0, 2.0
+GOOD_FIT = 1e-2
+# A simpler fit is as good as the best if its error is within this factor, and within BOUND standard errors.
+AS_GOOD = 2.0
 EDGE_ROWS = 2
-# A fit must beat a constant by so many standard errors. So far may neighbours' residuals agree by chance.
-SIGNIFICANT = 4.0
 # A small twin that fits this many times worse has stuck, and is trained afresh.
 STUCK, ATTEMPTS = 3.0, 3
 # A loss below this share of a constant's needs no test, which a target with heavy tails would fail on few rows.
@@ -72,7 +71,7 @@ def _as_good(one: Candidate, other: Candidate, held_out: Table) -> bool:
     excess = one.losses - other.losses
     if excess.mean() <= (EDGE_ROWS / len(held_out) if held_out.classes else BEST_JACOBIAN**2):
         return True
-    return rms(one.errors) <= AS_GOOD * rms(other.errors) and _standard_score(excess) <= CHANCE
+    return rms(one.errors) <= AS_GOOD * rms(other.errors) and _standard_score(excess) <= BOUND
 
 
 def _candidates(train: Table, held_out: Table, config: Config, setup: Setup) -> list[Candidate]:
@@ -98,7 +97,7 @@ def _candidates(train: Table, held_out: Table, config: Config, setup: Setup) -> 
             if _as_good(found[-1], free, held_out):
                 break
         found.append(free)
-    if config.surrogate.kind != "sparse" and all(rms(each.errors) > ACCURATE for each in found):
+    if config.surrogate.kind != "sparse" and all(rms(each.errors) > GOOD_FIT for each in found):
         predictor = _loaded(path, train, held_out) if path else large(train, config.seed)
         found.append(Candidate("an MLP", predictor, large, predictor.errors(held_out, train), False))
     return found

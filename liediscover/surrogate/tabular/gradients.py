@@ -10,13 +10,14 @@ from liediscover.data.preview import of_table
 from liediscover.data.table import Table
 from liediscover.errors import InconclusiveError
 from liediscover.io.to_table import fewest_rows
-from liediscover.surrogate.law import BEST_JACOBIAN, TRUSTED_SHARE, Law, trimmed_rms
+from liediscover.surrogate.law import Law, trimmed_rms
 from liediscover.surrogate.samples import Samples
 from liediscover.surrogate.tabular.finite_test import FlowTest
 from liediscover.surrogate.tabular.predictor import Predictor
 from liediscover.surrogate.tabular.small_networks import CONSTANT, MOST_PAIRED
 from liediscover.symbolic.jets import monomials
 from liediscover.symbolic.taylor import Taylor
+from liediscover.thresholds import BEST_JACOBIAN, TRUSTED_SHARE
 
 # Rows are drawn up to this count, or until the columns of the linear library hold so many numbers.
 MOST_ROWS, MOST_NUMBERS = 5000, 20_000_000

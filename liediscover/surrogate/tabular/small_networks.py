@@ -14,9 +14,9 @@ from torch.utils.data import DataLoader
 
 from liediscover.arrays import Array
 from liediscover.data.table import Table
-from liediscover.surrogate.neural.module import CONVERGED, PATIENCE
 from liediscover.surrogate.tabular.predictor import Predictor, wanted
-from liediscover.training.levenberg_marquardt import LevenbergMarquardt
+from liediscover.training.batches import batches
+from liediscover.training.levenberg_marquardt import PATIENCE, LevenbergMarquardt, has_ended
 from liediscover.training.trainer import seeded
 
 # More inputs than this are not multiplied in pairs; of a larger set of vectors, the sum is.
@@ -126,7 +126,7 @@ class IndexFit(L.LightningModule):
         self.best: tuple[float, int, dict[str, Tensor]] = (np.inf, 0, self.head.state_dict())
 
     def train_dataloader(self) -> DataLoader:
-        return DataLoader([self.rows], batch_size=None)  # type: ignore[arg-type]
+        return batches(1, lambda _: self.rows)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return LevenbergMarquardt(self.head)
@@ -142,8 +142,7 @@ class IndexFit(L.LightningModule):
         self.errors.append(train)
         if held_out < self.best[0]:
             self.best = held_out, len(self.errors), {key: a.clone() for key, a in self.head.state_dict().items()}
-        stalled = len(self.errors) > PATIENCE and self.errors[-1 - PATIENCE] < PROGRESS * train
-        self.trainer.should_stop |= stalled or train < CONVERGED or len(self.errors) > self.best[1] + 3 * PATIENCE
+        self.trainer.should_stop |= has_ended(self.errors, PROGRESS) or len(self.errors) > self.best[1] + 3 * PATIENCE
 
     def on_train_end(self) -> None:
         self.head.load_state_dict(self.best[2])

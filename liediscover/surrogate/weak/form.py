@@ -66,6 +66,10 @@ class WeakForm:
     def redesigned(self, **changes: Any) -> "WeakForm":
         return WeakForm(self.data, replace(self.design, **changes), self.integrands)
 
+    @property
+    def widths(self) -> Array:
+        return np.array(self.design.widths or np.ones(len(self.space.independent)))
+
     def columns(self, terms: Sequence[Column]) -> Array:
         """Shape (row, term)."""
         return self._cached("plain", terms, lambda new: self._weighted([b.integrate(new) for b in self.blocks]))
@@ -139,13 +143,8 @@ class BlockForm:
     """The integrals on one grid. Its rows have the shape (trajectory, bump in t, bump in x, ...)."""
 
     def __init__(self, integrand: Integrand, design: Design, most: int) -> None:
-        self.integrand, self.block, self.space, self._steady = (
-            integrand,
-            integrand.block,
-            integrand.space,
-            design.steady,
-        )
-        sharp = not design.widths
+        self.integrand, self.block, self.space = integrand, integrand.block, integrand.space
+        self._steady, sharp = design.steady, not design.widths
         self._rules = integrand.rules(sharp)
         self.splined = any(first is not second for first, second in self._rules)
         widths = list(np.multiply(integrand.sharp_widths, design.widths or 1))

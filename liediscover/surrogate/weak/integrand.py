@@ -17,9 +17,7 @@ from liediscover.surrogate.weak.bumps import sharp_widths
 from liediscover.surrogate.weak.quadrature import HIGHEST_DERIVATIVE, rules
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.taylor import evaluate
-
-# Noise below this share of a field does not bias its powers.
-UNBIASED = 1e-3
+from liediscover.thresholds import CLEAN
 
 
 @dataclass(frozen=True)
@@ -130,14 +128,14 @@ class Integrand:
         if inner.is_Atom or not inner.is_polynomial():
             return inner
         for name, level, spread in zip(self.space.dependent, self.levels, self.spreads, strict=True):
-            if level > UNBIASED * spread:
+            if level > CLEAN * spread:
                 u, variance = sp.Symbol(name), float(f"{level**2:.3g}")
                 inner = sum((-variance / 2) ** k / sp.factorial(k) * inner.diff(u, 2 * k) for k in range(3))
         return inner
 
     def _notable(self, levels: Array) -> Array:
         """Rounding can be steady or shared too, and is no flaw of an instrument."""
-        return np.where(levels > UNBIASED / 10 * self.spreads[:, None], levels, 0)
+        return np.where(levels > CLEAN / 10 * self.spreads[:, None], levels, 0)
 
     def _by_field(self, numbers: Array) -> Array:
         return numbers.reshape(-1, *[1] * len(self.block.axes))

@@ -9,7 +9,7 @@ import sympy as sp
 from liediscover.arrays import Array
 from liediscover.criterion.library import coefficients
 from liediscover.notation.numbers import simplest
-from liediscover.symbolic.generator import Field, velocity, weighted_sum
+from liediscover.symbolic.generator import Field, Generator, velocity, weighted_sum
 
 # A generator stays in the combination only if leaving it out raises the distance by this factor.
 WORTH = 1.25
@@ -26,13 +26,13 @@ class Nearest(NamedTuple):
     distance: float
 
 
-def nearest(field: Field, basis: Mapping[str, Field], points: Mapping[str, Array], same: float) -> Nearest | None:
+def nearest(field: Field, listed: Mapping[str, Generator], points: Mapping[str, Array], same: float) -> Nearest | None:
     """Fields are compared at `points`, each component in units of its variable's spread.
 
     One that lies within `same` of the span is spelled in it. For any other, the generators that share a term with it
     are tried, since any generator would shorten the distance a little; the answer is then free up to a factor.
     """
-    target = velocity(field, points).ravel()
+    target, basis = velocity(field, points).ravel(), {label: g.components for label, g in listed.items()}
     columns = {label: v for label, each in basis.items() if np.isfinite(v := velocity(each, points).ravel()).all()}
     size = np.linalg.norm(target)
 

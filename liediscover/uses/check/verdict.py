@@ -7,35 +7,30 @@ import numpy as np
 
 from liediscover.algebra.exact import proves
 from liediscover.algebra.grades import objection
-from liediscover.algebra.invariant_fields import ROUGHEST, WORST_EXACT, confirming_bound
+from liediscover.algebra.invariant_fields import confirming_bound
 from liediscover.algebra.multiples import is_new
-from liediscover.algebra.nearly_null import NEAR_NULL
 from liediscover.algebra.survival import Survival
-from liediscover.algebra.symmetries import COARSE
 from liediscover.config import load_config
-from liediscover.criterion.columns import LOOSEST, Criterion
-from liediscover.criterion.spectrum import CLEAR_GAP
+from liediscover.criterion.columns import Criterion
 from liediscover.errors import InputError
 from liediscover.evidence import FILE_NAME, Evidence
 from liediscover.notation.numbers import rounded
 from liediscover.notation.pretty import SHOWN_DIGITS, combination
 from liediscover.notation.typed import most_digits, read_field
 from liediscover.result import Result, labelled, result_of
+from liediscover.surrogate.law import APPROXIMATE, CERTAIN, UNDECIDED, Doubt, Uncertainty
 from liediscover.surrogate.samples import Samples
-from liediscover.surrogate.uncertainty import APPROXIMATE, CERTAIN, UNDECIDED, Doubt, Uncertainty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator, field_series
 from liediscover.symbolic.taylor import HUGE, Taylor
-from liediscover.uses.check.defect import blur, residual_of
-from liediscover.uses.check.leeway import suited
+from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST, NEAR_NULL, ROUGHEST, SLIGHT, WORST_EXACT
+from liediscover.uses.check.defect import blur, residual_of, suited
 from liediscover.uses.check.nearest import Nearest, nearest
 from liediscover.uses.run_data import data_of
 
 FEWEST_POINTS = 100
 # A decimal that is as long as a printed one, or one digit shorter, is taken to be rounded, and may cost this much.
 ROUNDED_DIGITS, ROUNDED = SHOWN_DIGITS - 1, 2e-5
-# A generator that needs the error bars is the same as a claimed one up to this distance.
-SAME_WITHIN_ERROR = 0.05
 WORDS = {
     CERTAIN: "certain: holds on the data",
     APPROXIMATE: "approximate: holds to a degree",
@@ -109,8 +104,8 @@ def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
         notes.append(f"it is a symmetry of {shown}, which is within the error bars of the fit {result.equation}")
 
     listed = {label: g for label, g in labelled(result).items() if rough or label.startswith("v")}
-    near = nearest(field, {label: g.components for label, g in listed.items()}, samples.points, same)
-    close = near is not None and near.distance <= SAME_WITHIN_ERROR
+    near = nearest(field, listed, samples.points, same)
+    close = near is not None and near.distance <= SLIGHT
     spanned = close and (other is not None or (near is not None and near.distance <= same))
     grade: str | None
     note: str | None
@@ -124,8 +119,7 @@ def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
         grade, note = CERTAIN, None
     notes += [note] if note else []
     if grade != CERTAIN and not result.space.is_static and result.approximate:
-        listed = labelled(result)
-        near = nearest(field, {label: g.components for label, g in listed.items()}, samples.points, same)
+        near = nearest(field, listed := labelled(result), samples.points, same)
     if grade in (None, UNDECIDED) and close and 1 < digits < ROUNDED_DIGITS:
         notes.append("short decimals are taken as exact; if yours are rounded, write fractions such as 2/3")
     return Verdict(
@@ -143,8 +137,8 @@ def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
 def _of_failing(field: Field, residual: float, result: Result, evidence: Evidence, criterion: Criterion) -> Graded:
     """A field that is no symmetry of the fitted law may be one of its core, or of a law that the data allow."""
     uncertainty, points = evidence.uncertainty, criterion.samples.points
-    near = nearest(field, {label: g.components for label, g in labelled(result).items()}, points, SAME_WITHIN_ERROR)
-    if result.approximate and not result.space.is_static and near and near.distance <= SAME_WITHIN_ERROR:
+    near = nearest(field, labelled(result), points, SLIGHT)
+    if result.approximate and not result.space.is_static and near and near.distance <= SLIGHT:
         reasons = [reason for label in near.weights if (reason := labelled(result)[label].reason)]
         # The listed ones have the coefficients of a fit. Where that is exact, so must the field be.
         if reasons and (uncertainty.doubts or near.distance <= ROUNDED):

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import sympy as sp
 
-from liediscover.surrogate.sparse.field_law import TERM_GAIN, score
-from liediscover.surrogate.sparse.regression import least_squares
+from liediscover.surrogate.sparse.regression import least_squares, score
 from liediscover.symbolic.generator import Field
+from liediscover.thresholds import TERM_GAIN
 from liediscover.uses.equation.linear_problem import Regression, linear_problem, misfit
 from liediscover.uses.equation.points import Points
 from liediscover.uses.equation.sindy import POOR_FIT

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn.utils import parameters_to_vector
 
 from liediscover.arrays import Array
-from liediscover.training.levenberg_marquardt import FIRST_DAMPING, assign, damped_step, parameter_jacobian
+from liediscover.training.levenberg_marquardt import FIRST_DAMPING, LevenbergMarquardt, assign, parameter_jacobian
 from liediscover.training.trainer import one_thread, seeded
 from liediscover.uses.equation.degree_sweep import TOLERANCE
 from liediscover.uses.equation.network import EquationLearner, Expansion
@@ -117,16 +117,16 @@ def _train(network: EquationLearner, loss: Loss) -> float:
 
 def _descend(network: EquationLearner, loss: Loss, phase: int, free: Tensor, ridge: Callable[[Tensor], Tensor]) -> None:
     """Levenberg–Marquardt steps in the `free` weights. The others are zero."""
-    w, damping, weight = _flat(network)[free], FIRST_DAMPING / len(loss.z), WEIGHTS[phase]
+    assign(network, _flat(network) * free)
+    optimizer, weight = LevenbergMarquardt(network, FIRST_DAMPING / len(loss.z)), WEIGHTS[phase]
 
-    def residuals(w: Tensor) -> Tensor:
-        assign(network, w.new_zeros(len(free)).masked_scatter(free, w))
-        return torch.cat([loss.residuals(network, weight), pull * w])
+    def residuals() -> Tensor:
+        return torch.cat([loss.residuals(network, weight), pull * _flat(network)[free]])
 
-    for _ in range(STEPS[phase] if free.any() else 1):
-        pull = ridge(w).sqrt()
-        before = residuals(w).norm()
+    for _ in range(STEPS[phase] if free.any() else 0):
+        pull = ridge(_flat(network)[free]).sqrt()
+        before = residuals().norm()
         jacobian = parameter_jacobian(network, loss.z)[:, free].unflatten(0, (-1, len(loss.z)))
-        w, damping = damped_step(residuals, w, torch.cat([loss.rows(jacobian, weight), pull.diag()]), damping)
-        if residuals(w).norm() > (1 - STALLED) * before:
+        optimizer.lower(residuals, torch.cat([loss.rows(jacobian, weight), pull.diag()]), free)
+        if residuals().norm() > (1 - STALLED) * before:
             break

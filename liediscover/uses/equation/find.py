@@ -16,8 +16,8 @@ from liediscover.notation.latex import latex_equations
 from liediscover.notation.numbers import rounded
 from liediscover.notation.pretty import SHOWN_DIGITS, pretty
 from liediscover.result import Result, no_generators, result_of
-from liediscover.surrogate.sparse.field_law import SOLVER_ERROR
 from liediscover.symbolic.generator import Generator
+from liediscover.thresholds import SOLVER_ERROR
 from liediscover.uses.equation.degree_sweep import MOST_UNKNOWNS, sweep
 from liediscover.uses.equation.linear_problem import Regression
 from liediscover.uses.equation.points import Points, sampled

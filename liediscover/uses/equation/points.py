@@ -7,16 +7,15 @@ import numpy as np
 from liediscover.arrays import Array, rms
 from liediscover.data.jets import sample_jets
 from liediscover.data.noise import noise_levels
-from liediscover.data.solver_ripple import without_ripple
+from liediscover.data.smoothing import without_ripple
 from liediscover.data.trajectories import Trajectories
 from liediscover.symbolic.jets import JetSpace, words
+from liediscover.thresholds import CLEAN
 
 # Space derivatives are offered up to this order at least.
 LEAST_ORDER = 2
 # So many times the points are drawn, and those with the least accurate derivatives are dropped.
 SURPLUS = 1.25
-# White noise above this share of a field, and not the error of a solver, is what limits a fit.
-NOISY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def sampled(data: Trajectories, law: list[str], count: int, rng: np.random.Gener
     inputs += [name for name in law if name not in (*inputs, *outputs)]
 
     first, highest = data.blocks[0], max(map(space.order, inputs))
-    noisy = any(level > NOISY * first.values[:, i].std() for i, level in enumerate(noise_levels(first)))
+    noisy = any(level > CLEAN * first.values[:, i].std() for i, level in enumerate(noise_levels(first)))
     if not noisy:
         data = replace(data, blocks=tuple(without_ripple(block, highest) for block in data.blocks))
     jets = sample_jets(data, round(SURPLUS * count) + len(data.blocks), highest, rng)

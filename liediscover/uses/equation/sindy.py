@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from liediscover.arrays import Array, triangular
-from liediscover.surrogate.sparse.field_law import TERM_GAIN, score
-from liediscover.surrogate.sparse.regression import MOST_TERMS, Subset, best_subsets, least_squares
-from liediscover.uses.equation.linear_problem import Regression, linear_problem, misfit
+from liediscover.surrogate.sparse.regression import MOST_TERMS, fewest_terms
+from liediscover.thresholds import TERM_GAIN
+from liediscover.uses.equation.linear_problem import Regression, linear_problem
 from liediscover.uses.equation.points import Points
 from liediscover.uses.equation.terms import Terms, polynomials
 
@@ -45,29 +44,14 @@ def lie_sindy(problem: Regression, points: Points, hard: bool) -> list[sp.Expr]:
     offered = problem.free if hard else np.hstack([problem.free, np.eye(len(problem.forced))])
     columns, target = rows[:, :-1] @ offered, rows[:, -1] - rows[:, :-1] @ problem.forced
     most = min(MOST_TERMS, len(problem.data) // 4)
-    subsets = [Subset((), 1.0), *(best_subsets(columns, target, most=most) if offered.size else ())]
     chance = (len(problem.data) * len(problem.forced) ** 2) ** (0.5 / len(problem.data))
-    size = np.linalg.norm(target)
-    rough = points.noisy or size * subsets[-1].residual > POOR_FIT
+    rough = points.noisy or np.linalg.norm(target - columns @ fewest_terms(columns, target, 1, most)) > POOR_FIT
     gain = max(ROUGH_GAIN if rough else TERM_GAIN, chance)
-    chosen = list(min(subsets, key=lambda s: score(size * s.residual, len(s.chosen), gain)).chosen)
-    w = problem.forced + offered[:, chosen] @ least_squares(columns[:, chosen], target)
-    w = np.where(np.abs(w) > NEGLIGIBLE, w, 0) if hard else _pruned(w, rows, gain)
+    w = problem.forced + offered @ fewest_terms(columns, target, gain, most)
+    if hard:
+        w[np.abs(w) <= NEGLIGIBLE] = 0
+    else:
+        # Inexact generators drag terms in with their groups, so the terms are chosen once more, singly.
+        used = np.flatnonzero(w)
+        w[used] = fewest_terms(rows[:, used], rows[:, -1], gain, len(used))
     return [problem.terms.total(each) for each in (w.reshape(problem.units.shape) * problem.units).T]
-
-
-def _pruned(w: Array, rows: Array, gain: float) -> Array:
-    """The best coefficients for the terms of `w`, less those terms that inexact generators have dragged in."""
-    used = np.flatnonzero(w)
-    rows = triangular(rows[:, [*used, -1]])
-
-    def refitted(kept: Array) -> tuple[float, Array]:
-        fit = np.zeros(len(used))
-        fit[kept] = least_squares(rows[:, :-1][:, kept], rows[:, -1])
-        return score(misfit(rows, fit), kept.sum(), gain), fit
-
-    cost, best = refitted(np.ones(len(used), dtype=bool))
-    for j in np.argsort(np.abs(best)):
-        if (trial := refitted((best != 0) & (np.arange(len(used)) != j)))[0] <= cost:
-            cost, best = trial
-    return np.bincount(used, best, len(w))

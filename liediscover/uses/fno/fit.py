@@ -87,13 +87,8 @@ def run_solver(run: Run, plan: Plan) -> dict[str, Any]:
         "optimiser_steps": solver.global_step,
         "split": splits.account,
         "symmetries": [
-            {
-                "generator": str(step.symmetry),
-                "used": not step.fault,
-                "eps": [step.low, step.high],
-                "reason": step.fault,
-            }
-            for step in plan.steps
+            {"generator": str(s.symmetry), "used": not s.fault, "eps": [s.low, s.high], "reason": s.fault}
+            for s in plan.steps
         ],
         "notes": list(plan.notes),
     }
@@ -120,9 +115,8 @@ def _discovered(data: Trajectories, config: Config) -> tuple[Sequence[Symmetry],
         raise InputError(f"the run in '{folder}' is about {then}, but the data are {now}; pass the run's --data.field")
     notes = ["the generators come from other data, and are trusted to hold for these"] * elsewhere
     generators = result.generators + result.approximate * config.fno.approximate
-    return generators, notes if generators else [
-        f"{no_generators(result, '--fno.approximate true')}, so nothing is augmented"
-    ]
+    nothing = f"{no_generators(result, '--fno.approximate true')}, so nothing is augmented"
+    return generators, notes if generators else [nothing]
 
 
 def _nmse(solver: Solver, data: Sequence[Track]) -> float | None:

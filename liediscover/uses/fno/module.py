@@ -1,15 +1,16 @@
 """The FNO as a LightningModule: trained on single blocks, and judged on whole rollouts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import lightning as L
 import torch
 from torch import Tensor
-from torch.utils.data import DataLoader, IterableDataset
+from torch.utils.data import DataLoader
 
 from liediscover.config import FnoConfig
+from liediscover.training.batches import batches
 from liediscover.training.metrics import RolloutNMSE
 from liediscover.training.soap import Soap, with_schedule
 from liediscover.uses.augment.moves import Track
@@ -49,7 +50,7 @@ class Solver(L.LightningModule):
         self.log("val/nmse", self.nmse, prog_bar=True, batch_size=1)
 
     def train_dataloader(self) -> DataLoader:
-        return DataLoader(Epoch(self), batch_size=None)
+        return batches(self.config.epoch_steps, lambda _: self.windows[self.trainer.fit_loop.total_batch_idx + 1])
 
     def val_dataloader(self) -> DataLoader:
         return rollouts(self.validation)
@@ -60,20 +61,6 @@ class Solver(L.LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["grid"] = asdict(self.forecaster.grid)
-
-
-class Epoch(IterableDataset):
-    """The batches of the next optimiser steps, so that a resumed run sees those of an unbroken one."""
-
-    def __init__(self, solver: Solver) -> None:
-        self.solver = solver
-
-    def __len__(self) -> int:
-        return self.solver.config.epoch_steps
-
-    def __iter__(self) -> Iterator[Clip]:
-        for _ in range(len(self)):
-            yield self.solver.windows[self.solver.trainer.fit_loop.total_batch_idx + 1]
 
 
 def rollouts(data: Sequence[Track]) -> DataLoader:
