@@ -19,6 +19,9 @@ from liediscover.surrogate.random_jets import equation_law
 from liediscover.symbolic.jets import JetSpace
 from liediscover.training.metrics import GrassmannDistance, field_values
 
+ROOT = Path(__file__).parents[1]
+# Files that releases wrote. They are never regenerated.
+STORED = ROOT / "tests" / "stored"
 t, x, y, u, v = sp.symbols("t x y u v")
 LINE = JetSpace(("t", "x"), ("u",))
 PLANE = JetSpace(("t", "x", "y"), ("u", "v"))

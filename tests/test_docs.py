@@ -1,16 +1,14 @@
 import re
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
-from support import arrays
+from support import ROOT, arrays
 
 from liediscover.cli import main
 from liediscover.training.trainer import seeded
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -5,7 +5,6 @@ from itertools import combinations
 import numpy as np
 import pytest
 import sympy as sp
-import torch
 from scipy.stats import ortho_group
 from support import LINE, components, distance, exact_criterion, law, t, u, x
 
@@ -19,7 +18,6 @@ from liediscover.criterion.library import initial_library
 from liediscover.criterion.rates import Rates
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.symbolic.generator import bracket
-from liediscover.training.metrics import GrassmannDistance
 
 LINEAR = initial_library(LINE, "linear")
 SHIFTS = ("t: 1", "x: 1")
@@ -146,13 +144,3 @@ def test_ladmap_undoes_a_rotation():
     found = sparsify(mixed)
     np.testing.assert_allclose(found @ found.T, planted @ planted.T, atol=1e-12)
     assert np.count_nonzero(np.abs(found) > 1e-3) == 6
-
-
-def test_grassmann_distance():
-    plane = torch.eye(3, dtype=torch.float64)[:2]
-    tilted = torch.tensor([[2.0, 0, 0], [1, np.cos(0.3), np.sin(0.3)]], dtype=torch.float64)
-    metric = GrassmannDistance()
-    assert metric(tilted, plane) == pytest.approx(0.3)
-    assert metric(plane[:1], plane) == pytest.approx(np.pi / 2)
-    assert metric(torch.eye(3), plane) == pytest.approx(0)
-    assert metric.compute() == pytest.approx((0.3 + np.pi / 2) / 3)

@@ -15,14 +15,13 @@ import pytest
 import torch
 import yaml
 from lightning.pytorch.utilities import rank_zero_only
-from support import arrays, same_run, weights
+from support import ROOT, arrays, same_run, weights
 
 import liediscover
 from liediscover.callbacks.wandb_curves import wandb_mode
 from liediscover.cli import main
 from liediscover.config import flatten
 
-ROOT = Path(__file__).parents[1]
 SMALL = ["--search.episodes", "16", "--wandb.mode", "disabled"]
 NETWORK = ["--surrogate.inputs", "[u, u_x, u_xx]", "--surrogate.time_order", "1", "--surrogate.points", "1500"]
 

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from support import arrays, trajectories
@@ -10,8 +8,6 @@ from liediscover.data.jets import sample_jets
 from liediscover.data.noise import noise_levels
 from liediscover.data.smoothing import Smoother
 from liediscover.data.trajectories import Axis
-from liediscover.problems.catalog import PROBLEMS
-from liediscover.problems.simulator import simulate
 
 T, X = np.linspace(0, 1, 30), np.linspace(0, 2 * np.pi, 48, endpoint=False)
 U = np.sin(X + 1 - T[:, None]) + 0.3 * np.cos(2 * X) * T[:, None]
@@ -106,34 +102,3 @@ def test_jets_hold_mixed_derivatives():
     jets = sample_jets(trajectories({"u": U, "t": T, "x": X}), 200, 3, np.random.default_rng(0)).values
     expected = np.cos(jets["x"] + 1 - jets["t"]) - 1.2 * np.cos(2 * jets["x"])
     np.testing.assert_allclose(jets["u_txx"], expected, atol=1e-8)
-
-
-def evolved(start, rates, times):
-    return np.fft.ifft(np.fft.fft(start)[:, None] * np.exp(rates * times[:, None])).real
-
-
-def test_simulations_match_exact_solutions():
-    def wavenumbers(run):
-        return 2 * np.pi * np.fft.fftfreq(len(run["x"]), run["x"][1] - run["x"][0])
-
-    run = arrays("heat")
-    np.testing.assert_allclose(run["u"], evolved(run["u"][:, 0], -(wavenumbers(run) ** 2), run["t"]), atol=1e-6)
-    run = arrays("burgers")
-    cole_hopf = np.log(evolved(np.exp(run["u"][:, 0]), -(wavenumbers(run) ** 2), run["t"]))
-    np.testing.assert_allclose(run["u"], cole_hopf, atol=1e-6)
-    run = arrays("forced_transport")
-    carried = evolved(run["u"][:, 0] + np.cos(run["x"]), -1j * wavenumbers(run), run["t"]) - np.cos(run["x"])
-    np.testing.assert_allclose(run["u"], carried, atol=1e-6)
-
-
-@pytest.mark.parametrize("name", ["kdv", "damped_burgers"])
-def test_simulations_match_refined_ones(name):
-    problem = replace(PROBLEMS[name], trajectories=1, times=(0, PROBLEMS[name].times[1] / 8), steps=21)
-    coarse, fine = simulate(problem), simulate(replace(problem, points=problem.points * 5 // 4))
-    np.testing.assert_allclose(coarse["u"][..., ::4], fine["u"][..., ::5], atol=1e-6)
-
-
-def test_noise_is_a_share_of_the_spread():
-    problem = replace(PROBLEMS["heat"], trajectories=2)
-    clean, noisy = simulate(problem)["u"], simulate(problem, noise=0.05)["u"]
-    assert (noisy - clean).std() == pytest.approx(0.05 * clean.std(), rel=0.02)

@@ -3,14 +3,13 @@
 import json
 import re
 from html.parser import HTMLParser
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
 from matplotlib.collections import QuadMesh
-from support import LINE, PLANE, planted
+from support import LINE, PLANE, STORED, planted
 
 import liediscover
 from liediscover.cli import main
@@ -19,8 +18,6 @@ from liediscover.notation.latex import latex_field, latex_name
 from liediscover.report import files
 from liediscover.report.charts import coefficient_figure
 from liediscover.report.pictures import flow_figure
-
-STORED = Path(__file__).parent / "stored"
 
 
 class Page(HTMLParser):

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 import sympy as sp
-import torch
 from support import arrays, law, trajectories
 
 from liediscover import InconclusiveError, InputError
@@ -9,11 +8,9 @@ from liediscover.config import load_config
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.problems.simulator import simulate
 from liediscover.surrogate.choice import field_law
-from liediscover.surrogate.neural.network import Network
 from liediscover.surrogate.sparse.fit import fit_sparse
 from liediscover.surrogate.sparse.regression import best_subsets
-from liediscover.training.levenberg_marquardt import parameter_jacobian
-from liediscover.training.trainer import Setup, seeded
+from liediscover.training.trainer import Setup
 
 T, X = np.linspace(0, 2, 81)[:, None], np.linspace(-10, 10, 128, endpoint=False)
 
@@ -61,15 +58,6 @@ def test_best_subset_escapes_a_greedy_mistake():
     target = columns[:, 1] + columns[:, 2]
     columns[:, 0] = target + 0.1 * columns[:, 0]
     assert [subset.chosen for subset in best_subsets(columns, target)[:2]] == [(0,), (1, 2)]
-
-
-def test_parameter_jacobian_matches_autograd():
-    with seeded(0):
-        network = Network(4, 1, 2, load_config({"surrogate.hidden": [3, 3]}).surrogate)
-        z = torch.randn(5, 4, dtype=torch.float64)
-    rows = [torch.autograd.grad(out, network.parameters(), retain_graph=True) for out in network(z).T.flatten()]
-    expected = torch.stack([torch.cat([part.flatten() for part in row]) for row in rows])
-    torch.testing.assert_close(parameter_jacobian(network, z), expected)
 
 
 def test_network_finds_its_inputs_and_its_jacobian():

@@ -5,8 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import LINE, PLANE, t, u, v, x, y
 
-from liediscover.algebra.exact import proves
-from liediscover.problems.catalog import PROBLEMS
 from liediscover.symbolic.generator import bracket
 from liediscover.symbolic.jets import JetSpace, monomials
 from liediscover.symbolic.prolongation import prolong
@@ -95,10 +93,3 @@ def test_taylor_series_hold_the_partial_derivatives(expr):
         row = taylor.row[partial]
         expected = evaluate(expr.diff(*partial) if partial else expr, points)
         np.testing.assert_allclose(taylor.series(expr)[row] * taylor.factorials[row], expected, rtol=1e-8, atol=1e-9)
-
-
-@pytest.mark.parametrize("name", PROBLEMS)
-def test_each_declared_generator_is_a_symmetry_and_a_bent_one_is_not(name):
-    problem = PROBLEMS[name]
-    assert all(proves(problem.equation, field) for field in problem.generators)
-    assert not proves(problem.equation, {"u": t * u**2})

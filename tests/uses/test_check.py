@@ -2,7 +2,6 @@
 
 import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ import sympy as sp
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from support import LINE, arrays, t, u, x
+from support import LINE, STORED, arrays, t, u, x
 
 import liediscover
 from liediscover.cli import main
@@ -99,7 +98,7 @@ def test_a_run_without_evidence_is_fitted_again(kdv, tmp_path):
 
 def test_another_run_s_evidence_is_not_used(kdv, tmp_path):
     shutil.copy(kdv / "evidence.npz", tmp_path)
-    shutil.copy(Path(__file__).parent / "stored" / "result-1-network.json", tmp_path / "result.json")
+    shutil.copy(STORED / "result-1-network.json", tmp_path / "result.json")
     assert liediscover.load(tmp_path).evidence is None
 
 

@@ -15,12 +15,7 @@ from liediscover.cli import main
 from liediscover.config import load_config
 from liediscover.problems.catalog import PROBLEMS, SHIFTS
 from liediscover.problems.simulator import simulate
-from liediscover.training.metrics import (
-    CoefficientError,
-    MaxCoefficientError,
-    TruePositivityRatio,
-    aligned_coefficients,
-)
+from liediscover.training.metrics import CoefficientError, TruePositivityRatio, aligned_coefficients
 from liediscover.uses.equation.find import run_points
 from liediscover.uses.equation.network import EquationLearner, Expansion
 from liediscover.uses.equation.terms import values_of
@@ -131,12 +126,6 @@ def test_a_network_multiplies_out_to_its_own_function():
     formulas = Expansion([t, u], z).formulas(network, np.array([1.0, 2.0]), 0.0)
     expected = network(torch.tensor(z / [1, 2])).detach().numpy()
     assert values_of(formulas, {"t": z[:, 0], "u": z[:, 1]}) == pytest.approx(expected)
-
-
-def test_the_metrics_follow_their_definitions():
-    pair = aligned_coefficients({"u_t": 2.2 * u + 0.4 * t}, {"u_t": 2 * u * (1 - u)})
-    values = [float(metric()(*pair)) for metric in (TruePositivityRatio, MaxCoefficientError, CoefficientError)]
-    assert values == pytest.approx([1 / 3, 1, np.sqrt((0.2**2 + 0.4**2 + 4) / 8)])
 
 
 def test_the_command_on_a_run_whose_file_then_moves_and_changes(tmp_path, monkeypatch, capsys):

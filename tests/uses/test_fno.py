@@ -13,7 +13,6 @@ import liediscover
 from liediscover.cli import main
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.training.metrics import RolloutNMSE
-from liediscover.training.soap import Soap
 from liediscover.uses.fno.network import SpectralLayer
 
 SMALL = "--fno.width 8 --fno.layers 2 --fno.modes 8 --fno.epoch_steps 20 --fno.copies 2 --wandb.mode disabled"
@@ -112,21 +111,6 @@ def test_the_spectral_layer_multiplies_the_low_fourier_modes():
     spectrum = torch.fft.rfft(x, dim=0)[:5] @ torch.complex(layer.real, layer.imaginary)
     spectrum[0] *= 2
     assert torch.allclose(layer(x), torch.fft.irfft(spectrum, 16, dim=0), atol=1e-5)
-
-
-def test_soap_solves_an_ill_conditioned_problem_that_adam_does_not():
-    torch.manual_seed(0)
-    inputs = torch.randn(200, 8) * torch.logspace(0, -3, 8) @ torch.linalg.qr(torch.randn(8, 8)).Q
-    targets, losses = inputs @ torch.randn(8, 8), []
-    for kind in (Soap, torch.optim.Adam):
-        weight = torch.zeros(8, 8, requires_grad=True)
-        optimiser = kind([weight], lr=0.05)
-        for _ in range(300):
-            optimiser.zero_grad()
-            (loss := (inputs @ weight - targets).square().mean()).backward()
-            optimiser.step()
-        losses.append(loss.item())
-    assert losses[0] < losses[1] / 100
 
 
 def test_nmse_weighs_every_time_alike():

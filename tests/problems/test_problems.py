@@ -1,0 +1,49 @@
+"""The built-in equations and their simulator."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import arrays, t, u
+
+from liediscover.algebra.exact import proves
+from liediscover.problems.catalog import PROBLEMS
+from liediscover.problems.simulator import simulate
+
+
+def evolved(start, rates, times):
+    return np.fft.ifft(np.fft.fft(start)[:, None] * np.exp(rates * times[:, None])).real
+
+
+def test_simulations_match_exact_solutions():
+    def wavenumbers(run):
+        return 2 * np.pi * np.fft.fftfreq(len(run["x"]), run["x"][1] - run["x"][0])
+
+    run = arrays("heat")
+    np.testing.assert_allclose(run["u"], evolved(run["u"][:, 0], -(wavenumbers(run) ** 2), run["t"]), atol=1e-6)
+    run = arrays("burgers")
+    cole_hopf = np.log(evolved(np.exp(run["u"][:, 0]), -(wavenumbers(run) ** 2), run["t"]))
+    np.testing.assert_allclose(run["u"], cole_hopf, atol=1e-6)
+    run = arrays("forced_transport")
+    carried = evolved(run["u"][:, 0] + np.cos(run["x"]), -1j * wavenumbers(run), run["t"]) - np.cos(run["x"])
+    np.testing.assert_allclose(run["u"], carried, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["kdv", "damped_burgers"])
+def test_simulations_match_refined_ones(name):
+    problem = replace(PROBLEMS[name], trajectories=1, times=(0, PROBLEMS[name].times[1] / 8), steps=21)
+    coarse, fine = simulate(problem), simulate(replace(problem, points=problem.points * 5 // 4))
+    np.testing.assert_allclose(coarse["u"][..., ::4], fine["u"][..., ::5], atol=1e-6)
+
+
+def test_noise_is_a_share_of_the_spread():
+    problem = replace(PROBLEMS["heat"], trajectories=2)
+    clean, noisy = simulate(problem)["u"], simulate(problem, noise=0.05)["u"]
+    assert (noisy - clean).std() == pytest.approx(0.05 * clean.std(), rel=0.02)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_each_declared_generator_is_a_symmetry_and_a_bent_one_is_not(name):
+    problem = PROBLEMS[name]
+    assert all(proves(problem.equation, field) for field in problem.generators)
+    assert not proves(problem.equation, {"u": t * u**2})
