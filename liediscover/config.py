@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, astuple, dataclass, is_dataclass, replace
 from difflib import get_close_matches
+from functools import cache
 from math import inf
 from pathlib import Path
 from typing import Annotated, Any, cast, get_args, get_origin, get_type_hints
@@ -172,17 +173,14 @@ class Config:
 
 def load_config(*layers: str | Path | Mapping[str, Any]) -> Config:
     """The defaults under each layer in turn: a YAML file, a named config, or a mapping with nested or dotted keys."""
-    defaults = _read("default")
-    merged = OmegaConf.merge(OmegaConf.structured(Config), defaults)
-    known = dict(flatten(defaults))
-    key = ""
+    merged, known, key = OmegaConf.structured(_defaults()), [name for name, *_ in schema()], ""
     try:
         for layer in layers:
             for key, value in flatten(layer if isinstance(layer, Mapping) else _read(layer)):
                 if key in known:
                     OmegaConf.update(merged, key, value.tolist() if hasattr(value, "tolist") else value, merge=False)
                 # A section whose lines are all commented out reads as None.
-                elif value is not None or key not in defaults:
+                elif value is not None or key not in vars(_defaults()):
                     raise unknown_key(key, known)
         config = cast(Config, OmegaConf.to_object(merged))
     except OmegaConfBaseException as error:
@@ -190,6 +188,11 @@ def load_config(*layers: str | Path | Mapping[str, Any]) -> Config:
         raise InputError(f"config key '{error.full_key or key}' has an unusable value: {cause}") from error
     _check(config)
     return config
+
+
+@cache
+def _defaults() -> Any:
+    return OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(Config), _read("default")))
 
 
 def unknown_key(key: str, known: Iterable[str]) -> InputError:

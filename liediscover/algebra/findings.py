@@ -10,7 +10,7 @@ from liediscover.criterion.library import Library
 from liediscover.criterion.rates import Rates
 from liediscover.criterion.spectrum import Spectrum
 from liediscover.surrogate.samples import Samples
-from liediscover.symbolic.generator import Field, Generator
+from liediscover.symbolic.generator import Generator
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Findings:
     commutators: list[Commutator]
     library: Library
     spectrum: Spectrum
-    unrounded: list[Field]
+    unrounded: list[dict[str, str]]
     doubts: list[str]
     samples: Samples
     approximate: tuple[Generator, ...] = ()

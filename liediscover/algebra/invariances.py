@@ -12,6 +12,7 @@ from liediscover.criterion.library import Library, atoms, initial_library
 from liediscover.criterion.rates import MOST_POINTS, Rates
 from liediscover.criterion.spectrum import spectrum
 from liediscover.data import preview as preview
+from liediscover.notation.parse import as_text
 from liediscover.surrogate.law import Law
 from liediscover.symbolic.jets import monomials
 from liediscover.thresholds import ACCURATE, LOOSEST, WORST_EXACT
@@ -62,7 +63,8 @@ class Invariances:
         used = [term for g in exact for value in g.components.values() for term in atoms(value)]
         library = self.linear.extended(filter(searched.found_by.get, used), "search").extended(used, "product")
         values, samples = spectrum(bare.system(self.linear.terms)), (twin if bare is criterion else bare).samples
-        return Findings(exact, [], [], table, library, values, unrounded, list(_doubts(law)), samples, approximate)
+        texts = list(map(as_text, unrounded))
+        return Findings(exact, [], [], table, library, values, texts, list(_doubts(law)), samples, approximate)
 
     def _incomplete(self) -> bool:
         return not is_whole([g.components for g in self.found], self.criterion.samples)

@@ -55,7 +55,7 @@ def assemble(
     arbitrary = families.has_arbitrary_functions(criterion)
     degree = clear_degree(criterion, rates.degree) if completion else rates.degree
     library = complete(searched, criterion, rates, degree, equation, arbitrary) if completion else searched
-    unrounded = [library.field(space, w) for w in sparse_basis(criterion.system(library.terms)).T]
+    unrounded = [library.text(space, w) for w in sparse_basis(criterion.system(library.terms)).T]
     library = exact.round_rates(library, criterion)
     system = criterion.system(library.terms).compressed()
     found = spectrum(system)

@@ -1,10 +1,11 @@
 """A library Θ: the functions from which the components of generators are built."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from math import ceil
+from typing import Any
 
 import sympy as sp
 
@@ -34,12 +35,18 @@ class Library:
 
     def field(self, space: JetSpace, coefficients: Iterable[sp.Expr | float] | Array) -> Field:
         """v = WΘ·∇, from one coefficient for each term and, within it, each variable."""
-        columns = [(term, name) for term in self.terms for name in space.variables]
-        field = dict.fromkeys(space.variables, sp.S.Zero)
-        for (term, name), coefficient in zip(columns, coefficients, strict=True):
-            if coefficient:
-                field[name] += coefficient * term
+        field = {name: sp.Add(*(c * term for c, term in row)) for name, row in self._rows(space, coefficients)}
         return {name: value for name, value in field.items() if value != 0}
+
+    def text(self, space: JetSpace, coefficients: Array) -> dict[str, str]:
+        """The same as text. For a dense vector, sympy would take a hundred times as long."""
+        rows = ((name, row) for name, row in self._rows(space, coefficients) if row)
+        return {name: " + ".join(f"{c:.15g}*({complexity(term)[-1]})" for c, term in row) for name, row in rows}
+
+    def _rows(self, space: JetSpace, coefficients: Iterable[Any]) -> Iterator[tuple[str, list[tuple[Any, sp.Expr]]]]:
+        entries, terms, count = list(coefficients), self.terms, len(space.variables)
+        for i, name in enumerate(space.variables):
+            yield name, [(c, term) for c, term in zip(entries[i::count], terms, strict=True) if c]
 
 
 def initial_library(space: JetSpace, kind: str) -> Library:

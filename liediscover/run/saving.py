@@ -9,7 +9,6 @@ from liediscover.algebra.findings import Findings
 from liediscover.data.study import summarise
 from liediscover.errors import Interrupted
 from liediscover.evidence import Evidence
-from liediscover.notation.parse import as_text
 from liediscover.report.files import write_beside
 from liediscover.result import FILE_NAME, Result
 from liediscover.run.search import Searched
@@ -54,7 +53,7 @@ def described(run: Run, law: Law, searched: Searched, findings: Findings, watch:
             {"term": str(term), "found_by": findings.library.found_by[term]} for term in findings.library.terms
         ],
         "spectrum": {"values": spectrum.values.tolist(), "threshold": spectrum.threshold, "null": spectrum.dimension},
-        "unrounded": [as_text(field) for field in findings.unrounded],
+        "unrounded": findings.unrounded,
         "notes": doubts,
         "seed": config.seed,
         "config": asdict(config),

@@ -3,10 +3,12 @@
 This replaces sympy's `diff` and `lambdify` where thousands of trees must be differentiated.
 """
 
-from collections.abc import Mapping
-from functools import lru_cache
+import operator
+from collections.abc import Callable, Mapping
+from functools import lru_cache, reduce
 from itertools import combinations_with_replacement
 from math import factorial, prod
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -18,6 +20,10 @@ from liediscover.arrays import Array
 REMEMBERED = 512
 # A value beyond this counts as infinite, since its square or a product of three could overflow.
 HUGE = 1e100
+NUMPY: dict[Any, np.ufunc] = {sp.Add: np.add, sp.Mul: np.multiply, sp.Pow: np.float_power}
+NUMPY |= {function: getattr(np, function.__name__) for function in (sp.exp, sp.log, sp.sin, sp.cos)}
+# Up to this exponent, multiplying is faster than a power.
+MULTIPLIED = 6
 
 
 class Taylor:
@@ -90,11 +96,28 @@ def _derivative(outer: sp.Expr, at: Array, k: int) -> Array:
 
 def evaluate(expr: sp.Expr, points: Mapping[str, Array]) -> Array:
     """Values of `expr`, with the common shape of the arrays in `points`."""
-    symbols = sorted(expr.free_symbols, key=str)
-    shape = np.broadcast_shapes(*(np.shape(values) for values in points.values()))
+    shapes = {np.shape(values) for values in points.values()}
+    shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     with np.errstate(all="ignore"):
-        values = _compiled(tuple(symbols), expr)(*(points[s.name] for s in symbols))
-    return np.broadcast_to(np.asarray(values, dtype=float), shape)
+        values = np.asarray(_compiled(expr)(points), dtype=float)
+    return np.broadcast_to(values, shape)
 
 
-_compiled = lru_cache(REMEMBERED)(lambda symbols, expr: sp.lambdify(symbols, expr, "numpy", docstring_limit=0))
+@lru_cache(8 * REMEMBERED)
+def _compiled(expr: sp.Expr) -> Callable[[Mapping[str, Array]], Any]:
+    """`lambdify` takes milliseconds, and a fitted constant makes a new expression at every step."""
+    if expr.is_Symbol:
+        return operator.itemgetter(expr.name)
+    if expr.is_number:
+        value = complex(expr)
+        return lambda _: np.nan if value.imag else value.real
+    if expr.func not in NUMPY:
+        symbols = list(expr.free_symbols)
+        function = sp.lambdify(symbols, expr, "numpy")
+        return lambda points: function(*(points[symbol.name] for symbol in symbols))
+    parts, join = list(map(_compiled, expr.args)), NUMPY[expr.func]
+    if expr.is_Pow and expr.exp.is_Integer and 1 < (count := int(expr.exp)) <= MULTIPLIED:
+        return lambda points: reduce(np.multiply, [parts[0](points)] * count)
+    if len(parts) == 1:
+        return lambda points: join(parts[0](points))
+    return lambda points: reduce(join, [part(points) for part in parts])

@@ -90,7 +90,7 @@ def _tag(network: str, seed: int, folder: Path) -> Row:
     return _as_in_the_paper(law.finite_test.first, test) | {
         "exact": len(found.generators),
         "approximate": len(found.approximate),
-        "grassmann": _from_known(found.unrounded),
+        "grassmann": _from_known([Generator(field).components for field in found.unrounded]),
         "spectrum": [round(value, 3) for value in found.spectrum.values[:9].tolist()],
         "finite": {name: [round(each.eps, 2), round(each.flipped or 0, 4)] for name, each in tests.items() if each},
         "cpu": seconds,

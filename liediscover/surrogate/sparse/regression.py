@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from liediscover.arrays import Array, triangular
 from liediscover.thresholds import RESIDUAL_FLOOR, SOLVER_DISCOUNT, SOLVER_ERROR, TERM_GAIN
@@ -63,7 +64,8 @@ def best_subsets(columns: Array, target: Array, forbidden: Sequence[int] = (), m
 
 
 def _remainder(both: Array, chosen: list[int], of: Array) -> Array:
-    basis = np.linalg.qr(both[:, chosen])[0]
+    """On matrices this small, `numpy.linalg.qr` is mostly overhead."""
+    basis = lapack.dorgqr(*lapack.dgeqrf(both[:, chosen])[:2])[0] if chosen else both[:, :0]
     return of - basis @ (basis.T @ of)
 
 
@@ -81,8 +83,8 @@ def _extended(both: Array, chosen: list[int]) -> list[int]:
 
 def _own_directions(both: Array, chosen: list[int]) -> Array:
     """For each chosen column, the unit vector along its part outside the others."""
-    basis, triangle = np.linalg.qr(both[:, chosen])
-    directions = basis @ np.linalg.inv(triangle).T
+    packed, reflectors, *_ = lapack.dgeqrf(both[:, chosen])
+    directions = blas.dtrsm(1.0, packed[: len(chosen)], lapack.dorgqr(packed, reflectors)[0], side=1, trans_a=1)
     return directions / np.linalg.norm(directions, axis=0)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
@@ -95,11 +95,11 @@ class Integrand:
     def functions(self, trajectory: Array, inners: Collection[sp.Expr]) -> Callable[[sp.Expr], Array]:
         """Gives the values of each of `inners` on the grid."""
         fields = self.space.dependent
-        slopes = {symbol.name for inner in inners for symbol in inner.free_symbols} - set(fields)
+        slopes = set().union(*map(_names, inners)) - set(fields)
         raw, smooth = dict(zip(fields, trajectory, strict=True)), self.derivatives(trajectory, slopes) if slopes else {}
 
         def values(inner: sp.Expr) -> Array:
-            if any(symbol.name in slopes for symbol in inner.free_symbols):
+            if _names(inner) & slopes:
                 return evaluate(inner, smooth)
             return evaluate(self._unbiased(inner), raw)
 
@@ -139,3 +139,8 @@ class Integrand:
 
     def _by_field(self, numbers: Array) -> Array:
         return numbers.reshape(-1, *[1] * len(self.block.axes))
+
+
+@lru_cache(4096)
+def _names(expr: sp.Expr) -> frozenset[str]:
+    return frozenset(symbol.name for symbol in expr.free_symbols)
