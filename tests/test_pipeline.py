@@ -15,7 +15,7 @@ def discover(data, config=SHORT_SEARCH, **options):
 
 
 def test_network_and_policy_find_the_exponential():
-    config = {"surrogate.points": 1500, "search.iterations": 15, "algebra.completion": False}
+    config = {"surrogate.points": 1500, "search.iterations": 15, "search.episodes": 64, "algebra.completion": False}
     result = discover(arrays("damped_burgers"), config, surrogate="neural")
     assert list(map(str, result.generators)) == ["∂t", "∂x", "e^(-t) ∂x − e^(-t) ∂u"]
     assert {"term": "exp(-t)", "found_by": "search"} in result.details["library"]
@@ -23,7 +23,7 @@ def test_network_and_policy_find_the_exponential():
 
 
 def test_auto_turns_to_the_network_for_a_law_that_no_dictionary_holds():
-    result = discover(arrays("curve_shortening"), SHORT_SEARCH | {"surrogate.points": 1200})
+    result = discover(arrays("curve_shortening", points=96, steps=41), SHORT_SEARCH | {"surrogate.points": 1200})
     problem = PROBLEMS["curve_shortening"]
     assert (result.details["surrogate"]["kind"], len(result.generators)) == ("neural", 5)
     assert distance(components(result.generators), problem.generators, problem) < 1e-9
@@ -42,7 +42,7 @@ def test_two_space_dimensions_and_second_order_in_time():
 
 
 def test_no_symmetry_is_an_answer():
-    result = discover(arrays("driven_burgers"))
+    result = discover(arrays("driven_burgers", points=96, steps=41, trajectories=3))
     assert (result.generators, result.status) == ([], "certain")
     assert "No symmetry found." in summary(result)
 

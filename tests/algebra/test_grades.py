@@ -133,7 +133,7 @@ def test_a_coefficient_that_no_term_spells_leaves_nothing_false():
 
 
 def test_a_derivative_of_the_law_does_not_hide_its_source():
-    result = without_search(solved("u_xx + exp(-x**2)/5", trajectories=1))
+    result = without_search(solved("u_xx + exp(-x**2)/5", trajectories=1, steps=41))
     assert "u_t" in result.equation.solved and "∂x" not in texts(result.generators)
 
 

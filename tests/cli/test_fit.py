@@ -2,6 +2,8 @@
 
 import csv
 import json
+import multiprocessing
+import os
 import signal
 import subprocess
 import sys
@@ -101,18 +103,20 @@ def test_mistakes_get_exit_2_and_are_named(capsys, arguments, message):
 
 
 @pytest.mark.parametrize("ending", [pytest.param(signal.SIGKILL, marks=pytest.mark.slow), signal.SIGINT])
-def test_a_search_that_is_stopped_and_resumed_ends_as_an_unbroken_one(ending):
+def test_a_search_that_is_stopped_and_resumed_ends_as_an_unbroken_one(ending, capfd):
     options = ["--data.source", "data.npz", "--search.iterations", "8", *SMALL]
-    command = [sys.executable, "-m", "liediscover", "search", "fit", "--trainer.default_root_dir", "broken", *options]
+    command = ["search", "fit", "--trainer.default_root_dir", "broken", *options]
     checkpoint = Path("broken/lightning_logs/version_0/checkpoints/last.ckpt")
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        while not checkpoint.exists() and process.poll() is None:
-            time.sleep(0.01)
-        process.send_signal(ending)
-        printed = process.communicate()[1]
+    process = multiprocessing.get_context("fork").Process(target=lambda: sys.exit(main(command)))
+    process.start()
+    while not checkpoint.exists() and process.is_alive():
+        time.sleep(0.01)
+    os.kill(process.pid, ending)
+    process.join()
+    printed = capfd.readouterr().err
     assert 0 < torch.load(checkpoint)["global_step"] < 8
     if ending == signal.SIGINT:
-        assert (process.returncode, "--ckpt_path" in printed, "Traceback" in printed) == (130, True, False)
+        assert (process.exitcode, "--ckpt_path" in printed, "Traceback" in printed) == (130, True, False)
         so_far = liediscover.load("broken")
         assert (so_far.status, len(so_far.generators)) == ("uncertain", 3)
 
@@ -201,7 +205,7 @@ def test_the_command_of_a_sweep_agent_logs_the_sweep_s_metric(kind):
     }
     drawn |= {"search.iterations": 2, "search.episodes": 8, "surrogate.steps": 3}
     program, *arguments = (json.dumps(drawn) if word == "${args_json}" else word for word in sweep["command"])
-    subprocess.run([Path(sys.executable).with_name(program), *arguments], check=True)
+    assert Path(sys.executable).with_name(program).is_file() and main(arguments) == 0
     (version,) = Path("runs", kind).glob("lightning_logs/*")
     assert np.isfinite(history(version)[sweep["metric"]["name"]]).sum() >= 2
     assert drawn.items() <= dict(flatten(yaml.safe_load((version / "config.yaml").read_text()))).items()

@@ -14,31 +14,17 @@ from support import arrays, same_run, t, weights
 
 import liediscover
 from liediscover.cli import main
+from liediscover.seeds import launch
 from liediscover.seeds.summary import found_by
 
 SMALL = ["--search.episodes", "8", "--search.iterations", "3", "--wandb.mode", "disabled"]
 VERSION = "lightning_logs/version_0"
-# The command line, with one seed that raises and one whose process is killed.
-SABOTAGED = """
-import os, signal, sys
-from liediscover.cli import main
-from liediscover.seeds import launch
-
-def run_pipeline(attempt, real=launch.run_pipeline):
-    if attempt.config.seed == 1:
-        raise RuntimeError("planted")
-    if attempt.config.seed == 2:
-        os.kill(os.getpid(), signal.SIGKILL)
-    return real(attempt)
-
-launch.run_pipeline = run_pipeline
-sys.exit(main())
-"""
 
 
 @pytest.fixture(autouse=True)
 def data(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", os.environ.copy())
     np.savez("data.npz", **arrays("damped_burgers"))
 
 
@@ -50,22 +36,22 @@ def summary():
     return json.loads(Path("run/summary.json").read_text())
 
 
-@pytest.mark.parametrize(
-    "start",
-    [
-        ("-m", "liediscover"),
-        pytest.param(
-            ("-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1", "-m", "--", "liediscover"),
-            marks=pytest.mark.slow,
-        ),
-    ],
-    ids=["launcher", "torchrun"],
-)
-def test_two_processes_give_the_results_of_single_runs(start):
-    done = subprocess.run(command("--seeds", "5", "6", "7", start=start), capture_output=True, text=True, timeout=200)
-    assert done.returncode == 0, done.stderr
-    assert "seed 6 on rank 1" in done.stderr
-    assert done.stdout.count("3/3  e^(-t) ∂x − e^(-t) ∂u") == 1
+def here(capfd, *options):
+    return main(command(*options)[3:]), *capfd.readouterr()
+
+
+def under_torchrun(_, *options):
+    start = ("-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1", "-m", "--", "liediscover")
+    done = subprocess.run(command(*options, start=start), capture_output=True, text=True, timeout=200)
+    return done.returncode, done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("start", [here, pytest.param(under_torchrun, marks=pytest.mark.slow)])
+def test_two_processes_give_the_results_of_single_runs(start, capfd):
+    status, out, err = start(capfd, "--seeds", "5", "6", "7")
+    assert status == 0, err
+    assert "seed 6 on rank 1" in err
+    assert out.count("3/3  e^(-t) ∂x − e^(-t) ∂u") == 1
     assert main(["discover", "data.npz", "--out", "alone", "--seed", "6", *SMALL]) == 0
     assert same_run("alone", "run/6")
     assert torch.equal(weights(f"alone/{VERSION}"), weights(f"run/6/{VERSION}"))
@@ -75,11 +61,17 @@ def test_two_processes_give_the_results_of_single_runs(start):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the planted faults reach only forked processes")
-def test_failing_seeds_lose_no_other_seed():
-    done = subprocess.run(
-        command("--seeds", *"01234", start=("-c", SABOTAGED)), capture_output=True, text=True, timeout=200
-    )
-    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+def test_failing_seeds_lose_no_other_seed(monkeypatch, capfd):
+    def sabotaged(run, real=launch.run_pipeline):
+        if run.config.seed == 1:
+            raise RuntimeError("planted")
+        if run.config.seed == 2:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return real(run)
+
+    monkeypatch.setattr(launch, "run_pipeline", sabotaged)
+    status, _, err = here(capfd, "--seeds", *"01234")
+    assert (status, "Traceback" in err) == (1, False)
     assert [seed["outcome"] for seed in summary()["seeds"]] == ["done", "failed", "failed", "done", "done"]
     assert "planted" in Path("run/1/log.txt").read_text()
     assert [generator["seeds"] for generator in summary()["generators"]] == [[0, 3, 4]] * 3

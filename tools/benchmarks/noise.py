@@ -46,7 +46,7 @@ STARTS = {
 def _clean(name: str) -> dict[str, Array]:
     stored, problem = CASES[name]
     fine, coarse = (np.linspace(-0.5, 0.5, n, endpoint=False) * problem.length for n in (stored, problem.points))
-    run = solve(problem, STARTS[name](coarse)[None, None])
+    run = solve(problem, STARTS[name](coarse)[None, None], max_step=np.inf)
     return {"t": run["t"], "x": fine, "u": resample(run["u"], stored, axis=-1)}
 
 

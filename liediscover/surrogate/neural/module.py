@@ -1,5 +1,6 @@
 """The neural surrogate as a LightningModule."""
 
+import warnings
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -68,7 +69,8 @@ class NeuralSurrogate(L.LightningModule):
         entries = jets.pool.tocoo()
         where = torch.from_numpy(np.array(entries.coords))
         pool = torch.sparse_coo_tensor(where, entries.data, entries.shape, check_invariants=True)
-        return pool.coalesce().to(self.device)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # torch calls CSR a beta.
+            return pool.to_sparse_csr().to(self.device)
 
     def train_dataloader(self) -> DataLoader:
         """An epoch is one step of Levenberg–Marquardt on all training points, or ADAM_EPOCH on random ones."""
