@@ -14,7 +14,7 @@ from liediscover.io.to_table import model_samples
 from liediscover.io.writing import check_writable
 from liediscover.pipeline import run_pipeline
 from liediscover.result import FILE_NAME, Result
-from liediscover.run.training import discovery
+from liediscover.run.run import discovery
 
 
 def discover(

@@ -1,5 +1,7 @@
 """Whatever a user passes as data, turned into `Trajectories` or a `Table`."""
 
+import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -12,7 +14,7 @@ import numpy as np
 
 from liediscover.arrays import Array
 from liediscover.config import DataConfig
-from liediscover.data.study import Study
+from liediscover.data.study import Study, Typed
 from liediscover.data.table import Table
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
@@ -20,7 +22,7 @@ from liediscover.io import long_format
 from liediscover.io.axis_order import Layout, layouts
 from liediscover.io.contents import Contents, Stored, is_numeric, lengths, part
 from liediscover.io.readers.memory import as_array, from_memory
-from liediscover.io.readers.registry import opened, reading
+from liediscover.io.readers.registry import BY_SUFFIX, opened, reading
 from liediscover.io.subsampling import MOST_TRAJECTORIES
 from liediscover.io.table_columns import read_columns
 from liediscover.io.to_table import tabulated
@@ -28,13 +30,20 @@ from liediscover.io.to_trajectories import joined, load
 
 # Each open layout costs a fit; among more than this many, the user must choose.
 MOST_LAYOUTS = 4
+GRID_OPTIONS = (*"txyz", "dt", "dx", "dy", "dz", "axes", "names")
 
 
 def read_study(source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None) -> Study:
     """A table if the options name a target."""
+    if is_typed(source):
+        from liediscover.io.equations import as_typed, read_equation
+
+        if given or any(getattr(options, name) for name in (*GRID_OPTIONS, "field", "target")):
+            raise InputError("a typed equation names its own variables; drop the options that read a file")
+        return Typed(as_typed(source), read_equation(source))
     if options.target is None:
         return read_source(source, options, seed, given)
-    if given or any(getattr(options, name) for name in (*"txyz", "dt", "dx", "dy", "dz", "axes", "names")):
+    if given or any(getattr(options, name) for name in GRID_OPTIONS):
         raise InputError("a labelled table has no grid and keeps its column names; drop the target or those options")
     return read_table(source, options, options.target)
 
@@ -46,6 +55,8 @@ def read_source(
 
     `given` holds coordinates that come beside the source. `budget` multiplies the limits on what is read.
     """
+    if is_typed(source):
+        raise InputError("this needs trajectories, and a typed equation has none; pass a data file")
     sources = as_list(source)
     beside = {name: as_array(name, values) for name, values in (given or {}).items()}
     parts: list[Trajectories] = []
@@ -78,6 +89,22 @@ def read_table(source: Any, options: DataConfig, target: str) -> Table:
     return tabulated(arrays, target, options.vectors, account)
 
 
+def is_typed(source: Any) -> bool:
+    """Whether this is an equation: sympy's, or text with an equals sign or a derivative that names no file."""
+
+    def typed(each: Any) -> bool:
+        if not isinstance(each, str):
+            return type(each).__module__.startswith("sympy.")
+        return bool(re.search(r"=|\b\w_[txyz]+\b(?![./])", each)) and not (os.path.lexists(each) or _names_a_file(each))
+
+    parts = source if isinstance(source, list | tuple) else [source]
+    return bool(parts) and all(map(typed, parts))
+
+
+def _names_a_file(text: str) -> bool:
+    return any(text.lower().endswith(suffixes) for suffixes in BY_SUFFIX.values())
+
+
 def as_list(source: Any) -> list[Any]:
     """A list of several sources is told from a field written as nested lists."""
     several = isinstance(source, list | tuple) and all(
@@ -90,6 +117,10 @@ def as_list(source: Any) -> list[Any]:
 
 def located(options: DataConfig, source: Any) -> DataConfig:
     """`options` for `source`, with absolute paths. A source that is partly in memory is recorded as None."""
+    if is_typed(source):
+        from liediscover.io.equations import as_typed
+
+        return replace(options, source=as_typed(source))
 
     def absolute(name: Any) -> str:
         return str(Path(name).resolve() if Path(name).is_file() else name)

@@ -35,6 +35,8 @@ class Result:
     commutators: list[Commutator]
     equation: Equation | None
     approximate: list[Generator] = field(default_factory=list)
+    dimension: int | str | None = None
+    whole: bool | None = None
     details: dict[str, Any] = field(default_factory=dict)
     evidence: Evidence | None = field(default=None, compare=False)
 
@@ -65,6 +67,10 @@ def labelled(result: Result) -> dict[str, Generator]:
     """The claimed generators as v1, v2, ..., and then the approximate ones as a1, a2, ..."""
     lists = {"v": result.generators, "a": result.approximate}
     return {f"{letter}{i}": g for letter, listed in lists.items() for i, g in enumerate(listed, start=1)}
+
+
+def is_typed_run(result: Result) -> bool:
+    return bool(result.details.get("surrogate", {}).get("kind") == "typed")
 
 
 def no_generators(result: Result, option: str) -> str:
@@ -107,10 +113,12 @@ def _encode(result: Result) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "status": result.status,
-        "variables": asdict(result.space),
+        "variables": {key: names for key, names in asdict(result.space).items() if names or key != "constants"},
         "generators": generators(result.generators),
         "uncertain": generators(result.uncertain),
         "approximate": generators(result.approximate),
+        "dimension": result.dimension,
+        "whole": result.whole,
         "families": [asdict(family) for family in result.families],
         "commutators": [
             vars(c) | {"equals": None if c.equals is None else {str(k): str(v) for k, v in c.equals.items()}}
@@ -124,12 +132,14 @@ def _decode(stored: dict[str, Any]) -> Result:
     rest = dict(stored)
     del rest["format"]
     variables = rest.pop("variables")
-    space = JetSpace(tuple(variables["independent"]), tuple(variables["dependent"]))
+    space = JetSpace(
+        tuple(variables["independent"]), tuple(variables["dependent"]), tuple(variables.get("constants", ()))
+    )
 
     def components(texts: dict[str, str]) -> Field:
         if unknown := set(texts) - set(space.variables):
             raise KeyError(*unknown)
-        return {name: parse(text, space.variables) for name, text in texts.items()}
+        return {name: parse(text, space.variables + space.constants) for name, text in texts.items()}
 
     def generator(entry: dict[str, Any]) -> Generator:
         plain = {key: entry[key] for key in ("name", "residual", "proved", "broken", "reason") if key in entry}
@@ -145,9 +155,15 @@ def _decode(stored: dict[str, Any]) -> Result:
         approximate=list(map(generator, rest.pop("approximate", []))),
         families=[Family(f["name"], f["description"], tuple(f["members"])) for f in rest.pop("families", [])],
         commutators=[
-            Commutator(c["left"], c["right"], c["equals"] and {int(k): parse(v, ()) for k, v in c["equals"].items()})
+            Commutator(
+                c["left"],
+                c["right"],
+                c["equals"] and {int(k): parse(v, space.constants) for k, v in c["equals"].items()},
+            )
             for c in rest.pop("commutators", [])
         ],
         equation=equation and Equation.from_text(space, equation),
+        dimension=rest.pop("dimension", None),
+        whole=rest.pop("whole", None),
         details=rest,
     )

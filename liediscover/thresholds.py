@@ -90,6 +90,11 @@ IMITATION = 100.0
 # Dropping a term of a generator, or rounding a number in it, may raise its residual by this factor.
 SIMPLER = 2.0
 
+# --- The certificate
+
+# An algebra is called infinite if its counts grow with the order, and so many differentiations have left them alone.
+STEADY_ORDERS = 4
+
 # --- Networks under noise, and tables
 
 # Approximate fields have singular values below the first figure, and stand apart from the rest by the second.

@@ -8,7 +8,7 @@ os.environ["WANDB_DATA_DIR"] = os.environ["WANDB_CACHE_DIR"] = os.environ["WANDB
 import pytest
 from hypothesis import settings
 
-from liediscover.training.trainer import one_thread
+from liediscover.training.setup import one_thread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")

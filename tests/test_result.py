@@ -14,7 +14,10 @@ RESULTS = sorted(STORED.glob("result*.json"))
 def test_stored_results_open_whole(path, tmp_path):
     stored = json.loads(path.read_text(encoding="utf-8"))
     result = liediscover.load(path)
-    assert json.loads(result.save(tmp_path).read_text(encoding="utf-8")) == {"approximate": []} | stored
+    assert (
+        json.loads(result.save(tmp_path).read_text(encoding="utf-8"))
+        == {"approximate": [], "dimension": None, "whole": None} | stored
+    )
     assert load_config(stored["config"]).seed == stored["seed"]
 
 

@@ -1,7 +1,7 @@
 """From numbers that nearly vanish to formulas that do: rounding, and proof against a fitted equation."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sympy as sp
@@ -14,9 +14,14 @@ from liediscover.criterion.library import Library
 from liediscover.criterion.spectrum import System, spectrum
 from liediscover.notation.numbers import SMALL_DENOMINATOR, simplest
 from liediscover.notation.pretty import pretty
+from liediscover.symbolic.budget import within
 from liediscover.symbolic.equation import Equation, normal_form
 from liediscover.symbolic.generator import Field
+from liediscover.symbolic.ring import vanishes
 from liediscover.thresholds import SIMPLER
+
+# A proof takes milliseconds, unless a formula is absurd.
+PROOF_SECONDS = 20
 
 
 def round_rates(library: Library, criterion: Criterion) -> Library:
@@ -75,7 +80,7 @@ def solved(equation: Equation, library: Library, w: Array) -> list[sp.Expr] | No
         for i, defect in enumerate(
             equation.defect(library.field(equation.space, [int(k == j) for k in range(len(w))]))
         ):
-            for summand in sp.Add.make_args(normal_form(defect)):
+            for summand in sp.Add.make_args(normal_form(sp.expand(defect))):
                 number, function = summand.as_independent(*summand.free_symbols, as_Add=False)
                 rows[i, function if summand.free_symbols else sp.S.One][position] += (
                     number if summand.free_symbols else summand
@@ -88,8 +93,8 @@ def solved(equation: Equation, library: Library, w: Array) -> list[sp.Expr] | No
 
 
 def proves(equation: Equation, field: Field) -> bool:
-    """Whether sympy reduces pr v (F) to zero on the solutions of `equation`."""
-    return all((form := normal_form(defect)) == 0 or sp.cancel(form) == 0 for defect in equation.defect(field))
+    """Whether exact arithmetic reduces pr v (F) to zero on the solutions of `equation`."""
+    return bool(within(PROOF_SECONDS, lambda: all(map(vanishes, equation.defect(field)))))
 
 
 def rescaled(coefficients: Sequence[sp.Expr]) -> list[sp.Expr]:
@@ -104,6 +109,15 @@ def rescaled(coefficients: Sequence[sp.Expr]) -> list[sp.Expr]:
 
 def tidied(field: Field) -> Field:
     """Sums expanded, products of sines joined where that is shorter, and the first component written positive."""
-    field = {name: min(sp.expand(value), sp.expand(TR8(value)), key=sp.count_ops) for name, value in field.items()}
+    field = {name: min(_forms(value), key=sp.count_ops) for name, value in field.items()}
     sign = -1 if pretty(next(iter(field.values()))).startswith("−") else 1
     return {name: sign * value for name, value in field.items()}
+
+
+def _forms(value: sp.Expr) -> Iterator[sp.Expr]:
+    """A root of a sum, or a sum in a denominator, is mostly shorter with the factors drawn out."""
+    yield sp.expand(value)
+    if value.has(sp.sin, sp.cos):
+        yield sp.expand(TR8(value))
+    if any(power.base.is_Add and not power.is_polynomial() for power in value.atoms(sp.Pow)):
+        yield from (value, sp.powsimp(sp.factor_terms(value)), sp.factor(value))

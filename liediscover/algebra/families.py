@@ -21,7 +21,7 @@ MOST_LISTED = 24
 GROWTH_DEGREES = (3, 5)
 # A finite algebra stops growing somewhere among these degrees.
 ARBITRARY_DEGREES = range(2, 6)
-UNKNOWNS = ("ψ", "χ", "ω")
+UNKNOWNS = ("ψ", "χ", "ω", "ζ", "ϑ", "ϱ", "ς")
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def _shape(field: Field, space: JetSpace) -> sp.Expr | None:
 def superposition_shapes(fields: Sequence[Field], criterion: Criterion, equation: Equation | None) -> list[sp.Expr]:
     """Each h for which h(fields) ψ(t, x) ∂u is a symmetry for infinitely many ψ."""
     space = criterion.space
-    shapes = [sp.S.One] if equation is not None and is_linear(equation) else []
+    shapes = [sp.S.One] if equation is not None and equation.is_linear else []
     tried = set(shapes)
     for field in fields:
         shape = _shape(field, space)
@@ -84,9 +84,12 @@ def superposition_shapes(fields: Sequence[Field], criterion: Criterion, equation
     return shapes
 
 
-def is_linear(equation: Equation) -> bool:
-    jets = [sp.Symbol(name) for name in equation.coordinates if name not in equation.space.independent]
-    return not any(f.diff(jet).has(*jets) for f in equation.residuals for jet in jets)
+def exact_shapes(fields: Sequence[Field], equation: Equation) -> list[sp.Expr]:
+    """The same, where the condition on ψ can be derived."""
+    if equation.is_linear:
+        return [sp.S.One] * (len(equation.space.independent) > 1 or equation.order == 1)
+    shapes = dict.fromkeys(_shape(field, equation.space) for field in fields)
+    return [h for h in shapes if h is not None and " with " in _formula(h, equation.space, equation)]
 
 
 def listed(fields: Sequence[Field], space: JetSpace, shapes: list[sp.Expr], arbitrary: bool, top: int) -> list[int]:
@@ -122,12 +125,16 @@ def _formula(shape: sp.Expr, space: JetSpace, equation: Equation | None) -> str:
         return f"{text}, for infinitely many {functions}"
     conditions = []
     for lhs, defect in zip(equation.solved, equation.defect({n: shape * f for n, f in unknowns.items()}), strict=True):
+        defect = sp.expand(defect)
         for d in defect.atoms(sp.Derivative):
-            spelled[d] = sp.Symbol(f"{d.expr.func}_{''.join(map(str, d.variables))}")
+            spelled[d] = sp.Symbol(
+                f"{d.expr.func}_{''.join(sorted(map(str, d.variables), key=space.independent.index))}"
+            )
         field, letters = space.split(lhs)
         rate = sp.Symbol(f"{unknowns[field].func}_{letters}")
         defect = defect.xreplace(spelled)
         conditions.append((rate, sp.expand(rate - defect / defect.coeff(rate))))
-    if any(value.free_symbols - {*coordinates, *spelled.values()} or value.has(sp.zoo) for _, value in conditions):
+    known = {*coordinates, *spelled.values(), *map(sp.Symbol, space.constants)}
+    if any(value.free_symbols - known or value.has(sp.zoo, sp.nan) for _, value in conditions):
         return f"{text}, for infinitely many {functions}"
     return f"{text}, for any {functions} with " + " and ".join(f"{rate} = {pretty(rhs)}" for rate, rhs in conditions)

@@ -11,7 +11,7 @@ import sympy as sp
 
 from liediscover.algebra import exact
 from liediscover.algebra.commutators import commutators
-from liediscover.algebra.families import ARBITRARY, SUPERPOSITION, is_linear
+from liediscover.algebra.families import ARBITRARY, SUPERPOSITION
 from liediscover.algebra.findings import Findings
 from liediscover.algebra.nearly_null import beyond, nearly_null
 from liediscover.algebra.survival import Survival
@@ -60,9 +60,7 @@ def graded(found: Findings, law: Law, of_core: list[Generator], judge: Criterion
     if certain != found.generators:
         table = commutators([g.components for g in certain], points, judge.bounds.high)
         members = tuple(i for i, generator in enumerate(certain) if generator.name == SUPERPOSITION)
-        linear = bool(members) and is_linear(
-            equation.plus(term for doubt in uncertainty.doubts for term in doubt.terms)
-        )
+        linear = bool(members) and equation.plus(term for doubt in uncertainty.doubts for term in doubt.terms).is_linear
         whole = [f for f in found.families if all(found.generators[i] in certain for i in f.members) and linear]
         families = [replace(family, members=members) for family in whole if family.name != ARBITRARY]
         found = replace(found, generators=certain, commutators=table, families=families)

@@ -1,6 +1,9 @@
 """The invariances of a function: a law of prolongation order 0, where any multiple of a symmetry is another."""
 
 from collections.abc import Iterator
+from math import inf
+
+import sympy as sp
 
 from liediscover.algebra.commutators import commutators
 from liediscover.algebra.findings import Findings
@@ -28,6 +31,8 @@ class Invariances:
     Nonlinear ones are sought among the variables on which the function depends, and only while any could be new.
     """
 
+    lacking: float | None
+
     def __init__(self, law: Law, config: Config) -> None:
         self.law, self.config = law, config
         self.whole = Criterion(law.samples, config.criterion), Criterion(law.held_out, config.criterion.whitened())
@@ -39,18 +44,18 @@ class Invariances:
             self.shifts = [g for g in self.found if set(g.components) <= set(idle)]
             self.found = [g for g in self.found if g not in self.shifts]
             self.criterion, self.twin = (without(each, idle, MOST_POINTS) for each in self.whole)
-        space = self.criterion.space
+        space, self.known, self.lacking = self.criterion.space, list[sp.Expr](), inf
         self.start, self.rates = initial_library(space, "linear"), Rates(self.criterion, 1)
         for degree in range(2, config.algebra.degree + 1) if nonlinear and config.algebra.completion else ():
             self._offer(self.start.extended(monomials(space.symbols, degree), "product"))
-        self.missing = nonlinear and len(space.symbols) <= MOST_SEARCHED_VARIABLES and self._incomplete()
+        self.wanted = nonlinear and len(space.symbols) <= MOST_SEARCHED_VARIABLES and self._incomplete()
 
     def findings(self, searched: Library) -> Findings:
         law, (criterion, twin) = self.law, self.whole
         assert law.bare is not None and law.finite_test is not None
-        if self.missing:
+        if self.wanted:
             self._offer(searched)
-        if self.missing and self.config.algebra.completion:
+        if self.wanted and self.config.algebra.completion:
             products = (z * term for term in searched.terms for z in self.criterion.space.symbols)
             self._offer(searched.extended(products, "product"))
         found = self.shifts + self.found

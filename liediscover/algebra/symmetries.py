@@ -1,6 +1,7 @@
 """The point symmetries of a differential law: from a searched library to graded generators."""
 
 from dataclasses import replace
+from math import inf
 
 from liediscover.algebra import exact, families
 from liediscover.algebra.commutators import commutators
@@ -10,6 +11,7 @@ from liediscover.algebra.findings import Findings
 from liediscover.algebra.grades import graded, with_companion
 from liediscover.algebra.names import name_of
 from liediscover.algebra.prune import sparse_basis
+from liediscover.algebra.typed import ExactSymmetries
 from liediscover.arrays import Array
 from liediscover.config import Config
 from liediscover.criterion.columns import Criterion
@@ -25,21 +27,46 @@ UNCONFIRMED = "some candidates are near the threshold or fail on held-out points
 
 
 class Symmetries:
-    """The `Finder` for a differential law."""
+    """The `Finder` for a law that was fitted to data.
+
+    An equation whose generators can be counted goes to the exact solver. Any other law has only the criterion.
+    """
 
     def __init__(self, law: Law, config: Config) -> None:
-        self.law, self.config, self.missing = law, config, True
+        self.law, self.config, self.wanted = law, config, True
         self.criterion, self.held_out, self.rates = fitted_criterion(law.samples, law.held_out, config)
         self.start = initial_library(law.samples.space, config.search.library)
+        self.exact = ExactSymmetries(law, config) if law.equation and law.equation.is_passive else None
+        self.lacking, self.known = (self.exact.lacking, self.exact.known) if self.exact else (None, [])
 
     def findings(self, searched: Library) -> Findings:
         law, core = self.law, self.law.core and Symmetries(self.law.core, self.config)
         of_core = core.findings(core.start).generators if core else []
-        found = assemble(
-            searched, self.criterion, self.held_out, self.rates, law.equation, self.config.algebra.completion
+        ungraded = self._ungraded(searched)
+        found = graded(ungraded, law, of_core, self.held_out)
+        found = with_companion(found, law.companion, self.held_out.config) if law.companion else found
+        # The certificate speaks of the fitted law. If the data leave any other, it does not speak of the true one.
+        sure = found.generators == ungraded.generators and not (found.approximate or found.uncertain or found.doubts)
+        return found if sure or not found.whole else replace(found, whole=None)
+
+    def _ungraded(self, searched: Library) -> Findings:
+        exact, completion = self.exact, self.config.algebra.completion
+        if exact and completion and exact.lacking is not None:
+            return self._measured(exact.findings(searched))
+        found = assemble(searched, self.criterion, self.held_out, self.rates, self.law.equation, completion)
+        dimension = exact.solver.certificate.dimension if exact else None
+        whole = None if dimension in (None, inf) else sum(g.proved for g in found.generators) == dimension
+        return replace(found, dimension=dimension, whole=whole)
+
+    def _measured(self, found: Findings) -> Findings:
+        """With the spectrum of their library, and each one's residual."""
+        library = found.library.keeping(filter(self.criterion.admits, found.library.terms))
+        system = self.criterion.system(library.terms).compressed()
+        generators = [replace(g, residual=self.held_out.residual(g.components)) for g in found.generators]
+        unrounded = [library.text(self.criterion.space, w) for w in sparse_basis(system).T]
+        return replace(
+            found, generators=generators, spectrum=spectrum(system), unrounded=unrounded, samples=self.held_out.samples
         )
-        found = graded(found, law, of_core, self.held_out)
-        return with_companion(found, law.companion, self.held_out.config) if law.companion else found
 
 
 def assemble(

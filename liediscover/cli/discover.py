@@ -1,4 +1,4 @@
-"""Find the symmetries of data files or a built-in problem, or the invariances of a labelled table."""
+"""Find the symmetries of data files, a typed equation or a built-in problem, or the invariances of a table."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -25,7 +25,7 @@ def run(options: Namespace, rest: list[str]) -> None:
     from liediscover.pipeline import run_pipeline
     from liediscover.report.files import written
     from liediscover.report.terminal import summary
-    from liediscover.run.training import discovery
+    from liediscover.run.run import discovery
 
     result = run_pipeline(discovery(data, config, not options.quiet, options.out))
     print(f"{summary(result)}\n\n{written(options.out)}")

@@ -24,11 +24,12 @@ from liediscover.pipeline import run_pipeline
 from liediscover.report.files import written
 from liediscover.report.terminal import summary
 from liediscover.result import FILE_NAME
+from liediscover.run.run import Run
 from liediscover.run.surrogate import run_surrogate
-from liediscover.run.training import Run
 from liediscover.training.checkpoints import saved_config
 from liediscover.training.folder import last_checkpoint
-from liediscover.training.trainer import Setup, StageBar, quiet
+from liediscover.training.setup import Setup
+from liediscover.training.trainer import StageBar, quiet
 from liediscover.uses.fno.fit import BUDGET, METRICS, PLOT, planned, run_solver
 
 TRAINER_DEFAULTS = {"accelerator": "cpu", "devices": 1, "log_every_n_steps": 1, "enable_model_summary": False}

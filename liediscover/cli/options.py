@@ -27,7 +27,9 @@ RUNNING: Flags = {
 
 def add_input(parser: ArgumentParser, flags: Flags) -> None:
     parser.epilog = "Any config key can be set as --section.key VALUE, such as --search.iterations 10."
-    parser.add_argument("input", metavar="INPUT", nargs="+", help="data files, or the name of a built-in problem")
+    parser.add_argument(
+        "input", metavar="INPUT", nargs="+", help="data files, an equation in quotes, or the name of a built-in problem"
+    )
     parser.add_argument("--config", metavar="FILE", action="append", default=[], help="YAML file or named config")
     for flag, (_, metavar, text) in flags.items():
         kind = (lambda names: names.replace(" ", "").split(",")) if flag == "names" else str

@@ -1,6 +1,8 @@
 """What the user gave, and how it was read as plain JSON values: a result's `data`, and what `inspect` prints."""
 
-from typing import Any
+import hashlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,13 +11,37 @@ from liediscover.data.noise import noise_levels
 from liediscover.data.table import Table
 from liediscover.data.trajectories import Block, Trajectories
 
+if TYPE_CHECKING:
+    from liediscover.symbolic.equation import Equation
+    from liediscover.symbolic.jets import JetSpace
+
+
+@dataclass(frozen=True)
+class Typed:
+    """An equation as the user wrote it, and as it was understood."""
+
+    text: str
+    equation: "Equation"
+
+    @property
+    def space(self) -> "JetSpace":
+        return self.equation.space
+
+    @property
+    def fingerprint(self) -> list[float]:
+        return list(map(float, hashlib.sha256(str(self.equation).encode()).digest()[:8]))
+
+
 # A user's model comes as the table of its samples.
-Study = Trajectories | Table
+Study = Trajectories | Table | Typed
 # The noise is measured on this many blocks, and on as many trajectories of each.
 MEASURED = 2
 
 
 def summarise(data: Study) -> dict[str, Any]:
+    if isinstance(data, Typed):
+        names = {key: list(each) for key, each in vars(data.space).items()}
+        return {"kind": "typed equation", "text": data.text, "names": names, "ignored": [], "notes": []}
     if isinstance(data, Table):
         ranges = {name: {"range": [values.min(), values.max()]} for name, values in data.points.items()}
         sizes = {"rows": len(data), "vectors": data.values.shape[1], "classes": list(data.classes)}

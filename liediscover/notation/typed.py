@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import sympy as sp
 
@@ -12,6 +12,9 @@ from liediscover.notation.parse import FUNCTIONS, parse
 # These are spelled with the functions that the criterion can differentiate.
 WRITTEN = FUNCTIONS | {
     "ln": sp.log,
+    "arctan": sp.atan,
+    "arcsin": sp.asin,
+    "cot": lambda z: sp.cos(z) / sp.sin(z),
     "tan": lambda z: sp.sin(z) / sp.cos(z),
     **{f.__name__: lambda z, f=f: f(z).rewrite(sp.exp) for f in (sp.sinh, sp.cosh, sp.tanh)},
 }
@@ -48,15 +51,25 @@ def most_digits(text: str) -> int:
     return max((len(number.replace(".", "").strip("0")) for number in re.findall(r"\d*\.\d+", text)), default=0)
 
 
-def _read(text: str, names: Collection[str], partials: Mapping[str, str]) -> sp.Expr:
+def plain_signs(text: str) -> str:
+    """Without LaTeX, superscripts and the signs of print."""
     text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"^({power[0]}) ", _without_latex(text))
     text = re.sub(r"_\{(\w+)\}", r"_\1", unicodedata.normalize("NFKC", text)).translate(SIGNS)
-    text = re.sub(r"√(\d+|\w+)", r" sqrt(\1)", text).replace("√", " sqrt")
+    return re.sub(r"√(\d+|\w+)", r" sqrt(\1)", text).replace("√", " sqrt")
+
+
+def with_products(tokens: Iterable[str], functions: Collection[str]) -> str:
+    """Joined, with * between factors that stand side by side."""
     spelled, last = "", ""
-    for token in (part for word in TOKEN.findall(text) for part in _meant(word, names, partials)):
-        product = re.search(r"[\w.)]$", last) and last not in WRITTEN.keys() - names and re.match(r"[\w.(]", token)
-        spelled, last = spelled + ("*" if product else " " * (last in WRITTEN and token != "(")) + token, token
-    expr = parse(spelled, [*names, *partials.values()], WRITTEN)
+    for token in tokens:
+        product = re.search(r"[\w.)]$", last) and last not in functions and re.match(r"[\w.(]", token)
+        spelled, last = spelled + ("*" if product else " " * (last in functions and token != "(")) + token, token
+    return spelled
+
+
+def _read(text: str, names: Collection[str], partials: Mapping[str, str]) -> sp.Expr:
+    tokens = (part for word in TOKEN.findall(plain_signs(text)) for part in _meant(word, names, partials))
+    expr = parse(with_products(tokens, WRITTEN.keys() - names), [*names, *partials.values()], WRITTEN)
     return expr.xreplace({number: sp.Rational(str(number)) for number in expr.atoms(sp.Float)})
 
 

@@ -21,9 +21,9 @@ def figures(result: Result) -> dict[str, Figure]:
     """Those for which the result holds what is needed."""
     details, evidence, drawn = result.details, result.evidence, dict[str, Figure | None]()
     with _styled():
-        if "spectrum" in details:
+        if details.get("spectrum"):
             drawn["spectrum"] = spectrum_figure(details["spectrum"], len(labelled(result)))
-        for label, generator in labelled(result).items():
+        for label, generator in () if result.space.constants else labelled(result).items():
             drawn[f"coefficients-{label}"] = coefficient_figure(generator.components, result.space)
             if evidence:
                 drawn[f"flow-{label}"] = flow_figure(generator.components, evidence.preview, result.space)

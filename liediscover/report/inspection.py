@@ -12,11 +12,17 @@ def counted(number: int, one: str, many: str) -> str:
 
 def inspection(data: dict[str, Any]) -> Iterator[str]:
     """The lines for a `data` section."""
-    yield from _table(data) if "rows" in data else _trajectories(data)
+    yield from (_typed if "text" in data else _table if "rows" in data else _trajectories)(data)
     for title, keys in (("Held fixed", data.get("fixed")), ("Ignored", data["ignored"])):
         if keys:
             yield f"{title:<11}{', '.join(map(repr, keys[:MOST_LISTED]))}" + ", …" * (len(keys) > MOST_LISTED)
     yield from (f"Note       {note}" for note in data["notes"])
+
+
+def _typed(data: dict[str, Any]) -> Iterator[str]:
+    variables, fields, constants = (", ".join(data["names"][key]) for key in ("independent", "dependent", "constants"))
+    yield f"Typed      {data['text']}"
+    yield f"Read as    {fields} of {variables}" + f", with generic {constants}" * bool(constants)
 
 
 def _table(data: dict[str, Any]) -> Iterator[str]:

@@ -12,10 +12,10 @@ from liediscover.notation.parse import parse_freely
 from liediscover.notation.pretty import pretty
 from liediscover.notation.typed import read_field, read_formula
 from liediscover.report.inspection import counted
-from liediscover.result import Result
+from liediscover.result import Result, is_typed_run
 from liediscover.thresholds import RESIDUAL_FLOOR
 
-PROVED = "shown with sympy for the fitted equation, which the data support but cannot prove."
+PROVED = "shown exactly for the fitted equation, which the data support but cannot prove."
 # A fit with a larger error is given as the share that it explains.
 ROUGH_FIT = 1e-2
 UNDECIDED = "some laws that the data allow have these, and some do not"
@@ -28,6 +28,17 @@ def headline(result: Result) -> str:
     count = counted(len(result.generators), noun, f"{noun}s")
     if result.approximate and not result.space.is_static:
         return f"{len(result.generators)} certain and {approximate_heading(result)}"
+    fitted = "" if is_typed_run(result) else " for the fitted law"
+    if result.whole is False and isinstance(result.dimension, int):
+        return f"{len(result.generators)} of {result.dimension} found{fitted}"
+    if result.whole and result.families:
+        return f"{count} of an infinite algebra: with the family, this is all of them{fitted}"
+    if result.whole:
+        return (
+            f"{count}: this is all of them{fitted}"
+            if result.generators
+            else f"No symmetry found. There is none{fitted}."
+        )
     if result.status == "uncertain":
         return f"{count} confirmed; the full number is uncertain"
     if result.families:
@@ -83,10 +94,12 @@ def family_line(family: Family, result: Result) -> Line:
         return [family.description]
     formula, words, functions, conditions = found.groups()
     unknowns = re.findall(rf"[{''.join(UNKNOWNS)}](?:_\w+)?", family.description)
-    line: Line = [latex_field(read_field(formula, result.space.variables, unknowns)), words]
+    line: Line = [latex_field(read_field(formula, result.space.variables, [*unknowns, *result.space.constants])), words]
     line.append([re.sub(r"\w+", lambda name: latex_name(name[0]), functions)])
     sides = (condition.split(" = ") for condition in (conditions.split(" and ") if conditions else ()))
-    solved = {lhs: read_formula(rhs, [*result.space.variables, *unknowns]) for lhs, rhs in sides}
+    solved = {
+        lhs: read_formula(rhs, [*result.space.variables, *result.space.constants, *unknowns]) for lhs, rhs in sides
+    }
     for i, pieces in enumerate(latex_equations(solved)):
         line += [" and " if i else " with ", pieces]
     return line

@@ -21,6 +21,9 @@ def summary(result: Result) -> str:
 
 def _setting(result: Result) -> Iterator[str]:
     yield from inspection(result.details["data"])
+    if phrases.is_typed_run(result):
+        yield f"Law        {result.equation}"
+        return
     surrogate = result.details["surrogate"]
     law = str(result.equation) if result.equation else phrases.network_phrase(surrogate)
     if not result.space.is_static:
@@ -42,7 +45,7 @@ def _generators(result: Result) -> Iterator[str]:
     for family in result.families:
         yield f"Family ({family.name}): {family.description}"
         yield from _rows([rows[i] for i in family.members])
-    if any(generator.proved for generator in result.generators):
+    if any(generator.proved for generator in result.generators) and not phrases.is_typed_run(result):
         yield f"'proved': {phrases.PROVED}"
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from liediscover.notation.latex import latex_equations, latex_field, latex_name, latex_text
 from liediscover.report.phrases import Line, commutator_table, family_line, headline
-from liediscover.result import Result, labelled
+from liediscover.result import Result, is_typed_run, labelled
 
 # A wider table would not fit a page, so the commutators of more generators are listed.
 WIDEST_TABLE = 7
@@ -23,7 +23,7 @@ def _heading(result: Result) -> Iterator[str]:
 
 def _law(result: Result) -> Iterator[str]:
     if result.equation:
-        yield "The fitted equation is"
+        yield f"The {'' if is_typed_run(result) else 'fitted '}equation is"
         yield _aligned([_broken(each).replace(" = ", " &= ", 1) for each in latex_equations(result.equation.solved)])
 
 

@@ -4,6 +4,7 @@ import platform
 import time
 from dataclasses import asdict
 from importlib import metadata
+from math import inf
 
 from liediscover.algebra.findings import Findings
 from liediscover.data.study import summarise
@@ -11,12 +12,11 @@ from liediscover.errors import Interrupted
 from liediscover.evidence import Evidence
 from liediscover.report.files import write_beside
 from liediscover.result import FILE_NAME, Result
-from liediscover.run.search import Searched
-from liediscover.run.training import Outcome, Run
+from liediscover.run.run import Outcome, Run, Searched
 from liediscover.surrogate.law import Law
 from liediscover.training.folder import new_version, resuming
 
-PACKAGES = ("liediscover", "lightning", "numpy", "scipy", "sympy", "torch")
+PACKAGES = ("liediscover", "lightning", "numpy", "python-flint", "scipy", "sympy", "torch")
 
 
 class Stopwatch:
@@ -52,7 +52,8 @@ def described(run: Run, law: Law, searched: Searched, findings: Findings, watch:
         "library": [
             {"term": str(term), "found_by": findings.library.found_by[term]} for term in findings.library.terms
         ],
-        "spectrum": {"values": spectrum.values.tolist(), "threshold": spectrum.threshold, "null": spectrum.dimension},
+        "spectrum": spectrum
+        and {"values": spectrum.values.tolist(), "threshold": spectrum.threshold, "null": spectrum.dimension},
         "unrounded": findings.unrounded,
         "notes": doubts,
         "seed": config.seed,
@@ -69,6 +70,12 @@ def described(run: Run, law: Law, searched: Searched, findings: Findings, watch:
         families=findings.families,
         commutators=findings.commutators,
         equation=law.equation,
+        dimension="infinite"
+        if findings.dimension == inf
+        else None
+        if findings.dimension is None
+        else int(findings.dimension),
+        whole=findings.whole,
         details=details,
         evidence=Evidence(findings.samples, law.preview, law.uncertainty, law.leeway) if law.preview else None,
     )

@@ -1,43 +1,35 @@
 """The search as a stage of a run."""
 
-from dataclasses import dataclass, field
+from math import inf
+
+import lightning as L
 
 from liediscover.algebra.findings import Finder
 from liediscover.callbacks.best_library import BestLibrary
+from liediscover.callbacks.done import StopWhenDone
 from liediscover.callbacks.known_algebra import KnownAlgebra
 from liediscover.callbacks.sparsify import SparsifyAndPrune
 from liediscover.config import Config
-from liediscover.criterion.library import Library
 from liediscover.problems.catalog import PROBLEMS, Problem
-from liediscover.run.training import Outcome, Run
+from liediscover.run.run import Run, Searched
+from liediscover.run.training import train
 from liediscover.search.environment import Environment
 from liediscover.search.module import LibrarySearch
+from liediscover.training.setup import one_thread
 
 
-@dataclass(frozen=True)
-class Searched:
-    """The best library, pruned."""
-
-    library: Library
-    outcome: Outcome = field(default_factory=Outcome)
-    throughput: dict[str, float] = field(default_factory=dict)
-    rewards: dict[str, list[float]] = field(default_factory=dict)
-
-    @property
-    def doubts(self) -> list[str]:
-        return ["the search was interrupted, so generators may be missing"] * self.outcome.interrupted
-
-
-def search(run: Run, finder: Finder) -> Searched:
-    if not finder.missing:
-        return Searched(finder.start)
-    environment = Environment(finder.criterion, finder.rates, run.config.search)
-    if not (iterations := run.config.iterations(finder.criterion.space.dimensions)):
-        return Searched(environment.initial)
+@one_thread()
+def search(run: Run, finder: Finder, iterations: int) -> Searched:
+    """It starts from the terms that are known, and is drawn towards the generators that are lacking."""
+    lacking = int(finder.lacking) if finder.lacking and finder.lacking < inf else 0
+    environment = Environment(finder.criterion, finder.rates, run.config.search, finder.known, lacking)
     module, tracker = LibrarySearch(environment, run.config.seed), BestLibrary(environment)
-    pruning, problem = SparsifyAndPrune(tracker, finder.criterion), built_in(run.config)
-    watchers = [KnownAlgebra(tracker, problem.generators, problem.box)] if problem else []
-    outcome = run.train(module, "search", [tracker, pruning, *watchers], max_epochs=iterations)
+    callbacks: list[L.Callback] = [tracker, pruning := SparsifyAndPrune(tracker, finder.criterion)]
+    if problem := built_in(run.config):
+        callbacks.append(KnownAlgebra(tracker, problem.generators, problem.box))
+    if run.early and run.config.search.iterations is None and run.config.algebra.completion:
+        callbacks.append(StopWhenDone(tracker, finder.lacking))
+    outcome = train(run, module, "search", callbacks, max_epochs=iterations)
     return Searched(pruning.library, outcome, module.throughput, tracker.rewards)
 
 

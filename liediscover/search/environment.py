@@ -1,6 +1,6 @@
 """The symbolic environment: the MDP whose states are libraries."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 
@@ -10,7 +10,7 @@ import torch
 
 from liediscover.config import SearchConfig
 from liediscover.criterion.columns import Criterion
-from liediscover.criterion.library import Library, initial_library
+from liediscover.criterion.library import INITIAL, Library, initial_library
 from liediscover.criterion.rates import Rates
 from liediscover.criterion.spectrum import Spectrum, spectrum
 from liediscover.search.gram import GRAM_FLOOR, GramCriterion
@@ -55,19 +55,26 @@ def _plain(term: sp.Expr) -> sp.Expr:
 
 
 class Environment:
-    """Judges trees against the cached Jacobians of one surrogate."""
+    """Judges trees against the cached Jacobians of one surrogate.
 
-    def __init__(self, criterion: Criterion, rates: Rates, config: SearchConfig) -> None:
+    An episode starts from Θ₀ and the `known` terms. `lacking` generators are known to be missing from those.
+    """
+
+    def __init__(
+        self, criterion: Criterion, rates: Rates, config: SearchConfig, known: Sequence[sp.Expr] = (), lacking: int = 0
+    ) -> None:
         space = criterion.space
         self.config, self.rates = config, rates
         self.vocabulary = Vocabulary(space.variables, config.operators, config.constants, config.max_tokens)
         self.initial = initial_library(space, config.library)
         self.horizon = config.horizon or HORIZONS[min(space.dimensions, 2)]
-        columns = (len(self.initial.terms) + self.horizon) * len(space.variables)
+        self.start = self.initial.extended(filter(criterion.admits, known), INITIAL)
+        self.lacking = lacking
+        columns = (len(self.start.terms) + self.horizon) * len(space.variables)
         points = config.points or ROWS_PER_COLUMN * columns // criterion.samples.equations
         self.criterion = Criterion(criterion.samples.first(points), criterion.config, GRAM_FLOOR)
         self.eta = discount(config, len(space.variables), self.horizon)
-        self._start = self.initial.terms
+        self._start = self.start.terms
         self._first = spectrum(self.criterion.system(self._start))
         self.candidates, self.spreads = cache(self._candidates), cache(self._spreads)
         # A fixed order of terms keeps a verdict independent of the path to it, down to rounding.
@@ -112,7 +119,7 @@ class Environment:
         episode.rewards.append(earned)
 
     def library(self, episode: Episode) -> Library:
-        return self.initial.extended(map(_plain, episode.terms), "search")
+        return self.start.extended(map(_plain, episode.terms), "search")
 
     def _judge(self, terms: frozenset[sp.Expr]) -> Spectrum | None:
         """The spectrum of Θ₀ ∪ terms, or None if it fails the condition test or has no clear gap."""

@@ -32,8 +32,9 @@ from liediscover.config import Config
 from liediscover.errors import InconclusiveError, InputError
 from liediscover.inputs import read_study
 from liediscover.pipeline import run_pipeline
-from liediscover.run.training import Run
-from liediscover.training.trainer import Setup, quiet
+from liediscover.run.run import Run
+from liediscover.training.setup import Setup
+from liediscover.training.trainer import quiet
 
 # Ranks meet only at the end, and one may have had far more to do.
 LONGEST_WAIT = timedelta(days=7)
@@ -164,7 +165,15 @@ def _reported(config: Config, device: int, folder: Path) -> Ending:
     try:
         data = read_study(config.data.source, config.data, config.seed)
         run_pipeline(
-            Run("search", data, config, Setup(True, config.trainer.accelerator, device), folder, wandb="online")
+            Run(
+                "search",
+                data,
+                config,
+                Setup(True, config.trainer.accelerator, device),
+                folder,
+                wandb="online",
+                early=True,
+            )
         )
     except KeyboardInterrupt as error:
         return Ending(config.seed, "interrupted", str(error))

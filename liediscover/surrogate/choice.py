@@ -21,7 +21,7 @@ from liediscover.surrogate.sparse.fit import SparseFit, fit_sparse
 from liediscover.surrogate.sparse.significance import by_chance
 from liediscover.surrogate.weak.integrand import Integrand
 from liediscover.thresholds import CLEAN, CLEAR_GAP, NO_LAW
-from liediscover.training.trainer import Setup
+from liediscover.training.setup import Setup
 
 # A term under this share of the left side only corrects the others.
 CORRECTING = 0.5

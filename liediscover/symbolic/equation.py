@@ -1,9 +1,12 @@
-"""A system of PDEs, solved for the highest time derivative of each field."""
+"""A system of differential equations, each solved for one derivative."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
+import numpy as np
 import sympy as sp
 
 from liediscover.notation.parse import parse
@@ -12,7 +15,7 @@ from liediscover.symbolic.generator import Field
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.prolongation import prolong
 
-# Formulas may name derivatives up to this order.
+# A fitted equation holds derivatives up to this order.
 HIGHEST_ORDER = 6
 
 
@@ -25,7 +28,8 @@ class Equation:
 
     @classmethod
     def from_text(cls, space: JetSpace, solved: dict[str, str]) -> "Equation":
-        names = [*space.independent, *space.jets(HIGHEST_ORDER)]
+        jets = filter(space.is_jet, re.findall(r"\w+", " ".join(solved.values())))
+        names = [*space.independent, *space.constants, *dict.fromkeys([*space.dependent, *jets])]
         return cls(space, {lhs: parse(rhs, names) for lhs, rhs in solved.items()})
 
     def __str__(self) -> str:
@@ -39,13 +43,47 @@ class Equation:
     @property
     def coordinates(self) -> list[str]:
         """The jet coordinates on which F depends."""
-        return sorted({symbol.name for residual in self.residuals for symbol in residual.free_symbols})
+        return sorted(
+            {s.name for residual in self.residuals for s in residual.free_symbols} - set(self.space.constants)
+        )
+
+    @property
+    def order(self) -> int:
+        return max(map(self.space.order, self.coordinates))
 
     @cached_property
-    def _implicit(self) -> list[str]:
+    def implicit(self) -> list[str]:
         """The solved derivatives whose own derivatives appear on a right side."""
         names = {symbol.name for rhs in self.solved.values() for symbol in rhs.free_symbols}
-        return [lhs for lhs in self.solved if any(name.startswith(lhs) for name in names)]
+        return [lhs for lhs in self.solved if any(self.space.beyond(name, lhs) is not None for name in names)]
+
+    @property
+    def is_passive(self) -> bool:
+        """Whether the equations imply nothing new up to their own order.
+
+        A single one never does. A system does not if some weights of the variables and fields make each left side
+        heavier than all on its right.
+        """
+        if len(self.solved) == 1:
+            return True
+        space = self.space
+
+        def weights(name: str) -> list[int]:
+            field, letters = space.split(name)
+            return [*map(letters.count, space.independent), *(int(field == each) for each in space.dependent)]
+
+        pairs = ((lhs, s.name) for lhs, rhs in self.solved.items() for s in rhs.free_symbols if space.is_jet(s.name))
+        rows = np.reshape([np.subtract(weights(jet), weights(lhs)) for lhs, jet in pairs], (-1, len(space.variables)))
+        if "t" in space.independent and (rows[:, 0] < 0).all():
+            return True
+        from scipy.optimize import linprog
+
+        return bool(linprog(np.ones(len(space.variables)), rows, -np.ones(len(rows)), bounds=(1, None)).success)
+
+    @property
+    def is_linear(self) -> bool:
+        jets = [sp.Symbol(name) for name in self.coordinates if name not in self.space.independent]
+        return not any(f.diff(jet).has(*jets) for f in self.residuals for jet in jets)
 
     def plus(self, additions: Iterable[tuple[str, sp.Expr]]) -> "Equation":
         solved = dict(self.solved)
@@ -59,20 +97,22 @@ class Equation:
         Beside u_t = u_xx + u_txx, the derivatives of u_t are free up to the order of the equation, and stay.
         """
         rules = {}
-        for symbol in expr.free_symbols:
-            field, letters = self.space.split(symbol.name)
-            for lhs, rhs in self.solved.items():
-                solved_field, solved_letters = self.space.split(lhs)
-                free = letters != solved_letters and lhs in self._implicit
-                if field == solved_field and letters.startswith(solved_letters) and not free:
-                    rules[symbol] = self.space.total_derivative(rhs, letters[len(solved_letters) :])
+        for symbol, (lhs, rhs) in product(expr.free_symbols, self.solved.items()):
+            if (along := self.space.beyond(symbol.name, lhs)) is not None and not (along and lhs in self.implicit):
+                rules[symbol] = self.space.total_derivative(rhs, along)
         return self.on_solutions(expr.xreplace(rules)) if rules else expr
 
+    def on_surface(self, expr: sp.Expr) -> sp.Expr:
+        """The same for an `expr` of at most the equation's order, which no derivative of a single equation reaches."""
+        if len(self.solved) > 1:
+            return self.on_solutions(expr)
+        return expr.xreplace({sp.Symbol(lhs): rhs for lhs, rhs in self.solved.items()})
+
     def defect(self, field: Field) -> list[sp.Expr]:
-        """pr v (F) on solutions, expanded. It vanishes exactly when v is a symmetry."""
+        """pr v (F) on solutions. It vanishes exactly when v is a symmetry."""
         prolonged = {sp.Symbol(name): prolong(self.space, field, name) for name in self.coordinates}
         applied = (sp.Add(*(f.diff(s) * value for s, value in prolonged.items())) for f in self.residuals)
-        return [sp.expand(self.on_solutions(expr)) for expr in applied]
+        return list(map(self.on_surface, applied))
 
 
 def normal_form(expr: sp.Expr) -> sp.Expr:

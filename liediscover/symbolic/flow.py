@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
-from scipy.integrate import DOP853
 
 from liediscover.arrays import Array
 from liediscover.errors import InputError
@@ -70,6 +69,8 @@ def carried(velocity: Callable[[dict[str, Array]], Array], points: Mapping[str, 
 
     One adaptive solver for all points would stall at the first that blows up.
     """
+    from scipy.integrate import DOP853
+
     start = np.array(np.broadcast_arrays(*points.values()))
     flat = start.reshape(len(start), -1)
 

@@ -1,5 +1,6 @@
 """Jet space: the variables, the fields and all derivatives of the fields."""
 
+from collections import Counter
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -8,10 +9,14 @@ import sympy as sp
 
 @dataclass(frozen=True)
 class JetSpace:
-    """Names the coordinates. A derivative is spelled `u_txx`, its letters in the order of `independent`."""
+    """Names the coordinates. A derivative is spelled `u_txx`, its letters in the order of `independent`.
+
+    The `constants` of a typed equation are generic: no relation holds among them.
+    """
 
     independent: tuple[str, ...]
     dependent: tuple[str, ...]
+    constants: tuple[str, ...] = ()
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -34,7 +39,7 @@ class JetSpace:
 
     def split(self, name: str) -> tuple[str, str]:
         """`u_xx` gives `("u", "xx")`; a variable has no letters."""
-        if name in self.variables:
+        if name in self.variables or name in self.constants:
             return name, ""
         field, _, letters = name.rpartition("_")
         return field, letters
@@ -47,6 +52,16 @@ class JetSpace:
 
     def order(self, name: str) -> int:
         return len(self.split(name)[1])
+
+    def beyond(self, name: str, lower: str) -> str | None:
+        """The letters along which `lower` is differentiated to give `name`, if it can be."""
+        (field, letters), (own, fewer) = self.split(name), self.split(lower)
+        further = Counter(letters) - Counter(fewer)
+        return "".join(further.elements()) if field == own and further.total() == len(letters) - len(fewer) else None
+
+    def is_jet(self, name: str) -> bool:
+        field, letters = self.split(name)
+        return field in self.dependent and set(letters) <= set(self.independent) and self.derivative(name, "") == name
 
     def jets(self, order: int) -> list[str]:
         """The fields and their derivatives up to `order`, lowest first."""

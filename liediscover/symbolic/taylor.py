@@ -91,7 +91,7 @@ def _derivative(outer: sp.Expr, at: Array, k: int) -> Array:
     if outer.func in (sp.sin, sp.cos):
         quarter = k + (outer.func is sp.cos)
         return (-1) ** (quarter // 2) * (np.cos(at) if quarter % 2 else np.sin(at))
-    raise ValueError(f"cannot differentiate {outer.func}")
+    return evaluate(outer.func(z := sp.Symbol("z")).diff(z, k), {"z": at})
 
 
 def evaluate(expr: sp.Expr, points: Mapping[str, Array]) -> Array:
@@ -109,11 +109,11 @@ def _compiled(expr: sp.Expr) -> Callable[[Mapping[str, Array]], Any]:
     if expr.is_Symbol:
         return operator.itemgetter(expr.name)
     if expr.is_number:
-        value = complex(expr)
+        value = complex(expr) if expr.is_finite else np.nan
         return lambda _: np.nan if value.imag else value.real
     if expr.func not in NUMPY:
         symbols = list(expr.free_symbols)
-        function = sp.lambdify(symbols, expr, "numpy")
+        function = sp.lambdify(symbols, expr, ["scipy", "numpy"])
         return lambda points: function(*(points[symbol.name] for symbol in symbols))
     parts, join = list(map(_compiled, expr.args)), NUMPY[expr.func]
     if expr.is_Pow and expr.exp.is_Integer and 1 < (count := int(expr.exp)) <= MULTIPLIED:

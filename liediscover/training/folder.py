@@ -3,17 +3,12 @@
 from dataclasses import asdict
 from itertools import count
 from pathlib import Path
-from typing import Any
 
-import lightning as L
 import yaml
-from lightning.pytorch.callbacks import ModelCheckpoint
-from lightning.pytorch.loggers import CSVLogger
 
 from liediscover.config import Config
 from liediscover.errors import InputError
 from liediscover.io.writing import replacing
-from liediscover.training.checkpoints import StampedIO
 
 LOGS = "lightning_logs"
 CHECKPOINT = Path("checkpoints/last.ckpt")
@@ -52,12 +47,3 @@ def resuming(kind: str, version: Path) -> str:
 def _numbers(out: Path) -> list[int]:
     endings = (path.name.removeprefix("version_") for path in (out / LOGS).glob("version_*"))
     return [int(ending) for ending in endings if ending.isdigit()]
-
-
-def recording(version: Path, io: StampedIO) -> tuple[L.Callback, dict[str, Any]]:
-    """The callback and the Trainer arguments that write a CSV log and, after every epoch, a checkpoint."""
-    saver = ModelCheckpoint(
-        version / CHECKPOINT.parent, CHECKPOINT.stem, enable_version_counter=False, save_on_train_epoch_end=True
-    )
-    logger = CSVLogger(version.parents[1], LOGS, version.name, flush_logs_every_n_steps=1)
-    return saver, {"logger": logger, "plugins": [io], "enable_checkpointing": True}

@@ -5,10 +5,8 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import lightning as L
@@ -18,28 +16,12 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
 from lightning.pytorch.utilities.rank_zero import rank_zero_only
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from liediscover.errors import InputError
+from liediscover.training.setup import Setup
 
 BAR_FORMAT = "{desc:<36}{bar:16} {n_fmt}/{total_fmt} [{elapsed}{postfix}]"
-
-
-@dataclass(frozen=True)
-class Setup:
-    """Where and how a run trains. `build` makes the Trainer of its main module, and `resume` is its checkpoint."""
-
-    progress: bool = False
-    accelerator: str = "cpu"
-    device: int = 0
-    build: Callable[..., L.Trainer] = L.Trainer
-    resume: Path | None = None
-
-    @property
-    def aside(self) -> "Setup":
-        """For the modules that are trained on the way to the main one."""
-        return Setup(self.progress, self.accelerator, self.device)
 
 
 class StageBar(ProgressBar):
@@ -84,7 +66,7 @@ def fit(
     plugins = [LightningEnvironment(), *options.pop("plugins", ())]
     with quiet(), _on_its_own():
         try:
-            trainer = setup.build(**defaults | options, plugins=plugins)
+            trainer = (setup.build or L.Trainer)(**defaults | options, plugins=plugins)
         except (MisconfigurationException, RuntimeError, ValueError) as error:
             raise _unusable(error) from error
         try:
@@ -128,18 +110,6 @@ def seeded(seed: int) -> Iterator[None]:
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
         yield
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Matrices this small gain little from threads, and without them a seed gives one result on any number of cores."""
-    threads = torch.get_num_threads()
-    with threadpool_limits(1):
-        torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(threads)
 
 
 @contextmanager

@@ -21,7 +21,8 @@ from liediscover.search.module import LibrarySearch, risk_seeking_losses
 from liediscover.search.reward import eta_bound
 from liediscover.search.vocabulary import Vocabulary
 from liediscover.symbolic.taylor import Taylor
-from liediscover.training.trainer import Setup, fit
+from liediscover.training.setup import Setup
+from liediscover.training.trainer import fit
 
 
 def environment(name, **options):

@@ -10,7 +10,7 @@ from liediscover.problems.simulator import simulate
 from liediscover.surrogate.choice import field_law
 from liediscover.surrogate.sparse.fit import fit_sparse
 from liediscover.surrogate.sparse.regression import best_subsets
-from liediscover.training.trainer import Setup
+from liediscover.training.setup import Setup
 
 T, X = np.linspace(0, 2, 81)[:, None], np.linspace(-10, 10, 128, endpoint=False)
 

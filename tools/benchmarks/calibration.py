@@ -65,7 +65,7 @@ def _is_near(fitted: Equation, truth: Equation) -> bool:
 
 
 def _symmetries_among(parts: Sequence[Field], equation: Equation) -> list[Field]:
-    defects = [sp.expand(normal_form(equation.defect(part)[0])) for part in parts]
+    defects = [sp.expand(normal_form(sp.expand(equation.defect(part)[0]))) for part in parts]
     weights = sp.symbols(f"w:{len(parts)}", cls=sp.Dummy)
     total = sp.expand(sp.numer(sp.together(sum(w * defect for w, defect in zip(weights, defects, strict=True)))))
     conditions = list(total.as_coefficients_dict(*(total.free_symbols - set(weights))).values())

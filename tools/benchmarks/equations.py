@@ -18,7 +18,7 @@ from liediscover.training.metrics import (
     TruePositivityRatio,
     aligned_coefficients,
 )
-from liediscover.training.trainer import one_thread
+from liediscover.training.setup import one_thread
 from liediscover.uses.equation.find import run_points
 from tools.baselines import stlsq
 from tools.benchmarks.discovery import PAPER_GRASSMANN, SEEDS, neural_job

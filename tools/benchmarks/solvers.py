@@ -16,8 +16,8 @@ from liediscover.config import load_config
 from liediscover.data.trajectories import Trajectories
 from liediscover.inputs import read_source
 from liediscover.problems.catalog import PROBLEMS
-from liediscover.run.training import Run
-from liediscover.training.trainer import Setup, one_thread
+from liediscover.run.run import Run
+from liediscover.training.setup import Setup, one_thread
 from liediscover.uses.augment.steps import Symmetry
 from liediscover.uses.fno.fit import METRICS, planned, run_solver
 from tools.baselines import ko

@@ -25,7 +25,7 @@ from liediscover.surrogate.tabular.fit import table_law
 from liediscover.surrogate.tabular.predictor import Predictor
 from liediscover.symbolic.generator import Field
 from liediscover.training.metrics import GrassmannDistance, field_values
-from liediscover.training.trainer import Setup, one_thread
+from liediscover.training.setup import Setup, one_thread
 from tools.baselines import liegan
 from tools.benchmarks.discovery import SEEDS, neural_job
 from tools.benchmarks.jobs import Job, Row

@@ -26,7 +26,8 @@ from liediscover.thresholds import (
     WORST_JACOBIAN,
 )
 from liediscover.training.checkpoints import read_checkpoint, saved_config
-from liediscover.training.trainer import Setup, fit
+from liediscover.training.setup import Setup
+from liediscover.training.trainer import fit
 
 FEWEST_JETS = 500
 LAW_OPEN = "different networks fit equally well, so the data leave the law open"

@@ -21,7 +21,8 @@ from liediscover.surrogate.weak.integrand import Integrand
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.taylor import evaluate
 from liediscover.thresholds import FEWEST_FOR_COORDINATES, NO_LAW, OPEN_JACOBIAN, TRUSTED_SHARE
-from liediscover.training.trainer import Setup, fit
+from liediscover.training.setup import Setup
+from liediscover.training.trainer import fit
 
 # An average takes several points, so this many times `surrogate.points` are used.
 MORE_POINTS = 4

@@ -18,7 +18,8 @@ from liediscover.surrogate.tabular.predictor import Predictor, split, wanted
 from liediscover.surrogate.tabular.small_networks import STEPS, IndexFit, Shape
 from liediscover.thresholds import BEST_JACOBIAN, BOUND, SIGNIFICANT
 from liediscover.training.checkpoints import read_checkpoint, saved_config
-from liediscover.training.trainer import Setup, fit
+from liediscover.training.setup import Setup
+from liediscover.training.trainer import fit
 
 # Simplest first. The last is trained first, and its gradients give the others their start.
 SHAPES = (Shape(1, 1), Shape(1, 2), Shape(2, 2), Shape(3, 2, free=True))

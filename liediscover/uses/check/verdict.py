@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import sympy as sp
 
 from liediscover.algebra.exact import proves
 from liediscover.algebra.grades import objection
 from liediscover.algebra.invariant_fields import confirming_bound
 from liediscover.algebra.multiples import is_new
+from liediscover.algebra.solved import TABLE_SECONDS, as_sum
 from liediscover.algebra.survival import Survival
 from liediscover.config import load_config
 from liediscover.criterion.columns import Criterion
@@ -17,11 +19,13 @@ from liediscover.evidence import FILE_NAME, Evidence
 from liediscover.notation.numbers import rounded
 from liediscover.notation.pretty import SHOWN_DIGITS, combination
 from liediscover.notation.typed import most_digits, read_field
-from liediscover.result import Result, labelled, result_of
+from liediscover.result import Result, is_typed_run, labelled, result_of
 from liediscover.surrogate.law import APPROXIMATE, CERTAIN, UNDECIDED, Doubt, Uncertainty
 from liediscover.surrogate.samples import Samples
+from liediscover.surrogate.typed import typed_law
+from liediscover.symbolic.budget import within
 from liediscover.symbolic.equation import Equation
-from liediscover.symbolic.generator import Field, Generator, field_series
+from liediscover.symbolic.generator import Field, Generator, field_series, weighted_sum
 from liediscover.symbolic.taylor import HUGE, Taylor
 from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST, NEAR_NULL, ROUGHEST, SLIGHT, WORST_EXACT
 from liediscover.uses.check.defect import blur, residual_of, suited
@@ -37,7 +41,7 @@ WORDS = {
     UNDECIDED: "undecided: the data cannot tell",
     None: "does not hold on the data",
 }
-UNPROVED = "it passes, but sympy cannot prove it; a large part may hide a small one, so check them apart"
+UNPROVED = "it passes, but cannot be proved; a large part may hide a small one, so check them apart"
 # A grade, or None for a field that is no symmetry; and a note on it.
 Graded = tuple[str | None, str | None]
 
@@ -82,6 +86,8 @@ def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
     """
     result = result_of(run)
     field = _field(generator, result)
+    if is_typed_run(result) and result.equation:
+        return _of_typed(field, result, result.equation)
     evidence = result.evidence or _refitted(result)
     criterion = Criterion(_defined(field, evidence.samples), load_config().criterion)
     samples, residual, notes = criterion.samples, residual_of(field, criterion), []
@@ -122,10 +128,48 @@ def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
         near = nearest(field, listed := labelled(result), samples.points, same)
     if grade in (None, UNDECIDED) and close and 1 < digits < ROUNDED_DIGITS:
         notes.append("short decimals are taken as exact; if yours are rounded, write fractions such as 2/3")
+    return _verdict(Generator(field, residual=residual), grade, tolerance, near, listed, notes)
+
+
+def _of_typed(field: Field, result: Result, equation: Equation) -> Verdict:
+    """The proof decides. The residual and the distance take each named constant at one generic value."""
+    samples, listed, holds = typed_law(equation, 0).samples, labelled(result), proves(equation, field)
+    values = {sp.Symbol(name): samples.values[name][0] for name in result.space.constants}
+
+    def generic(of: Field) -> Field:
+        return {name: value.subs(values) for name, value in of.items()}
+
+    criterion = Criterion(_defined(generic(field), samples), load_config().criterion)
+    residual, tolerance, fields = (
+        residual_of(generic(field), criterion),
+        criterion.bounds.high,
+        [g.components for g in listed.values()],
+    )
+    if weights := holds and within(TABLE_SECONDS, lambda: as_sum(field, fields, result.space)):
+        near: Nearest | None = Nearest(field, {list(listed)[k]: w for k, w in weights.items()}, 0.0)
+    else:
+        plain = {label: Generator(generic(g.components)) for label, g in listed.items()}
+        if near := nearest(generic(field), plain, criterion.samples.points, tolerance):
+            parts = (listed[label].components for label in near.weights)
+            near = near._replace(field=weighted_sum(near.weights.values(), parts, result.space.variables))
+    grade, note = (CERTAIN, None) if weights else _by_doubt(None) if holds else (None, None)
+    if not holds and residual <= tolerance:
+        grade, note = UNDECIDED, UNPROVED
+    return _verdict(Generator(field, residual=residual), grade, tolerance, near, listed, [note] if note else [])
+
+
+def _verdict(
+    generator: Generator,
+    grade: str | None,
+    tolerance: float,
+    near: Nearest | None,
+    listed: dict[str, Generator],
+    notes: list[str],
+) -> Verdict:
     return Verdict(
-        generator=Generator(field, residual=residual),
+        generator=generator,
         holds={CERTAIN: True, None: False}.get(grade),
-        residual=residual,
+        residual=generator.residual,
         tolerance=tolerance,
         nearest=near and _named(near, listed),
         distance=near and near.distance,
@@ -176,12 +220,13 @@ def _by_doubt(doubt: Doubt | None) -> Graded:
 
 
 def _field(generator: Generator | str, result: Result) -> Field:
-    variables = result.space.variables
+    variables, constants = result.space.variables, result.space.constants
     if isinstance(generator, str):
-        return read_field(generator, variables)
+        return read_field(generator, variables, constants)
     if not isinstance(generator, Generator):
         raise InputError(f"the generator is a {type(generator).__name__}; pass text such as 't*d_x', or a Generator")
-    return read_field(" + ".join(f"({value})*∂{name}" for name, value in generator.components.items()), variables)
+    text = " + ".join(f"({value})*∂{name}" for name, value in generator.components.items())
+    return read_field(text, variables, constants)
 
 
 def _defined(field: Field, samples: Samples) -> Samples:
@@ -210,7 +255,7 @@ def _refitted(result: Result) -> Evidence:
             f"the run has no {FILE_NAME}, and its data have moved, changed or came from memory; run discover again"
         ) from error
     from liediscover.pipeline import run_pipeline
-    from liediscover.run.training import discovery
+    from liediscover.run.run import discovery
 
     config = load_config(result.details["config"], {"search.iterations": 0, "algebra.completion": False})
     evidence = run_pipeline(discovery(data, config, progress=False)).evidence

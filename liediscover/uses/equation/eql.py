@@ -12,7 +12,8 @@ from torch.nn.utils import parameters_to_vector
 
 from liediscover.arrays import Array
 from liediscover.training.levenberg_marquardt import FIRST_DAMPING, LevenbergMarquardt, assign, parameter_jacobian
-from liediscover.training.trainer import one_thread, seeded
+from liediscover.training.setup import one_thread
+from liediscover.training.trainer import seeded
 from liediscover.uses.equation.degree_sweep import TOLERANCE
 from liediscover.uses.equation.network import EquationLearner, Expansion
 from liediscover.uses.equation.points import Points

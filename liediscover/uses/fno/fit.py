@@ -15,10 +15,11 @@ from liediscover.inputs import read_source
 from liediscover.io.writing import replacing, write_json
 from liediscover.report.prediction import prediction_figure
 from liediscover.result import load, no_generators
-from liediscover.run.training import Run
+from liediscover.run.run import Run
+from liediscover.run.training import train
 from liediscover.training.folder import resuming
 from liediscover.training.metrics import RolloutNMSE
-from liediscover.training.trainer import one_thread
+from liediscover.training.setup import one_thread
 from liediscover.uses.augment.moves import Track
 from liediscover.uses.augment.steps import Step, Symmetry, calibrated
 from liediscover.uses.fno.module import Solver, rollouts
@@ -76,7 +77,7 @@ def run_solver(run: Run, plan: Plan) -> dict[str, Any]:
     config, splits = run.config, plan.splits
     windows = Windows(splits.train, plan.steps, config.fno, config.seed)
     solver = Solver(windows, splits.validation, config.fno, config.seed)
-    outcome = run.train(solver, "FNO", max_steps=config.fno.steps)
+    outcome = train(run, solver, "FNO", max_steps=config.fno.steps)
     if outcome.interrupted and outcome.version:
         raise Interrupted(f"go on with {resuming('fno', outcome.version)}")
     metrics = {

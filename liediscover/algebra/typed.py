@@ -1,0 +1,61 @@
+"""The point symmetries of an equation that is known exactly."""
+
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from liediscover.algebra.exact import round_rates
+from liediscover.algebra.findings import Findings
+from liediscover.algebra.solved import solved_findings
+from liediscover.config import Config
+from liediscover.criterion.columns import Criterion
+from liediscover.criterion.library import INITIAL, Library, atoms, initial_library
+from liediscover.criterion.rates import Rates
+from liediscover.determining.solver import Solver
+from liediscover.surrogate.law import Law
+
+
+class ExactSymmetries:
+    """The `Finder` that solves the determining equations. It wants the search only if generators are missing."""
+
+    def __init__(self, law: Law, config: Config) -> None:
+        assert law.equation is not None
+        self.law, self.config, space = law, config, law.equation.space
+        point = {name: float(np.median(values)) for name, values in law.samples.values.items()}
+        self.solver, self.start = Solver(law.equation, point), initial_library(space, config.search.library)
+        self._offer(self.start, INITIAL)
+        if config.algebra.completion:
+            self.solver.complete(config.algebra.degree)
+        self.lacking: float | None = self.solver.lacking
+        self.wanted = not space.constants and (bool(self.lacking) or bool(config.search.iterations))
+        counted = (weights for weights in self.solver.found if config.algebra.completion and self.lacking)
+        self.known = list(dict.fromkeys(column.term(space.symbols) for weights in counted for column in weights))
+
+    @cached_property
+    def _fitted(self) -> tuple[Criterion, Criterion, Rates]:
+        from liediscover.criterion.rates import fitted_criterion
+
+        return fitted_criterion(self.law.samples, self.law.held_out, self.config)
+
+    @property
+    def criterion(self) -> Criterion:
+        return self._fitted[0]
+
+    @property
+    def rates(self) -> Rates:
+        return self._fitted[2]
+
+    def findings(self, searched: Library) -> Findings:
+        if self.solver.lacking != 0 and set(searched.terms) - {*self.start.terms, *self.known}:
+            self._offer(round_rates(searched, self.criterion), "search")
+        return solved_findings(self.solver, self.start, self.config.algebra.degree, self.law.held_out)
+
+    def _offer(self, library: Library, step: str) -> None:
+        """With completion, the functions of its terms are multiplied by monomials."""
+        terms = [atom for term in library.terms for atom in atoms(term)]
+        if not self.config.algebra.completion:
+            self.solver.offer_terms(step, terms)
+        elif step != INITIAL:
+            functions = (sp.Mul(*(f for f in sp.Mul.make_args(term) if not f.is_polynomial())) for term in terms)
+            self.solver.offer(step, [sp.S.One, *functions, *self.solver.used])

@@ -1,0 +1,135 @@
+"""The functions that a law suggests: its own, those of its singular points, and its coefficients' integrals."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import combinations_with_replacement, permutations
+
+import numpy as np
+import sympy as sp
+
+from liediscover.determining.ansatz import RATE
+from liediscover.notation.parse import FUNCTIONS
+from liediscover.symbolic.budget import within
+from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.kernels import factors
+from liediscover.symbolic.taylor import evaluate
+
+INTEGRAL_SECONDS = 2.0
+# The ratios of so many coefficients in each variable are integrated.
+MOST_COEFFICIENTS = 4
+
+
+class Seeds:
+    """`point` lies in the law's domain. It gives each logarithm and root its sign."""
+
+    def __init__(self, equation: Equation, point: Mapping[str, float]) -> None:
+        self.equation, self.point, self.symbols = equation, point, set(equation.space.symbols)
+        self._allowed = self.symbols | set(map(sp.Symbol, equation.space.constants))
+        atoms = {atom for rhs in equation.solved.values() for atom in rhs.atoms(sp.Function, sp.Pow)}
+        self._atoms = sorted((a for a in atoms if self._is_term(a) and not a.is_polynomial(*self.symbols)), key=str)
+
+    def _is_term(self, expr: sp.Expr) -> bool:
+        return bool(expr.free_symbols & self.symbols) and expr.free_symbols <= self._allowed
+
+    @cached_property
+    def coefficients(self) -> dict[sp.Symbol, list[sp.Expr]]:
+        """For each variable, the functions of it alone that multiply the rest of the law's terms."""
+        found = {}
+        for z in self.equation.space.symbols:
+            sums: dict[tuple[str, sp.Expr], sp.Expr] = defaultdict(lambda: sp.S.Zero)
+            for lhs, rhs in self.equation.solved.items():
+                for term in sp.Add.make_args(sp.expand(rhs, power_base=False)):
+                    parts = sp.Mul.make_args(term if term.is_polynomial() else sp.factor_terms(term))
+                    own = sp.Mul(
+                        *(
+                            part
+                            for part in parts
+                            if part.free_symbols & self.symbols <= {z} and part.free_symbols <= self._allowed
+                        )
+                    )
+                    sums[lhs, term / own] += own
+            found[z] = list(dict.fromkeys(sums.values()))
+        return found
+
+    @cached_property
+    def singular(self) -> list[sp.Expr]:
+        """The factors at whose zeros a coefficient vanishes, or is not smooth."""
+        bases = [atom.args[0] for atom in self._atoms if atom.is_Pow or atom.func is sp.log]
+        bases += [each for coefficients in self.coefficients.values() for each in coefficients]
+        every = (factor for base in bases for factor, _ in factors(base, self.point))
+        return list(dict.fromkeys(f for f in every if self._is_term(f) and f.is_polynomial(*self.symbols)))
+
+    def functions(self) -> list[sp.Expr]:
+        found = []
+        for atom in self._atoms:
+            if atom.func in (sp.sin, sp.cos):
+                found += [sp.sin(*atom.args), sp.cos(*atom.args)]
+            else:
+                found += (
+                    [atom, 1 / atom] if atom.func is sp.exp or (atom.is_Pow and not atom.exp.is_Integer) else [atom]
+                )
+        found += [function for base in self.singular for function in (1 / base, sp.log(base))]
+        return list(dict.fromkeys(found))
+
+    def integrals(self) -> Iterator[list[sp.Expr]]:
+        """Groups of functions in which a change of one variable would make a coefficient constant, or remove a term.
+
+        The first of each group is that new variable.
+        """
+        for z, coefficients in self.coefficients.items():
+            few = coefficients[:MOST_COEFFICIENTS]
+            ratios = (sp.cancel(a / b) for a, b in permutations(few, 2) if (a * b).has(z))
+            for c in dict.fromkeys([*(each for each in few if each.has(z)), *(r for r in ratios if r.has(z))]):
+                if (first := _integral(c, z)) is None:
+                    continue
+                shape = c.as_independent(z, as_Add=False)[1]
+                yield [first, shape, 1 / shape]
+                if (second := _integral(first, z)) is not None:
+                    yield [second, first, shape]
+                for sign in (1, -1):
+                    growth = sp.powsimp(sp.exp(sp.expand(sign * first)))
+                    if (new := _integral(growth, z)) is not None:
+                        yield [new, growth, 1 / growth]
+                root = sp.Mul(*(f ** (n / self.equation.order) for f, n in factors(shape, self.point)))
+                if (new := _integral(1 / root, z)) is not None:
+                    yield [new, root, 1 / root]
+
+    def exponentials(self, polynomial: sp.Expr, s: sp.Expr) -> list[sp.Expr]:
+        """The real functions that e^{λs} spans, for the roots λ of a `polynomial` in `RATE`."""
+        polynomial, found = sp.Poly(polynomial, RATE), []
+        if polynomial.degree() == 2:
+            a, b, c = polynomial.all_coeffs()
+            mean, square = sp.cancel(-b / (2 * a)), sp.factor((b**2 - 4 * a * c) / (4 * a**2))
+            half = sp.Mul(*(f ** (n / 2) for f, n in factors(square, self.point)))
+            real = evaluate(square, {name: np.float64(value) for name, value in self.point.items()}) > 0
+            rates = [(mean + half, 0), (mean - half, 0)] if real else [(mean, half)]
+        elif polynomial.degree() == 1:
+            rates = [(sp.cancel(-polynomial.TC() / polynomial.LC()), 0)]
+        else:
+            roots = {} if polynomial.free_symbols_in_domain else sp.roots(polynomial, cubics=False, quartics=False)
+            rates = [(re, abs(im)) for re, im in (root.as_real_imag() for root in roots)]
+        for rate, turn in rates:
+            growth = s.args[0] ** rate if s.func is sp.log else sp.exp(rate * s)
+            found += [growth * sp.sin(turn * s), growth * sp.cos(turn * s)] if turn else [growth]
+        return [each for each in found if self._is_term(each) and _is_written(each)]
+
+
+def products(functions: Sequence[sp.Expr], most: int) -> list[sp.Expr]:
+    """Of up to so many factors, and 1."""
+    chosen = (each for count in range(most + 1) for each in combinations_with_replacement(functions, count))
+    return list(dict.fromkeys(sp.powsimp(sp.Mul(*each), combine="exp") for each in chosen))
+
+
+def _integral(expr: sp.Expr, z: sp.Symbol) -> sp.Expr | None:
+    """A primitive for generic constants, if it is real and can be written in a result."""
+    positive = {symbol: sp.Dummy(positive=True) for symbol in expr.free_symbols}
+    found = within(INTEGRAL_SECONDS, lambda: sp.integrate(expr.xreplace(positive), positive[z], conds="none"))
+    if found is None or not _is_written(found := found.rewrite([sp.asinh, sp.acosh, sp.atanh], sp.log)):
+        return None
+    return found.xreplace({dummy: symbol for symbol, dummy in positive.items()})
+
+
+def _is_written(expr: sp.Expr) -> bool:
+    known = all(f.func.__name__ in FUNCTIONS for f in expr.atoms(sp.Function))
+    return known and not expr.has(sp.I, sp.Integral, sp.RootSum, sp.Lambda)

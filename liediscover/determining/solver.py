@@ -1,0 +1,161 @@
+"""The symmetries of an equation, from ever richer terms until the certificate says that none is missing."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from math import inf
+
+import sympy as sp
+
+from liediscover.determining.ansatz import RATE, Ansatz, Column, columns
+from liediscover.determining.certificate import Certificate, certify
+from liediscover.determining.equations import Determining, determining
+from liediscover.determining.seeds import Seeds, products
+from liediscover.symbolic.budget import within
+from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.generator import Field
+
+# For the certificate, for all offers together, and for any one of them.
+CERTIFICATE_SECONDS, SOLVING_SECONDS, OFFER_SECONDS = 30, 30, 8
+MOST_COLUMNS, MOST_RATES = 5000, 12
+# Functions are multiplied by monomials up to the first degree, and at last up to the second.
+LOW_DEGREE, HIGH_DEGREE = 2, 5
+# Where the generators cannot be counted, only so many of the offers are made.
+UNCOUNTED_OFFERS = 2
+
+# The step that proposes some functions, those, and the degree of the monomials that multiply them.
+Offer = tuple[str, list[sp.Expr], int]
+
+
+class Solver:
+    """`point` lies in the domain of `equation`. `found` holds the generators so far, as weights of columns."""
+
+    def __init__(self, equation: Equation, point: Mapping[str, float]) -> None:
+        self.equation, self.space, self.seeds = equation, equation.space, Seeds(equation, point)
+        self.linear, self.certificate = equation.is_linear, Certificate()
+        self.system: Determining | None = None
+        self.found: list[dict[Column, sp.Expr]] = []
+        self.steps: dict[sp.Expr, str] = {}
+        within(CERTIFICATE_SECONDS, self._certify)
+
+    def _certify(self) -> None:
+        self.system = determining(self.equation)
+        self.certificate = certify(self.system, self.equation.order, self.linear)
+        self.system = self.system.without(self.certificate.zero)
+
+    @property
+    def lacking(self) -> int | None:
+        """How many of the generators that the certificate counts are not found."""
+        count = self.certificate.essential
+        return None if count is None else count - sum(any(map(self._counts, each)) for each in self.found)
+
+    @property
+    def fields(self) -> list[Field]:
+        return list(map(self.field, self.found))
+
+    def field(self, weights: Mapping[Column, sp.Expr]) -> Field:
+        symbols, weights = self.space.symbols, dict(weights)
+        parts = ([w * c.term(symbols) for c, w in weights.items() if c.component == i] for i in range(len(symbols)))
+        return {z.name: sp.Add(*terms) for z, terms in zip(symbols, parts, strict=True) if terms}
+
+    def complete(self, degree: int) -> None:
+        def offers() -> None:
+            self.offer("product", [sp.S.One], degree)
+            # Of an infinite algebra that is not linear, the families are not counted, and may need other functions.
+            uncounted = self.lacking is None or (self.certificate.dimension == inf and not self.linear)
+            pending = self._offers()
+            for each in islice(pending, UNCOUNTED_OFFERS if uncounted else 0):
+                self.offer(*each)
+            while self.lacking and (each := next(pending, None)):
+                self.offer(*each)
+
+        within(SOLVING_SECONDS, offers)
+
+    def offer(self, step: str, functions: Iterable[sp.Expr], degree: int = LOW_DEGREE) -> None:
+        """Keep the `functions` if they bring a generator."""
+        if self.system is not None:
+            self._try(step, columns(self.system, functions, degree))
+
+    def offer_terms(self, step: str, terms: Iterable[sp.Expr]) -> None:
+        """The same without monomials, in every component."""
+        count = len(self.space.variables)
+        if self.system is not None:
+            self._try(step, [Column(i, term, (0,) * count) for term in terms for i in range(count)])
+
+    def _try(self, step: str, offered: list[Column]) -> None:
+        held = [column for weights in self.found for column in weights]
+        if (new := list(filter(set(offered).difference(held).__contains__, offered))) and len(new) <= MOST_COLUMNS:
+            found = within(OFFER_SECONDS, lambda: self._solved(sorted(dict.fromkeys(held + new), key=self._rank)))
+            if found and len(found) > len(self.found):
+                self.found = found
+                self.steps = {column.function: step for weights in found for column in weights} | self.steps
+
+    def arbitrary(self, z: sp.Symbol) -> list[dict[Column, sp.Expr]]:
+        """The generators that hold e^{λz} for every λ, and so hold an arbitrary function of z."""
+        functions = [f for f in self.used if not f.has(z)]
+        return within(OFFER_SECONDS, lambda: self._solved(self._with_rate(z, functions, False))) or []
+
+    def _solved(self, offered: list[Column]) -> list[dict[Column, sp.Expr]]:
+        assert self.system is not None
+        ansatz = Ansatz(self.system, offered)
+        relations, held = ansatz.solutions(), len(self.found)
+        wanted = relations.dependent if len(relations.dependent) > held or RATE in ansatz.ring.meanings else []
+        return [{ansatz.columns[j]: w for j, w in relations.weights(last).items()} for last in wanted]
+
+    def _counts(self, column: Column) -> bool:
+        """Whether the certificate's count sees a generator that has this column."""
+        count, symbols = len(self.space.independent), self.space.symbols
+        if self.certificate.dimension != inf or self.certificate.essential is None or column.component < count:
+            return True
+        return self.linear and column.term(symbols).has(*symbols[count:])
+
+    def _rank(self, column: Column) -> tuple:
+        """Uncounted columns come first, so that no counted generator holds a member of a family. Then the simplest."""
+        size = sp.count_ops(column.function) + 1 if column.function != 1 else 0
+        variables = sum(map(bool, column.powers))
+        return (
+            self._counts(column),
+            sum(column.powers) + size,
+            size,
+            variables,
+            str(column.function),
+            [-n for n in column.powers],
+            column.component,
+        )
+
+    @property
+    def used(self) -> list[sp.Expr]:
+        return list(dict.fromkeys([sp.S.One, *(column.function for weights in self.found for column in weights)]))
+
+    def _offers(self) -> Iterator[Offer]:
+        """The cheapest and likeliest first. Each is made from what has been found by then."""
+        own, symbols = self.seeds.functions(), self.space.symbols
+        logarithms = list(map(sp.log, self.seeds.singular))
+        yield "equation", products(own, 1), LOW_DEGREE
+        yield from self._rates(symbols, self.used)
+        yield from self._rates(logarithms, self.used)
+        yield "equation", products(own, 2), LOW_DEGREE
+        yield "product", self.used, HIGH_DEGREE
+        groups = []
+        for group in self.seeds.integrals():
+            groups.append(group)
+            yield "equation", products(group, 3), LOW_DEGREE
+        yield from self._rates([*symbols, *logarithms], products(list(dict.fromkeys(own + self.used[1:])), 1))
+        for new, *rest in groups:
+            yield from self._rates([new], products(rest, 1))
+        yield "product", products(list(dict.fromkeys(own + self.used[1:])), 2), LOW_DEGREE + 1
+        yield "product", products(list(dict.fromkeys(own + self.used[1:])), 3), LOW_DEGREE
+
+    def _rates(self, exponents: Iterable[sp.Expr], functions: list[sp.Expr]) -> Iterator[Offer]:
+        assert self.system is not None
+        system, found = self.system, []
+        for s in exponents:
+            if offered := self._with_rate(s, functions, any(c.has(s) for c in system.coefficients) or not s.is_Symbol):
+                critical = within(OFFER_SECONDS, lambda offered=offered: Ansatz(system, offered).critical_rates()) or []  # type: ignore[misc]
+                found += [f for polynomial in critical[:MOST_RATES] for f in self.seeds.exponentials(polynomial, s)]
+        yield "rate", [sp.powsimp(f * g, combine="exp") for f in found for g in functions], LOW_DEGREE
+
+    def _with_rate(self, s: sp.Expr, functions: list[sp.Expr], powers: bool) -> list[Column]:
+        """Without `powers`, the monomials are free of the variable `s`."""
+        assert self.system is not None
+        offered = columns(self.system, [sp.exp(RATE * s) * f for f in functions], LOW_DEGREE + (not powers))
+        return sorted((c for c in offered if powers or not c.powers[self.space.symbols.index(s)]), key=self._rank)

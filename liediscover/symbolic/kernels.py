@@ -1,0 +1,157 @@
+"""A formula as a polynomial in kernels: symbols, roots, exponentials, inverses and other functions.
+
+Equal functions get equal kernels, so that e^(t/2)² is e^t and √(u² − 1) is √(u − 1) √(u + 1). Sines and cosines
+become exponentials, and i is the root of −1.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from liediscover.symbolic.budget import TooHard
+from liediscover.symbolic.taylor import evaluate
+
+# Points are tried at random: first near 1, then with any sign at these sizes.
+TRIED, SIZES = 64, (0.3, 1.0, 3.0, 30.0)
+# Whole numbers under a root or a logarithm are split into primes up to this size.
+LARGEST_PRIME = 10_000
+
+
+class Kernel(NamedTuple):
+    """A `plain` symbol or function, the `root` or the `inverse` of a polynomial, or the `exp` of a product."""
+
+    kind: str
+    of: sp.Expr
+
+
+class Power(NamedTuple):
+    kernel: Kernel
+    exponent: sp.Rational
+
+
+# A rational, a `Power`, or ("+", parts), ("*", parts) or ("^", part, whole exponent).
+Tree = Any
+
+
+def real_point(exprs: Iterable[sp.Expr]) -> dict[str, float] | None:
+    """A generic point at which all of `exprs` are real and finite, with positive values if it can."""
+    exprs, rng = list(exprs), np.random.default_rng(0)
+    names = sorted({symbol.name for expr in exprs for symbol in expr.free_symbols})
+    shape = (len(names), TRIED)
+    tried = [rng.uniform(0.6, 1.4, shape), *(size * rng.uniform(0.2, 1, shape) for size in SIZES)]
+    tried += [rng.choice(SIZES, shape) * rng.uniform(low, 1, shape) for low in (0.2, -1, -1, -1)]
+    points = dict(zip(names, np.hstack(tried), strict=True))
+    real = np.flatnonzero(np.all([np.isfinite(evaluate(expr, points)) for expr in exprs], axis=0))
+    return {name: float(values[real[0]]) for name, values in points.items()} if len(real) else None
+
+
+def factors(base: sp.Expr, point: Mapping[str, float]) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """|base| as powers of irreducible factors, each positive at `point`."""
+    for factor in sp.Mul.make_args(_factored(base)):
+        inner, exponent = factor.as_base_exp()
+        if inner.is_Rational:
+            yield from ((sp.S(p), n * exponent) for p, n in sp.factorrat(abs(inner), LARGEST_PRIME).items() if p > 1)
+        elif inner != factor and inner != sp.E:
+            yield from ((each, n * exponent) for each, n in factors(inner, point))
+        else:
+            where = {symbol.name: np.float64(point.get(symbol.name, 1.0)) for symbol in inner.free_symbols}
+            yield -inner if evaluate(inner, where) < 0 else inner, exponent
+
+
+@lru_cache(1024)
+def _factored(base: sp.Expr) -> sp.Expr:
+    return base if base.is_Atom else sp.factor(base)
+
+
+class Kernels:
+    """Collects the kernels of `exprs` and of their derivatives along `variables`.
+
+    `exponents` holds those of each kernel. A kernel comes after all that it is made of.
+    """
+
+    def __init__(self, exprs: Iterable[sp.Expr], variables: Iterable[sp.Symbol] = ()) -> None:
+        self.exprs, self.variables = list(dict.fromkeys(exprs)), list(variables)
+        self.exponents: dict[Kernel, set[sp.Rational]] = {}
+        self._trees: dict[sp.Expr, Tree] = {}
+        for expr in self.exprs:
+            self.tree(expr)
+        derived: set[Kernel] = set()
+        while new := [kernel for kernel in self.exponents if kernel.kind == "plain" and kernel not in derived]:
+            derived.update(new)
+            for slope in (kernel.of.diff(z) for kernel in new if kernel.of.args for z in self.variables):
+                self.tree(slope)
+
+    def tree(self, expr: sp.Expr) -> Tree:
+        if expr not in self._trees:
+            self._trees[expr] = self._grown(expr)
+        return self._trees[expr]
+
+    @cached_property
+    def _point(self) -> dict[str, float]:
+        atoms = {atom for expr in self.exprs for atom in expr.atoms(sp.Pow, sp.log) if not atom.has(sp.I)}
+        if (point := real_point(atoms)) is None:
+            raise TooHard
+        return point
+
+    def _grown(self, expr: sp.Expr) -> Tree:
+        if expr.is_Number:
+            return expr if expr.is_Rational else sp.Rational(str(expr))
+        if expr.is_Add or expr.is_Mul:
+            return "+" if expr.is_Add else "*", list(map(self.tree, expr.args))
+        if expr is sp.I:
+            return self._power("root", sp.S.NegativeOne, sp.S.Half)
+        if expr.func is sp.exp or expr is sp.E:
+            return self._exponential(expr.as_base_exp()[1])
+        if expr.is_Pow and not expr.exp.is_Integer:
+            return self._exponential(expr.exp * self._logarithm(expr.base))
+        if expr.is_Pow:
+            return "^", self.tree(expr.base) if expr.exp > 0 else self._power("inverse", expr.base), abs(int(expr.exp))
+        if expr.func in (sp.sin, sp.cos):
+            return self._wave(expr)
+        if expr.func is sp.log and (split := self._logarithm(expr.args[0])) != expr:
+            return self.tree(split)
+        return self._power("plain", expr)
+
+    def _power(self, kind: str, of: sp.Expr, exponent: sp.Rational = sp.S.One) -> Power:
+        if kind != "plain":
+            self.tree(of)
+        self.exponents.setdefault(kernel := Kernel(kind, of), set()).add(exponent)
+        return Power(kernel, exponent)
+
+    def _logarithm(self, base: sp.Expr) -> sp.Expr:
+        return sp.Add(*(exponent * sp.log(inner) for inner, exponent in factors(base, self._point)))
+
+    def _exponential(self, power: sp.Expr) -> Tree:
+        power = power.xreplace({number: self.tree(number) for number in power.atoms(sp.Float)})
+        power = power.xreplace({each: self._logarithm(each.args[0]) for each in power.atoms(sp.log)})
+        parts = []
+        for product, share in sp.expand(_partial_fractions(power)).as_coefficients_dict().items():
+            kind, of = ("root", product.args[0]) if product.func is sp.log else ("exp", product)
+            parts += [self._power(kind, of, share)] if share else []
+        return "*", parts
+
+    def _wave(self, expr: sp.Expr) -> Tree:
+        angle = sp.expand(expr.args[0])
+        if (phase := angle.coeff(sp.pi).as_coeff_Add()[0] * sp.pi) and phase != angle:
+            return self.tree(
+                expr.func(rest := angle - phase) * sp.cos(phase) + expr.func(rest + sp.pi / 2) * sp.sin(phase)
+            )
+        weights = (sp.S.Half, sp.S.Half) if expr.func is sp.cos else (-sp.I / 2, sp.I / 2)
+        turns = (self._exponential(sign * sp.I * angle) for sign in (1, -1))
+        return "+", [("*", [self.tree(weight), turn]) for weight, turn in zip(weights, turns, strict=True)]
+
+
+def _partial_fractions(power: sp.Expr) -> sp.Expr:
+    """n/(n + 1) and −1/(n + 1) differ by a whole number, which only this form shows."""
+    below = {s for each in power.atoms(sp.Pow) if each.exp.is_negative and each.base.is_Add for s in each.free_symbols}
+    if not below:
+        return power
+    stand_ins = {each: sp.Dummy() for each in power.atoms(sp.Function)}
+    try:
+        split = sp.apart(power.xreplace(stand_ins), min(below, key=str))
+    except (sp.PolynomialError, NotImplementedError):
+        return power
+    return split.xreplace({dummy: each for each, dummy in stand_ins.items()})
