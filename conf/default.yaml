@@ -3,7 +3,7 @@ format: 1
 seed: 0
 
 data: # null: guessed from the file
-  source: null # a file, a built-in name or a list of files; INPUT sets it
+  source: null # a file, a typed equation, a built-in name or a list of files; INPUT sets it
   field: null # key of the field, or several with commas; KEY[0] is one component
   t: null # key or file of each coordinate
   x: null
@@ -54,7 +54,7 @@ criterion:
 
 search:
   library: linear # where an episode starts: linear, or quadratic for LieNLSD's library
-  iterations: null # null: 10, and without completion 10 more for each space dimension; 0 keeps the starting library
+  iterations: null # null: up to 10, and without completion 10 more for each space dimension; 0 keeps the starting library
   episodes: 192 # in each iteration
   horizon: null # terms proposed in an episode; null: 10 in one space dimension, else 20
   operators: [add, sub, mul, div, square, cube, pow, sqrt, exp, log, sin, cos]
@@ -63,6 +63,7 @@ search:
   points: null # jets at which a library is judged; null: three rows for each column of the largest library
   policy: learned # learned, or uniform for sampling under the same masks
   width: 32 # of the LSTMs
+  reward: dense # dense also pays for coming nearer to generators that are known to be missing; paper pays only for whole ones
   alpha: 0.01 # simplicity bonus: alpha × exp(−complexity_decay × tokens)
   complexity_decay: 0.2
   eta: null # discount for each step without progress; null: halfway between its bound and 1

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
-from torch import nn
 
 from liediscover.config import load_config
 from liediscover.data import preview as preview
@@ -15,6 +14,9 @@ from liediscover.io.writing import check_writable
 from liediscover.pipeline import run_pipeline
 from liediscover.result import FILE_NAME, Result
 from liediscover.run.run import discovery
+
+if TYPE_CHECKING:
+    from torch import nn
 
 
 def discover(
@@ -37,6 +39,8 @@ def discover(
 ) -> Result:
     """Find the symmetries of `data`: a file, a built-in name, an array, named arrays, an xarray object, or a list.
 
+    It may also be an equation, as text such as `"u_t = u_xx - u*u_x"` or from sympy.
+
     `t`, `x`, `y` and `z` are coordinates, or their keys. They, `dt`, `dx`, `field` and `axes` are guessed if left out.
     With `target`, the data are a labelled table, and the result holds the invariances of that column.
     `config` is a YAML file, a named config or a mapping such as `{"search.iterations": 10}`. The other arguments
@@ -57,7 +61,7 @@ def discover(
 
 
 def discover_invariances(
-    model: nn.Module,
+    model: "nn.Module",
     samples: Any,
     *,
     names: Sequence[str] | None = None,

@@ -103,6 +103,7 @@ class SearchConfig:
     points: Annotated[int | None, Range(100)]
     policy: Annotated[str, ("learned", "uniform")]
     width: Annotated[int, Range(2)]
+    reward: Annotated[str, ("dense", "paper")]
     alpha: float
     complexity_decay: float
     eta: Annotated[float | None, Range(0, 1)]

@@ -13,6 +13,7 @@ search:
   horizon: 6
   operators: [mul, div, square, exp]
   iterations: 50
+  reward: paper
   episodes: 100
   points: 100
   width: 128

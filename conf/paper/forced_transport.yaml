@@ -14,6 +14,7 @@ search:
   operators: [mul, square, sub, sin, cos]
   constants: false
   iterations: 50
+  reward: paper
   episodes: 100
   points: 100
   width: 128

@@ -14,6 +14,7 @@ search:
   operators: [mul, square, cube]
   constants: false
   iterations: 50
+  reward: paper
   episodes: 100
   points: 100
   width: 128

@@ -13,7 +13,7 @@ from liediscover.algebra.exact import proves, rescaled, tidied
 from liediscover.algebra.families import Family
 from liediscover.algebra.findings import Findings
 from liediscover.algebra.names import name_of
-from liediscover.criterion.library import Library, degree
+from liediscover.criterion.library import Library, complexity
 from liediscover.determining.ansatz import RATE, Column
 from liediscover.determining.elimination import Relations
 from liediscover.determining.solver import Solver
@@ -33,7 +33,11 @@ def solved_findings(solver: Solver, start: Library, top: int, samples: Samples) 
     equation, space = solver.equation, solver.space
     dimension, essential = solver.certificate.dimension, solver.certificate.essential
     generic = {sp.Symbol(name): sp.Float(solver.seeds.point[name]) for name in space.constants}
-    fields = sorted((tidied(solver.field(_whole(each))) for each in solver.found), key=lambda f: _size(f, generic))
+
+    def size(weights: Mapping[Column, sp.Expr]) -> tuple:
+        return max((complexity(column.term(space.symbols).xreplace(generic)), column.component) for column in weights)
+
+    fields = [tidied(solver.field(_whole(each))) for each in sorted(solver.found, key=size)]
     plain = [{name: value.xreplace(generic) for name, value in field.items()} for field in fields]
     shapes = families.exact_shapes(fields, equation) if dimension == inf else []
     arbitrary = dimension == inf and essential is None
@@ -119,11 +123,6 @@ def _whole(weights: Mapping[Column, sp.Expr]) -> dict[Column, sp.Expr]:
     common = sp.Mul(*(f ** max(sp.denom(w).as_powers_dict().get(f, 0) for w in weights.values()) for f in below))
     numbers, rests = zip(*((w * common).as_coeff_Mul() for w in weights.values()), strict=True)
     return {column: n * rest for column, n, rest in zip(weights, rescaled(numbers), rests, strict=True)}
-
-
-def _size(field: Field, generic: Mapping[sp.Symbol, sp.Expr]) -> tuple[int, bool]:
-    values = [value.xreplace(generic) for value in field.values()]
-    return max(map(degree, values)), not all(value.is_polynomial() for value in values)
 
 
 def _arbitrary(solver: Solver) -> Iterator[str]:

@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace, rest: list[str]) -> int:
     from liediscover.config import SEEDS
-    from liediscover.inputs import read_study
+    from liediscover.inputs import is_typed, read_study
     from liediscover.io.writing import check_writable
 
     config, seeds = config_of(options, rest), options.seeds
@@ -27,6 +27,8 @@ def run(options: Namespace, rest: list[str]) -> int:
     if options.devices < 1:
         raise InputError(f"--devices cannot be {options.devices}; use 1 or more")
     check_writable(options.out / "summary.json")
+    if is_typed(config.data.source):
+        raise InputError("a typed equation has no data for a seed to draw from; pass it to 'liediscover discover'")
     read_study(config.data.source, config.data, seeds[0])
 
     from liediscover.run.search import built_in

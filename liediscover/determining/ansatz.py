@@ -132,8 +132,7 @@ class Ansatz:
             if roots := flint.nmod_poly(coefficients, point[0].modulus()).roots():
                 point[at] = roots[0][0]
                 values = ({j: c for j, entry in row.items() if (c := value_at(entry, point))} for row in rows)
-                ranks = accumulate(map(Elimination().add, values))
-                return len(self.columns) not in ranks
+                return len(self.columns) not in accumulate(map(int, map(Elimination().add, values)))
         return False
 
 

@@ -94,7 +94,7 @@ class Expansion:
 
     def _differentiate(self, equation: dict[Partial, Any], depth: int) -> None:
         """Leibniz's rule, over B!: Σ a_C f_{A+B−C} / (B − C)!, where a_C are the Taylor coefficients."""
-        series = [(partial, *each) for partial, a in equation.items() for n in range(depth + 1) for each in a(n)]
+        series = [(p, spent, c) for p, a in equation.items() for n in range(depth + 1) for spent, c in a(n)]
         for along in self._words(depth):
             row: dict[int, Any] = {}
             for (i, counts), spent, c in series:

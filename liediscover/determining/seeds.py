@@ -102,7 +102,7 @@ class Seeds:
             a, b, c = polynomial.all_coeffs()
             mean, square = sp.cancel(-b / (2 * a)), sp.factor((b**2 - 4 * a * c) / (4 * a**2))
             half = sp.Mul(*(f ** (n / 2) for f, n in factors(square, self.point)))
-            real = evaluate(square, {name: np.float64(value) for name, value in self.point.items()}) > 0
+            real = evaluate(square, {name: np.array(value) for name, value in self.point.items()}) > 0
             rates = [(mean + half, 0), (mean - half, 0)] if real else [(mean, half)]
         elif polynomial.degree() == 1:
             rates = [(sp.cancel(-polynomial.TC() / polynomial.LC()), 0)]

@@ -65,8 +65,8 @@ class Solver:
             pending = self._offers()
             for each in islice(pending, UNCOUNTED_OFFERS if uncounted else 0):
                 self.offer(*each)
-            while self.lacking and (each := next(pending, None)):
-                self.offer(*each)
+            while self.lacking and (further := next(pending, None)):
+                self.offer(*further)
 
         within(SOLVING_SECONDS, offers)
 

@@ -14,7 +14,7 @@ from liediscover.notation.latex import latex_equations, latex_field, latex_name
 from liediscover.report import phrases
 from liediscover.report.figures import rendered
 from liediscover.report.inspection import inspection
-from liediscover.result import Result, labelled
+from liediscover.result import Result, is_typed_run, labelled
 from liediscover.symbolic.generator import confidence
 
 # Dots an inch of the pictures, and CSS pixels an inch of every figure.
@@ -27,10 +27,11 @@ TEMPLATES = Environment(
 def page(result: Result, figures: Mapping[str, Figure]) -> str:
     details = result.details
     source = details.get("config", {}).get("data", {}).get("source") or []
+    names = source if isinstance(source, list) else [source]
     return TEMPLATES.get_template("page.html").render(
         result=result,
         details=details,
-        source=", ".join(PurePath(each).name for each in (source if isinstance(source, list) else [source])),
+        source=", ".join(each if is_typed_run(result) else PurePath(each).name for each in names),
         labelled=labelled(result),
         images={name: _image(figure) for name, figure in figures.items()},
         inspection=list(inspection(details["data"])) if "data" in details else [],

@@ -14,7 +14,7 @@ from liediscover.criterion.library import INITIAL, Library, initial_library
 from liediscover.criterion.rates import Rates
 from liediscover.criterion.spectrum import Spectrum, spectrum
 from liediscover.search.gram import GRAM_FLOOR, GramCriterion
-from liediscover.search.reward import discount, reward
+from liediscover.search.reward import discount, nearness, reward
 from liediscover.search.vocabulary import Tree, Vocabulary
 
 # A term must spread over this share of the samples. A spike, such as 1/x, is judged on too few to mean anything.
@@ -69,13 +69,13 @@ class Environment:
         self.initial = initial_library(space, config.library)
         self.horizon = config.horizon or HORIZONS[min(space.dimensions, 2)]
         self.start = self.initial.extended(filter(criterion.admits, known), INITIAL)
-        self.lacking = lacking
         columns = (len(self.start.terms) + self.horizon) * len(space.variables)
         points = config.points or ROWS_PER_COLUMN * columns // criterion.samples.equations
         self.criterion = Criterion(criterion.samples.first(points), criterion.config, GRAM_FLOOR)
         self.eta = discount(config, len(space.variables), self.horizon)
         self._start = self.start.terms
         self._first = spectrum(self.criterion.system(self._start))
+        self._target = self._first.dimension + lacking if lacking and config.reward == "dense" else 0
         self.candidates, self.spreads = cache(self._candidates), cache(self._spreads)
         # A fixed order of terms keeps a verdict independent of the path to it, down to rounding.
         self.spelling = cache(_spelling)
@@ -109,6 +109,8 @@ class Environment:
         if judged is not None and accepted:
             gain, waited = judged.dimension - episode.spectrum.dimension, len(episode.trees) - episode.last_gain - 1
             earned = reward(gain, waited, len(tree), self.eta, self.config)
+            if self._target:
+                earned += nearness(judged, self._target) - nearness(episode.spectrum, self._target)
             if gain:
                 episode.last_gain = len(episode.trees)
             episode.terms.append(term)

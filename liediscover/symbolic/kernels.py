@@ -57,7 +57,7 @@ def factors(base: sp.Expr, point: Mapping[str, float]) -> Iterator[tuple[sp.Expr
         elif inner != factor and inner != sp.E:
             yield from ((each, n * exponent) for each, n in factors(inner, point))
         else:
-            where = {symbol.name: np.float64(point.get(symbol.name, 1.0)) for symbol in inner.free_symbols}
+            where = {symbol.name: np.array(point.get(symbol.name, 1.0)) for symbol in inner.free_symbols}
             yield -inner if evaluate(inner, where) < 0 else inner, exponent
 
 

@@ -51,7 +51,7 @@ def fit(
     module: L.LightningModule, stage: str, setup: Setup, callbacks: Sequence[L.Callback] = (), **options: Any
 ) -> L.Trainer:
     """Train `module`. `options` go to the Trainer; without them it writes no files."""
-    defaults = {
+    defaults: dict[str, Any] = {
         "accelerator": setup.accelerator,
         "devices": 1 if setup.accelerator == "cpu" or not torch.cuda.is_available() else [setup.device],
         "logger": False,

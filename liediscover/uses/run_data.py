@@ -8,10 +8,10 @@ import numpy as np
 from liediscover.arrays import same_data
 from liediscover.config import load_config
 from liediscover.data.study import Study
-from liediscover.data.table import Table
+from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
 from liediscover.inputs import as_list, read_study
-from liediscover.result import Result
+from liediscover.result import Result, is_typed_run
 
 AGAIN = 'as --data FILE or data={"u": u, "t": t, "x": x}'
 
@@ -27,6 +27,8 @@ def data_of(result: Result, source: Any = None) -> Study:
             ours, theirs = (", ".join(space.variables) for space in (data.space, result.space))
             raise InputError(f"these data have the variables {ours}, but the run has {theirs}; pass data of its system")
         return data
+    if is_typed_run(result):
+        raise InputError(f"the run is about a typed equation, and has no data; pass some {AGAIN}")
     if (source := config.data.source) is None:
         raise InputError(f"the run was made from arrays in memory; pass the same data again, {AGAIN}")
     if gone := [name for name in as_list(source) if Path(name).is_absolute() and not Path(name).is_file()]:
@@ -48,7 +50,7 @@ def data_of(result: Result, source: Any = None) -> Study:
 def _recorded(data: Study, details: dict[str, Any]) -> bool:
     """A result without a fingerprint still has the count of its trajectories and the range of each variable."""
     same, summary = same_data(data.fingerprint, details.get("fingerprint", data.fingerprint)), details["data"]
-    if isinstance(data, Table):
+    if not isinstance(data, Trajectories):
         return same
     then = [end for entry in (summary["axes"] | summary["fields"]).values() for end in entry["range"]]
     now = [end for ends in data.extents.values() for end in ends]

@@ -85,7 +85,7 @@ def _tag(network: str, seed: int, folder: Path) -> Row:
     finder = Invariances(law := table_law(data, config, Setup()), config)
     found = finder.findings(finder.start)
     seconds = round(time.process_time() - start)
-    assert isinstance(law.finite_test, FlowTest)
+    assert isinstance(law.finite_test, FlowTest) and found.spectrum
     tests = {name: law.finite_test(Generator(field), exact=False)[0].finite for name, field in KNOWN.items()}
     return _as_in_the_paper(law.finite_test.first, test) | {
         "exact": len(found.generators),

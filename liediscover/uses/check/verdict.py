@@ -145,7 +145,7 @@ def _of_typed(field: Field, result: Result, equation: Equation) -> Verdict:
         criterion.bounds.high,
         [g.components for g in listed.values()],
     )
-    if weights := holds and within(TABLE_SECONDS, lambda: as_sum(field, fields, result.space)):
+    if weights := within(TABLE_SECONDS, lambda: as_sum(field, fields, result.space)) if holds else None:
         near: Nearest | None = Nearest(field, {list(listed)[k]: w for k, w in weights.items()}, 0.0)
     else:
         plain = {label: Generator(generic(g.components)) for label, g in listed.items()}
