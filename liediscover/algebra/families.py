@@ -17,6 +17,7 @@ SUPERPOSITION = "superposition"
 ARBITRARY = "arbitrary functions"
 # An algebra with arbitrary functions is listed up to degree 2, and further while it stays this short.
 MOST_LISTED = 24
+FIRST_MEMBERS = 3
 # The count of polynomial members is compared between these degrees.
 GROWTH_DEGREES = (3, 5)
 # A finite algebra stops growing somewhere among these degrees.
@@ -100,6 +101,13 @@ def listed(fields: Sequence[Field], space: JetSpace, shapes: list[sp.Expr], arbi
     return [
         i for i, field in enumerate(fields) if degrees[i] <= top or not (arbitrary or _shape(field, space) in shapes)
     ]
+
+
+def thinned(kept: list[int], fields: Sequence[Field], space: JetSpace, shapes: list[sp.Expr]) -> list[int]:
+    """Beyond a family's first few members, only polynomial ones are worth their lines."""
+    coordinates = space.symbols[: len(space.independent)]
+    later = {i for shape in shapes for i in [i for i in kept if _shape(fields[i], space) == shape][FIRST_MEMBERS:]}
+    return [i for i in kept if i not in later or all(v.is_polynomial(*coordinates) for v in fields[i].values())]
 
 
 def describe(

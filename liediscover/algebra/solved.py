@@ -42,7 +42,7 @@ def solved_findings(solver: Solver, start: Library, top: int, samples: Samples) 
     shapes = families.exact_shapes(fields, equation) if dimension == inf else []
     arbitrary = dimension == inf and essential is None
     kept = families.listed(plain, space, shapes, arbitrary, top)[: families.MOST_LISTED if arbitrary else None]
-    kept = [i for i in kept if proves(equation, fields[i])]
+    kept = [i for i in families.thinned(kept, plain, space, shapes) if proves(equation, fields[i])]
     fields, unproved = [fields[i] for i in kept], len(kept) < len(fields) and dimension != inf
     described = families.describe(fields, space, shapes, False, equation)
     members = {i for family in described for i in family.members}

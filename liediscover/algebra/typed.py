@@ -22,7 +22,7 @@ class ExactSymmetries:
     def __init__(self, law: Law, config: Config) -> None:
         assert law.equation is not None
         self.law, self.config, space = law, config, law.equation.space
-        point = {name: float(np.median(values)) for name, values in law.samples.values.items()}
+        point = {name: float(np.quantile(values, 0.75)) for name, values in law.samples.values.items()}
         self.solver, self.start = Solver(law.equation, point), initial_library(space, config.search.library)
         self._offer(self.start, INITIAL)
         if config.algebra.completion:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import combinations_with_replacement, permutations
+from itertools import combinations_with_replacement, permutations, product
 
 import numpy as np
 import sympy as sp
@@ -70,7 +70,17 @@ class Seeds:
                     [atom, 1 / atom] if atom.func is sp.exp or (atom.is_Pow and not atom.exp.is_Integer) else [atom]
                 )
         found += [function for base in self.singular for function in (1 / base, sp.log(base))]
-        return list(dict.fromkeys(found))
+        return list(dict.fromkeys(found + list(self._linearising())))
+
+    def _linearising(self) -> Iterator[sp.Expr]:
+        """The change of Hopf and Cole: e^{cu} has u_zz + c u_z² in its second derivative."""
+        space = self.equation.space
+        for f, u, z in product(self.equation.residuals, space.dependent, space.independent):
+            slope, curvature = (sp.Symbol(space.derivative(u, along)) for along in (z, 2 * z))
+            if f.has(slope) and f.has(curvature):
+                rate = sp.cancel(f.diff(slope, 2) / (2 * f.diff(curvature)))
+                if rate and rate.free_symbols <= self._allowed - self.symbols:
+                    yield from (sp.exp(sign * rate * sp.Symbol(u)) for sign in (1, -1))
 
     def integrals(self) -> Iterator[list[sp.Expr]]:
         """Groups of functions in which a change of one variable would make a coefficient constant, or remove a term.

@@ -122,6 +122,10 @@ def _space(text: str, equations: int) -> JetSpace:
     pairs = re.findall(rf"({LETTER}[^\W_]*)_({LETTER}+)(?!\w)", text)
     heads, words = list(dict.fromkeys(head for head, _ in pairs)), TOKEN.findall(text)
     outer = "".join(re.findall(rf"\)_({LETTER}+)", text))
+    if outer and not heads:
+        heads = [
+            word for word in dict.fromkeys(words) if re.fullmatch(LETTER, word) and word not in COORDINATES + outer
+        ]
     letters = {*heads, *COORDINATES}
     fields = [
         h for h in heads if len(h) == 1 or not set(h) <= letters | {h[-1]} or h[-1] not in {*heads, *h[:-1], *words}

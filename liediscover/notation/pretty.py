@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import sympy as sp
+from sympy.printing.latex import greek_letters_set
 
 from liediscover.notation.numbers import SMALL_DENOMINATOR
 
@@ -64,10 +65,11 @@ def _product(term: sp.Expr) -> tuple[bool, str]:
     return bool(number < 0), text
 
 
-def _position(factor: sp.Expr) -> tuple[bool, bool, bool, str]:
-    """Numbers, then coordinates, then fields, then functions."""
+def _position(factor: sp.Expr) -> tuple[bool, bool, bool, bool, str]:
+    """Numbers, then Greek constants, coordinates, fields and functions."""
     base = factor.base if factor.is_Pow else factor
-    return not factor.is_number, not base.is_Symbol, str(base) not in "txyz", str(base)
+    greek = str(base) in greek_letters_set or not str(base).isascii()
+    return not factor.is_number, not base.is_Symbol, not greek, str(base) not in "txyz", str(base)
 
 
 def _juxtapose(number: str, factors: list[str]) -> str:
@@ -88,4 +90,4 @@ def _factor(factor: sp.Expr) -> str:
         return f"√{base}" if factor.exp == sp.S.Half else f"{base}^({pretty(factor.exp, inner=True)})"
     if factor.is_Function:
         return f"{factor.func}({pretty(factor.args[0], inner=True)})"
-    return f"({pretty(factor, inner=True)})" if factor.is_Add else str(factor)
+    return f"({pretty(factor, inner=True)})" if factor.is_Add else "π" if factor is sp.pi else str(factor)

@@ -74,8 +74,7 @@ class EliteTrajectories(IterableDataset):
             accepted = torch.tensor([episode.accepted for episode in episodes], dtype=torch.bool, device=policy.device)
             context = policy.contexts(start, proposed, accepted)[:, -1]
             trees = self._propose(episodes, context)
-            for episode, tree in zip(episodes, trees, strict=True):
-                self.environment.step(episode, tree)
+            self.environment.step(episodes, trees)
             proposed = torch.cat([proposed, policy.embed(trees)[:, None]], dim=1)
         return episodes
 

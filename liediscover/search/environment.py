@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 import sympy as sp
@@ -22,7 +22,8 @@ LEAST_SPREAD = 0.04
 # The paper's horizons: for its static task, in one space dimension, and in more.
 HORIZONS = (4, 10, 20)
 ROWS_PER_COLUMN = 3
-REMEMBERED_LIBRARIES = 100_000
+# The Gram matrices of so many steps are kept.
+REMEMBERED_STEPS = 3
 
 
 @dataclass
@@ -40,13 +41,6 @@ class Episode:
     @property
     def total(self) -> float:
         return sum(self.rewards)
-
-
-def _spelling(expr: sp.Expr) -> str:
-    """A sorting key that costs a tenth of `str`."""
-    if not expr.args:
-        return expr.name if expr.is_Symbol else repr(float(expr))
-    return f"{type(expr).__name__}({','.join(map(_spelling, expr.args))})"
 
 
 def _plain(term: sp.Expr) -> sp.Expr:
@@ -73,18 +67,16 @@ class Environment:
         points = config.points or ROWS_PER_COLUMN * columns // criterion.samples.equations
         self.criterion = Criterion(criterion.samples.first(points), criterion.config, GRAM_FLOOR)
         self.eta = discount(config, len(space.variables), self.horizon)
-        self._start = self.start.terms
+        self._start = tuple(self.start.terms)
         self._first = spectrum(self.criterion.system(self._start))
         self._target = self._first.dimension + lacking if lacking and config.reward == "dense" else 0
         self.candidates, self.spreads = cache(self._candidates), cache(self._spreads)
-        # A fixed order of terms keeps a verdict independent of the path to it, down to rounding.
-        self.spelling = cache(_spelling)
-        self.judge = lru_cache(REMEMBERED_LIBRARIES)(self._judge)
+        self.judged = 0
         self.to(torch.device("cpu"))
 
     def to(self, device: torch.device) -> None:
         """Judge libraries on `device` from now on."""
-        self.gram = GramCriterion(self.criterion, device)
+        self.gram = GramCriterion(self.criterion, device, REMEMBERED_STEPS * self.config.episodes)
 
     def reset(self) -> Episode:
         return Episode(self._first)
@@ -93,17 +85,26 @@ class Environment:
         """The episode that proposed `trees`. A checkpoint keeps no more of an episode than those."""
         episode = self.reset()
         for tree in trees:
-            self.step(episode, tuple(tree))
+            self.step([episode], [tuple(tree)])
         return episode
 
     def new_term(self, episode: Episode, tree: Tree) -> sp.Expr | None:
         """The first term that `tree` spells and that the episode has not yet tried."""
         return next((term for term in self.candidates(tree) if term not in episode.tried), None)
 
-    def step(self, episode: Episode, tree: Tree) -> None:
+    def step(self, episodes: Sequence[Episode], trees: Sequence[Tree]) -> None:
+        """Offer each episode its tree. The libraries are judged together."""
+        terms = list(map(self.new_term, episodes, trees))
+        pairs = zip(episodes, terms, strict=True)
+        libraries = [() if term is None else (*self._start, *each.terms, term) for each, term in pairs]
+        distinct = list(dict.fromkeys(filter(None, libraries)))
+        spectra = dict(zip(distinct, map(self._fit_for_use, self.gram.spectra(distinct)), strict=True))
+        self.judged += len(distinct)
+        for episode, tree, term, library in zip(episodes, trees, terms, libraries, strict=True):
+            self._settle(episode, tree, term, spectra.get(library))
+
+    def _settle(self, episode: Episode, tree: Tree, term: sp.Expr | None, judged: Spectrum | None) -> None:
         """Accept `tree` and reward it, unless it spoils the library or loses a generator."""
-        term = self.new_term(episode, tree)
-        judged = None if term is None else self.judge(frozenset([*episode.terms, term]))
         earned = 0.0
         accepted = judged is not None and judged.dimension >= episode.spectrum.dimension
         if judged is not None and accepted:
@@ -123,9 +124,8 @@ class Environment:
     def library(self, episode: Episode) -> Library:
         return self.start.extended(map(_plain, episode.terms), "search")
 
-    def _judge(self, terms: frozenset[sp.Expr]) -> Spectrum | None:
-        """The spectrum of Θ₀ ∪ terms, or None if it fails the condition test or has no clear gap."""
-        found = self.gram.spectrum(self._start + sorted(terms, key=self.spelling))
+    def _fit_for_use(self, found: Spectrum | None) -> Spectrum | None:
+        """None if it fails the condition test or has no clear gap."""
         if found is None or found.condition > self.criterion.config.kappa_max:
             return None
         # A term that blurs the gap could only earn its reward by passing for a symmetry.

@@ -25,7 +25,7 @@ class LibrarySearch(L.LightningModule):
         with seeded(seed):
             self.policy = Policy(vocabulary, list(map(vocabulary.spell, environment.initial.terms)), self.config)
         self.dataset = EliteTrajectories(environment, self.policy, seed)
-        # New libraries judged; cache hits do not count.
+        # Episodes that reach the same library in the same step count once.
         self.throughput: dict[str, float] = {}
 
     def on_fit_start(self) -> None:
@@ -35,7 +35,7 @@ class LibrarySearch(L.LightningModule):
         self._started = time.perf_counter()
 
     def on_train_end(self) -> None:
-        libraries = self.environment.judge.cache_info().misses
+        libraries = self.environment.judged
         rate = round(libraries / (time.perf_counter() - self._started), 1)
         self.throughput = {"libraries": libraries, "libraries_per_second": rate}
 

@@ -1,6 +1,6 @@
 """Tokens, the preorder trees that they spell, and the mask that keeps a tree valid."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from itertools import product
 
@@ -45,6 +45,7 @@ class Vocabulary:
         )
         self.arity = [2 if name in BINARY else int(name in UNARY or name in FITTED) for name in self.names]
         self.mask, self.open_slots = cache(self._mask), cache(self._open_slots)
+        self._read = cache(self._spelled)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -90,21 +91,22 @@ class Vocabulary:
 
     def terms(self, tree: Tree, constants: Constants) -> list[sp.Expr]:
         """The smooth functions that `tree` spells, without a numeric factor: one for each choice of its constants."""
-        tokens = iter(self.names[token] for token in tree)
-        spelled = (expr.as_coeff_Mul()[1] for expr in self._read(tokens, "", constants))
+        spelled = (expr.as_coeff_Mul()[1] for expr in self._read(tree, "", constants))
         return [term for term in spelled if term.free_symbols and _smooth(term)]
 
-    def _read(self, tokens: Iterator[str], parent: str, constants: Constants) -> list[sp.Expr]:
-        name = next(tokens)
+    def _spelled(self, tree: Tree, parent: str, constants: Constants) -> list[sp.Expr]:
+        name, rest = self.names[tree[0]], tree[1:]
         if name in FITTED:
-            z = sp.Symbol(next(tokens))
+            z = sp.Symbol(self.names[rest[0]])
             values = [sp.Float(value, 17) for value in constants(parent if name == "const" else name, z)]
             return [value * z if name == "const" else z**value for value in values]
         if name in BINARY:
-            left, right = self._read(tokens, name, constants), self._read(tokens, name, constants)
+            end = next(i for i in range(1, len(rest)) if not self.open_slots(rest[:i]))
+            left, right = self._read(rest[:end], "", constants), self._read(rest[end:], "", constants)
             return [BINARY[name](a, b) for a, b in product(left, right)]
         if name in UNARY:
-            return [UNARY[name](a) for a in self._read(tokens, name, constants) if a.free_symbols]
+            inner = self._read(rest, name if self.names[rest[0]] == "const" else "", constants)
+            return [UNARY[name](a) for a in inner if a.free_symbols]
         return [sp.S.One if name == "1" else sp.Symbol(name)]
 
 

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from math import exp
 
 import lightning as L
@@ -7,9 +8,9 @@ import sympy as sp
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from support import exact_criterion, t, u, x
+from support import arrays, exact_criterion, t, u, x
 
-from liediscover import InputError
+from liediscover import InputError, discover
 from liediscover.callbacks.best_library import BestLibrary
 from liediscover.callbacks.sparsify import SparsifyAndPrune
 from liediscover.config import OPERATORS, load_config
@@ -83,13 +84,13 @@ def test_trees_spell_terms(text, terms):
 def test_transitions_and_rewards():
     episode = HEAT.reset()
     for text in ["square u", "mul u u", "square x", "div 1 x", "square add t x", "mul t x", "mul x u"]:
-        HEAT.step(episode, tree(text))
+        HEAT.step([episode], [tree(text)])
     assert episode.accepted == [True, False, True, False, True, True, True]
     assert episode.spectrum.dimension == 8
     bonus = [0.1 * exp(-0.2 * tokens) for tokens in range(5)]
     expected = [bonus[2], 0, 0.97**2 + bonus[2], 0, bonus[4], bonus[3], 0.97**3 + bonus[3]]
     assert episode.rewards == pytest.approx(expected)
-    HEAT.step(episode, tree("square t"))
+    HEAT.step([episode], [tree("square t")])
     assert not episode.accepted[-1], "t² is a combination of accepted terms, so it fails the condition test"
 
 
@@ -162,7 +163,7 @@ def test_the_criterion_follows_the_module_to_its_device():
 @pytest.mark.parametrize("terms", [[], [x**2], [x * u, sp.sin(t), x**3, t * x]])
 def test_gram_spectrum_agrees_with_the_svd(terms):
     terms = HEAT.initial.terms + terms
-    quick, careful = HEAT.gram.spectrum(terms), spectrum(HEAT.criterion.system(terms))
+    quick, careful = HEAT.gram.spectra([(t, 2 * t), tuple(terms), (t, x)])[1], spectrum(HEAT.criterion.system(terms))
     assert quick.dimension == careful.dimension
     assert quick.values == pytest.approx(careful.values, abs=1e-6)
 
@@ -195,3 +196,21 @@ def test_every_operator_is_spelled_differentiated_and_read_back(name):
     taylor = Taylor(points, 1)
     slope = parse(str(term), points).diff(t).subs({t: 0.7, x: 1.3})
     assert taylor.series(term)[taylor.row["t",], 0] == pytest.approx(float(slope))
+
+
+def test_the_dense_reward_pays_for_coming_nearer_to_a_missing_generator():
+    """Heat's projective generator needs t², t x, t u and x² u. No one of them brings it."""
+
+    def earned(reward):
+        config = replace(HEAT.config, reward=reward, alpha=0.0)
+        near = Environment(HEAT.criterion, HEAT.rates, config, [x * u, t**2, t * u], lacking=1)
+        return near.played([tree("mul t x")]).total
+
+    assert earned("paper") == 0 < earned("dense") < 1
+
+
+@pytest.mark.parametrize(("iterations", "ran"), [(None, 1), (3, 3)])
+def test_the_search_stops_once_the_algebra_is_whole_unless_its_length_is_set(iterations, ran):
+    config = {"search.iterations": iterations, "search.episodes": 4}
+    result = discover(arrays("damped_burgers"), config=config, progress=False)
+    assert (result.dimension, result.whole, len(result.details["rewards"]["iteration"])) == (3, True, ran)

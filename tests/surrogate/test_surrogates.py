@@ -31,6 +31,8 @@ def test_sparse_fit_recovers_the_catalog(name):
         "u_tt = u_xx - sin(u)",
         "u_tt = 2*u_xx - 7*u_t/10",
         "u_t = exp(-t/2)*u_xx - u*u_x",
+        "u_t = u_xx - u*u_x - u/(t + 1/2)",
+        "u_t = u_xx + u_xx*cos(2*t)/2 - u*u_x - u*u_x*cos(2*t)/2",
         "u_t = -v_xx - u**2*v - v**3; v_t = u_xx + u**3 + u*v**2",
     ],
 )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from joblib import Parallel, delayed
 
-from tools.benchmarks import calibration, discovery, equations, noise, scaling, solvers, tagging
+from tools.benchmarks import calibration, discovery, equations, noise, scaling, solvers, tagging, typed
 from tools.benchmarks.jobs import Job, run
 from tools.benchmarks.tables import with_table
 
@@ -15,6 +15,8 @@ SECTIONS = {
     "defaults": (discovery.default_jobs, discovery.default_table),
     "neural": (discovery.neural_jobs, discovery.neural_table),
     "search": (discovery.search_jobs, discovery.search_table),
+    "classical": (typed.classical_jobs, typed.classical_table),
+    "missing": (typed.missing_jobs, typed.missing_table),
     "noise": (noise.jobs, noise.noise_table),
     "calibration": (calibration.jobs, calibration.calibration_table),
     "scaling": (scaling.jobs, scaling.scaling_table),

@@ -1,125 +1,153 @@
-"""Terms with a fitted constant inside, such as sin(kx) cos(ωt) or sin(au), for what the dictionary leaves over."""
+"""The constants inside a law's terms: which shapes explain what the dictionary leaves over, and with which values."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import product
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy import optimize
+from scipy import linalg, optimize
 
 from liediscover.arrays import Array
-from liediscover.notation.numbers import simplest
-from liediscover.surrogate.sparse.regression import least_squares
-from liediscover.surrogate.weak.form import BlockForm, WeakForm
+from liediscover.notation.numbers import simplest, small_fraction
+from liediscover.surrogate.sparse.dictionary import carriers
+from liediscover.surrogate.sparse.field_law import measured
+from liediscover.surrogate.sparse.regression import best_subsets, least_squares, score
+from liediscover.surrogate.sparse.shapes import A, B, Constant, shapes
+from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
+from liediscover.thresholds import PRECISE, RESIDUAL_FLOOR, STANDARD_ERRORS, TERM_GAIN
 
-Shape = Callable[[Sequence[sp.Expr]], list[Term]]
-# Trial constants, as multiples of one over the range of the variable.
-TRIAL_RATES = (1.0, 2.0, 3.0, 4.5, 6.0, 8.0, 11.0)
-# Frequencies tried for each bump centre on an axis.
-OVERSAMPLING = 3
-# Only this many of the best starting guesses are refined.
-REFINED = 3
-# A constant is rounded while the residual grows by less than this factor, or stays at rounding error.
-ROUNDING_COST = 1.2
-ROUNDING_FLOOR = 1e-9
-# More than so many of its ranges away from zero, the exponential of a variable overflows.
-FARTHEST = 5
+# A law may hold so many shapes. For each start, only the best few are refined, and the best of those are offered.
+MOST_SHAPES, REFINED, OFFERED = 2, 3, 3
+# The terms are chosen anew after their constants are refined, up to so many times.
+CHOICES = 4
+# A shape brings at most so many terms.
+MOST_NEW = 4
+# An exact law's constants are not known to less than this share of its error bars.
+FINEST = 1e-3
 
 
-def fitted_terms(weak: WeakForm, kept: list[Term], target: Array, carriers: list[Term]) -> list[Term]:
-    """The family of terms that best explains the part of `target` that `kept` cannot."""
+@dataclass(frozen=True)
+class Shaped:
+    """A law whose `templates` hold `constants` as symbols, and the residual that it leaves."""
 
-    def misfit(terms: list[Term]) -> Array:
-        columns = weak.columns(kept + terms)
-        return (target - columns @ least_squares(columns, target)) / np.linalg.norm(target)
+    templates: list[Term]
+    constants: dict[sp.Symbol, Constant]
+    residual: float = 1.0
 
-    def cost(shape: Shape, constants: Iterable[float | sp.Expr]) -> float:
-        return float(np.linalg.norm(misfit(shape([sp.S(c) for c in constants]))))
+    @property
+    def terms(self) -> list[Term]:
+        return _filled(self.templates, {symbol: sp.Float(each.value) for symbol, each in self.constants.items()})
 
-    guesses = [*_waves(weak, misfit([]), carriers), *_exponentials(weak, carriers), *_of_fields(weak)]
-    starts = [(shape, min(trials, key=lambda c: cost(shape, c))) for shape, trials in guesses]
-    refined = []
-    for shape, start in sorted(starts, key=lambda guess: cost(*guess))[:REFINED]:
-        fit = optimize.least_squares(
-            lambda scales, shape=shape, start=start: misfit(shape([sp.Float(c) for c in scales * start])),
-            np.ones(len(start)), bounds=(0.2, 3), xtol=1e-12, ftol=1e-6, gtol=None, max_nfev=15,
-        )  # fmt: skip
-        refined.append((shape, list(fit.x * start)))
-    shape, constants = min(refined, key=lambda guess: cost(*guess))
-
-    allowed = max(ROUNDING_COST * cost(shape, constants), ROUNDING_FLOOR)
-    for i, value in enumerate(list(constants)):
-        for digits in range(2, 17):
-            constants[i] = simplest(value, abs(value) * 10.0**-digits)
-            if cost(shape, constants) <= allowed:
-                break
-    return shape(constants)
+    @property
+    def score(self) -> float:
+        return score(self.residual, len(self.templates) + len(self.constants))
 
 
-def wave_terms(weak: WeakForm, misfit: Array, carriers: list[Term]) -> list[Term]:
-    """The sinusoids in t and x that stand out most in `misfit`, with their frequencies only roughly fitted."""
-    shapes = _waves(weak, misfit, carriers)
-    return [term for shape, (peak,) in shapes for term in shape([sp.Rational(f"{value:.2g}") for value in peak])]
+def fitted_terms(weak: WeakForm, lhs: Term, starts: Sequence[list[Term]], common: list[Term]) -> list[list[Term]]:
+    """Laws with shapes, the best first, from some `starts` without any. They may also take `common` terms."""
+    plain = list(dict.fromkeys(term for start in (common, *starts) for term in start))
+    bases, found = [Shaped(start, {}) for start in starts], list[Shaped]()
+    for _ in range(MOST_SHAPES):
+        guesses = {str(each.terms[len(base.terms) :]): each for base in bases for each in _guesses(weak, lhs, base)}
+        most = MOST_NEW + max(len(base.templates) for base in bases)
+        found += [_refined(weak, lhs, each, plain, most) for each in guesses.values()]
+        bases = [min(found, key=lambda each: each.score)]
+        if bases[0].residual <= RESIDUAL_FLOOR or bases[0].templates == [t for t in bases[0].templates if t in plain]:
+            break
+    distinct = {str(each.templates): each for each in sorted(found, key=lambda each: -each.score)}
+    return [_rounded(weak, lhs, each) for each in sorted(distinct.values(), key=lambda each: each.score)[:OFFERED]]
 
 
-def _waves(weak: WeakForm, misfit: Array, carriers: list[Term]) -> Iterator[tuple[Shape, list[Array]]]:
-    """For each carrier, the peak of the periodogram of misfit × carrier over the bump centres."""
-    first = [each.centres for each in weak.blocks[0].bumps]
-    spans = [np.ptp(centres) or np.inf for centres in first]
-    steps = [np.arange(-OVERSAMPLING * (len(c) // 2), OVERSAMPLING * (len(c) // 2) + 1) for c in first]
-    grids = [2 * np.pi * step / (OVERSAMPLING * span) for step, span in zip(steps, spans, strict=True)]
-    ends = np.cumsum([len(block.clear) for block in weak.blocks])[:-1]
-
-    def transformed(rows: Array, block: BlockForm) -> Array:
-        spectrum = rows.reshape(block.shape).sum(axis=0)
-        for grid, bumps in zip(grids, block.bumps, strict=True):
-            spectrum = np.tensordot(spectrum, np.exp(1j * np.outer(bumps.centres, grid)), axes=(0, 0))
-        return spectrum
-
-    for carrier in carriers:
-        parts = np.split(misfit * weak.columns([carrier])[:, 0], ends)
-        spectrum = np.sum(list(map(transformed, parts, weak.blocks)), axis=0)
-        where = np.unravel_index(np.abs(spectrum).argmax(), spectrum.shape)
-        peak = {
-            name: abs(grid[i]) for name, grid, i in zip(weak.space.independent, grids, where, strict=True) if grid[i]
-        }
-        # The dictionary absorbs part of a slow wave, which can move the peak off an axis or onto it.
-        for names in dict.fromkeys([tuple(peak), *((name,) for name in peak)]):
-            if names:
-                yield _wave(carrier, names), [np.array([peak[name] for name in names])]
+def _filled(templates: Sequence[Term], values: Mapping[sp.Symbol, sp.Expr]) -> list[Term]:
+    return [Term(term.inner.xreplace(values), term.along, term.factor.xreplace(values)) for term in templates]
 
 
-def _wave(carrier: Term, names: tuple[str, ...]) -> Shape:
-    def shape(constants: Sequence[sp.Expr]) -> list[Term]:
-        phases = [c * sp.Symbol(name) for c, name in zip(constants, names, strict=True)]
-        choices = product(*((sp.sin(phase), sp.cos(phase)) for phase in phases))
-        return [Term(carrier.inner, carrier.along, sp.Mul(*factors)) for factors in choices]
+def _guesses(weak: WeakForm, lhs: Term, base: Shaped) -> Iterator[Shaped]:
+    """`base` with each of the few shapes that explain the most beyond it, at their best trials."""
+    columns = weak.columns(base.terms)
+    basis = linalg.orth(columns / (np.linalg.norm(columns, axis=0) + 1e-300))
 
-    return shape
+    def beyond(terms: list[Term]) -> Array:
+        columns = np.nan_to_num(weak.columns(terms), posinf=0, neginf=0)
+        return columns - basis @ (basis.T @ columns)
+
+    misfit, best = beyond([lhs])[:, 0], []
+    own = {A: sp.Symbol(f"_a{len(base.constants)}"), B: sp.Symbol(f"_b{len(base.constants)}")}
+    for shape in shapes(weak, misfit, carriers(weak.space, len(lhs.along))):
+        templates = _filled(shape.terms, own)
+        trials = [Shaped(templates, dict(zip(own.values(), trial, strict=False))) for trial in shape.trials]
+        left = [np.linalg.norm(_misfit(beyond(trial.terms), misfit)) for trial in trials]
+        best.append(replace(trials[int(np.argmin(left))], residual=float(min(left))))
+    distinct = {str(each.templates): each for each in sorted(best, key=lambda each: -each.residual)}
+    for each in sorted(distinct.values(), key=lambda each: each.residual)[:REFINED]:
+        yield Shaped(base.templates + each.templates, base.constants | each.constants)
 
 
-def _trials(span: float, signs: tuple[int, ...]) -> list[Array]:
-    return [np.array([sign * rate / span]) for sign in signs for rate in TRIAL_RATES]
+def _misfit(columns: Array, target: Array) -> Array:
+    return target - columns @ least_squares(columns, target)
 
 
-def _exponentials(weak: WeakForm, carriers: list[Term]) -> Iterator[tuple[Shape, list[Array]]]:
-    """Coefficients that grow or decay in time."""
-    start, end = weak.data.extents["t"]
-    if max(-start, end) <= FARTHEST * (end - start) and len(weak.space.independent) == 2:
-        for term in carriers:
-            shape = lambda c, term=term: [Term(term.inner, term.along, sp.exp(c[0] * sp.Symbol("t")))]  # noqa: E731
-            yield shape, _trials(end - start, (-1, 1))
+def _refined(weak: WeakForm, lhs: Term, guess: Shaped, plain: list[Term], most: int) -> Shaped:
+    """Choose among the terms and fit the constants, in turn. At first many are kept, as a missing one biases them."""
+    pool, law = replace(guess, templates=list(dict.fromkeys(plain + guess.templates))), guess
+    for turn in range(CHOICES):
+        subsets = best_subsets(np.nan_to_num(weak.columns(pool.terms)), weak.columns([lhs])[:, 0], most=most)
+        best = min(subsets, key=lambda each: score(each.residual, len(each.chosen), TERM_GAIN if turn else 1))
+        templates = [pool.templates[j] for j in best.chosen]
+        if templates == law.templates and turn:
+            break
+        held = {symbol for term in templates for symbol in (term.inner * term.factor).free_symbols}
+        law = _tuned(weak, lhs, Shaped(templates, {s: c for s, c in pool.constants.items() if s in held}))
+        pool = replace(pool, constants=pool.constants | law.constants)
+    return law
 
 
-def _of_fields(weak: WeakForm) -> Iterator[tuple[Shape, list[Array]]]:
-    def shape(u: sp.Symbol, along: str, *functions: sp.FunctionClass) -> Shape:
-        return lambda constants: [Term(function(constants[0] * u), along) for function in functions]
+def _tuned(weak: WeakForm, lhs: Term, law: Shaped) -> Shaped:
+    """With the constants that leave the least."""
+    target = weak.columns([lhs])[:, 0]
 
-    for name in weak.space.dependent:
-        low, high = weak.data.extents[name]
-        u, span = sp.Symbol(name), high - low
-        yield shape(u, "", sp.sin, sp.cos), _trials(span, (1,))
-        if max(-low, high) <= FARTHEST * span:
-            yield shape(u, "", sp.exp), _trials(span, (-1, 1))
-            yield shape(u, "xx", sp.exp), _trials(span, (-1, 1))
+    def moved(places: Array) -> Shaped:
+        pairs = zip(law.constants.items(), places, strict=True)
+        return replace(law, constants={s: replace(c, value=c.low + p * (c.high - c.low)) for (s, c), p in pairs})
+
+    def misfit(places: Array) -> Array:
+        return _misfit(np.nan_to_num(weak.columns(moved(places).terms)), target) / np.linalg.norm(target)
+
+    places = np.clip([(c.value - c.low) / (c.high - c.low) for c in law.constants.values()], 0, 1)
+    if law.constants:
+        places = optimize.least_squares(misfit, places, bounds=(0, 1), xtol=1e-12, ftol=1e-4, gtol=None, max_nfev=15).x
+    return replace(moved(places), residual=float(np.linalg.norm(misfit(places))))
+
+
+def _rounded(weak: WeakForm, lhs: Term, law: Shaped) -> list[Term]:
+    """Each constant as the simplest number within its error bar, exponents first. The others are then fitted again."""
+    if not law.constants:
+        return law.terms
+    values, terms = {symbol: sp.Float(each.value) for symbol, each in law.constants.items()}, law.terms
+    weights = least_squares(weak.columns(terms), weak.columns([lhs])[:, 0])
+    pairs = list(zip(law.templates, weights, strict=True))
+    slopes: list[Any] = [tuple((d, w) for t, w in pairs for d in _filled(list(_by(t, s)), values)) for s in values]
+    fit, symbol = measured(weak, lhs, terms + slopes), list(values)[-1]
+    error = fit.errors[-1] * np.clip(fit.residual / RESIDUAL_FLOOR * STANDARD_ERRORS, FINEST, 1)
+    constant = law.constants[symbol]
+    value = float(np.clip(constant.value + np.clip(fit.coefficients[-1], -error, error), constant.low, constant.high))
+    exact = _simple(value, min(STANDARD_ERRORS * error, max(error, PRECISE * abs(value))))
+    exact = exact if constant.low <= exact <= constant.high else sp.Rational(f"{value:.6g}")
+    rest = Shaped(_filled(law.templates, {symbol: exact}), {s: c for s, c in law.constants.items() if s != symbol})
+    return _rounded(weak, lhs, _tuned(weak, lhs, rest))
+
+
+def _by(term: Term, symbol: sp.Symbol) -> Iterator[Term]:
+    """The derivative of a term by a constant."""
+    if term.inner.has(symbol):
+        yield replace(term, inner=term.inner.diff(symbol))
+    if term.factor.has(symbol):
+        yield replace(term, factor=term.factor.diff(symbol))
+
+
+def _simple(value: float, tolerance: float) -> sp.Expr:
+    turns = small_fraction(value / np.pi, tolerance / np.pi)
+    exact = simplest(value, tolerance)
+    return turns * sp.pi if turns is not None and exact.q > 1000 else exact

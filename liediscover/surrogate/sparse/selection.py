@@ -1,5 +1,6 @@
 """Which terms one field's law holds, in a given weak form."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, islice
@@ -11,16 +12,16 @@ from liediscover.surrogate.sparse.admissible import is_admissible, is_mixed
 from liediscover.surrogate.sparse.bump_widths import halved
 from liediscover.surrogate.sparse.dictionary import carriers, dictionary
 from liediscover.surrogate.sparse.field_law import FieldLaw, least_squares_law, measured, residuals, shares
-from liediscover.surrogate.sparse.fitted_constants import fitted_terms, wave_terms
+from liediscover.surrogate.sparse.fitted_constants import fitted_terms
 from liediscover.surrogate.sparse.misfit import is_noise
 from liediscover.surrogate.sparse.regression import MOST_TERMS, best_subsets, score
+from liediscover.surrogate.sparse.shapes import wave_terms
 from liediscover.surrogate.sparse.significance import Weighed, threshold, weigh
 from liediscover.surrogate.sparse.truncation import Scheme, truncation
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
 from liediscover.thresholds import CLEAR_GAP, RARITY, RESIDUAL_FLOOR, SMALL, SOLVER_ERROR, STANDS_CLEAR, TERM_GAIN
 
-SHAPE_ROUNDS = 2
 # A term with a fitted frequency is the best of about so many.
 WAVES = 2000
 # Terms that may join a law on their significance alone.
@@ -58,12 +59,14 @@ def candidates(weak: WeakForm, lhs: Term) -> list[list[Term]]:
     ]
 
 
-def short_laws(weak: WeakForm, lhs: Term, groups: Sequence[list[Term]], most: int = MOST_TERMS) -> list[FieldLaw]:
-    """The closest laws of each length from the first group, from the first two, and so on; the best first."""
+def short_laws(
+    weak: WeakForm, lhs: Term, groups: Sequence[list[Term]], most: int = MOST_TERMS, further: Sequence[list[Term]] = ()
+) -> list[FieldLaw]:
+    """The closest laws of each length from the first group, the first two, …, and each of `further`; best first."""
     target, rarity = weak.columns([lhs])[:, 0], {term: i for i, group in enumerate(groups) for term in group}
     most = int(np.clip(weak.independent_rows / 4, 2, most))
     *offers, everything = accumulate(groups)
-    offers += [everything, [term for term in everything if not is_mixed(term, lhs)]]
+    offers += [everything, [term for term in everything if not is_mixed(term, lhs)], *further]
     found = {}
     for offered in offers:
         for subset in best_subsets(weak.columns(offered), target, most=most):
@@ -166,7 +169,8 @@ def _clear_part(weak: WeakForm, fuller: FieldLaw, leading: list[Term], threshold
 def _wants_shapes(chosen: Selection) -> bool:
     """A power series of sin u, or of sin x, also fits well, and gives itself away by its many terms."""
     law = chosen.law
-    series = sum(term.along == "" for term in law.terms) >= 3 and law.residual > RESIDUAL_FLOOR / 100
+    alongs = Counter(term.along for term in chosen.fuller.terms)
+    series = max(alongs.values()) >= 3 and law.residual > RESIDUAL_FLOOR / 100
     varying = any(term.factor != 1 for term in (*chosen.fuller.terms, *chosen.weighed.standing_out[:1]))
     return series or not (law.exact or (chosen.settled and not varying))
 
@@ -175,22 +179,16 @@ def _with_shapes(
     weak: WeakForm, laws: list[FieldLaw], groups: list[list[Term]]
 ) -> tuple[list[list[Term]], list[FieldLaw]]:
     """With a fourth group, of terms with a fitted constant; and the laws with those, if they are clearly better."""
-    lhs, shapes = laws[0].lhs, list[Term]()
-    for _ in range(SHAPE_ROUNDS):
-        best = laws[0]
-        longest = min((law for law in laws if len(law.terms) <= len(best.terms) + 4), key=lambda law: law.residual)
-        bases = [[term for term in law.terms if term.factor == 1] for law in (best, longest)]
-        bases.append([term for term in best.terms if term.along])
-        for kept in filter(None, dict.fromkeys(map(tuple, bases))):
-            shapes += fitted_terms(weak, list(kept), weak.columns([lhs])[:, 0], carriers(weak.space, len(lhs.along)))
-        offered = [*groups[:3], list(dict.fromkeys(shapes))]
-        better = short_laws(weak, lhs, offered)
-        if better[0].score * np.sqrt(TERM_GAIN) > best.score:
-            return offered, laws
-        groups, laws = offered, better
-        if laws[0].exact:
-            break
-    return groups, laws
+    best = laws[0]
+    longest = min((law for law in laws if len(law.terms) <= len(best.terms) + 4), key=lambda law: law.residual)
+    starts = [[term for term in law.terms if term.factor == 1] for law in (best, longest)]
+    starts.append([term for term in best.terms if term.along])
+    starts = list(map(list, dict.fromkeys(map(tuple, filter(None, starts))))) or [best.terms]
+    shaped = fitted_terms(weak, best.lhs, starts, [term for term in groups[0] if not is_mixed(term, best.lhs)])
+    known = {term for group in groups for term in group}
+    offered = [*groups, list(dict.fromkeys(term for terms in shaped for term in terms if term not in known))]
+    better = short_laws(weak, best.lhs, offered, further=shaped)
+    return offered, better if better[0].score * np.sqrt(TERM_GAIN) <= best.score else laws
 
 
 def _without_truncation(weak: WeakForm, chosen: Selection, laws: list[FieldLaw], groups: list[list[Term]]) -> Selection:

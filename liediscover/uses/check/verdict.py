@@ -1,6 +1,6 @@
 """The test of one generator, by the criterion and the samples that confirmed a run's own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +61,7 @@ class Verdict:
     distance: float | None
     notes: tuple[str, ...]
     grade: str | None = None
+    _typed: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.holds)
@@ -70,10 +71,11 @@ class Verdict:
         if self.nearest is not None and self.distance is not None:
             away = f"; {float(f'{100 * self.distance:.2g}'):g}% away" * (self.distance > self.tolerance)
             near = f"{self.nearest}   ({self.nearest.name}{away})"
+        words = WORDS[self.grade or {True: CERTAIN, None: UNDECIDED}.get(self.holds)]
         lines = [
             f"Generator  {self.generator}",
             f"Residual   {self.residual:.1e}   (tolerance {self.tolerance:.0e})",
-            f"Verdict    {WORDS[self.grade or {True: CERTAIN, None: UNDECIDED}.get(self.holds)]}",
+            f"Verdict    {words.replace('on the data', 'for the equation') if self._typed else words}",
             f"Nearest    {near}",
         ]
         return "\n".join([*lines, *(f"Note       {note}" for note in self.notes)])
@@ -155,7 +157,8 @@ def _of_typed(field: Field, result: Result, equation: Equation) -> Verdict:
     grade, note = (CERTAIN, None) if weights else _by_doubt(None) if holds else (None, None)
     if not holds and residual <= tolerance:
         grade, note = UNDECIDED, UNPROVED
-    return _verdict(Generator(field, residual=residual), grade, tolerance, near, listed, [note] if note else [])
+    verdict = _verdict(Generator(field, residual=residual), grade, tolerance, near, listed, [note] if note else [])
+    return replace(verdict, _typed=True)
 
 
 def _verdict(

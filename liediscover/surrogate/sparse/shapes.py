@@ -1,0 +1,135 @@
+"""The functions with a constant inside that a law may hold, such as sin(kx) cos(ωt), 1/(t + c) or u^p."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+import sympy as sp
+
+from liediscover.arrays import Array
+from liediscover.surrogate.weak.form import BlockForm, WeakForm
+from liediscover.surrogate.weak.terms import Term
+
+# The constants of a shape.
+A, B = sp.symbols("_a _b")
+# Trial rates, as multiples of one over the range of the variable.
+TRIAL_RATES = (1.0, 2.0, 3.0, 4.5, 6.0, 8.0, 11.0)
+# Trial distances of a singular point from that range, as multiples of it; and trial powers.
+TRIAL_DISTANCES = (0.03, 0.2, 0.7, 2.5)
+TRIAL_POWERS = (-2.5, -1.5, -0.5, 0.5, 1.5, 2.5)
+# Frequencies tried for each bump centre on an axis.
+OVERSAMPLING = 3
+# More than so many of its ranges away from zero, the exponential of a variable overflows.
+FARTHEST = 5
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A value, and the bounds within which it is fitted."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`terms` hold the symbols `A` and `B`, for which each of `trials` has starting values."""
+
+    terms: list[Term]
+    trials: Sequence[Sequence[Constant]] = ((),)
+
+
+def shapes(weak: WeakForm, misfit: Array, carriers: list[Term]) -> Iterator[Shape]:
+    """A function of t or x multiplies all `carriers`, since a law's coefficients often share it."""
+    for peak in _peaks(weak, misfit, carriers):
+        waves = _waves(list(peak[1]), (A, B))
+        if len(peak[1]) <= 2:
+            among = carriers if len(peak[1]) == 1 else [peak[0]]
+            yield Shape(_times(among, waves), [list(map(_rate, peak[1].values()))])
+    for name in weak.space.independent:
+        for functions, trials in _of_one(sp.Symbol(name), *weak.data.extents[name]):
+            yield Shape(_times(carriers, functions), trials)
+    directions = weak.space.independent[1:]
+    alongs = ["", *directions, *(2 * d for d in directions)]
+    for name in weak.space.dependent:
+        u, (low, high) = sp.Symbol(name), weak.data.extents[name]
+        for functions, trials in (*_of_one(u, low, high), *_of_field(u, low, high)):
+            yield Shape([Term(function, along) for function in functions for along in alongs], trials)
+
+
+def wave_terms(weak: WeakForm, misfit: Array, carriers: list[Term]) -> list[Term]:
+    """The sinusoids in t and x that stand out most in `misfit`, with their frequencies only roughly fitted."""
+    return [
+        term
+        for carrier, peak in _peaks(weak, misfit, carriers)
+        for term in _times([carrier], _waves(list(peak), [sp.Rational(f"{value:.2g}") for value in peak.values()]))
+    ]
+
+
+def _times(carriers: list[Term], functions: list[sp.Expr]) -> list[Term]:
+    return [replace(carrier, factor=function) for carrier in carriers for function in functions]
+
+
+def _waves(names: list[str], frequencies: Sequence[sp.Expr]) -> list[sp.Expr]:
+    phases = [c * sp.Symbol(name) for c, name in zip(frequencies, names, strict=False)]
+    return [sp.Mul(*factors) for factors in product(*((sp.sin(phase), sp.cos(phase)) for phase in phases))]
+
+
+def _rate(value: float) -> Constant:
+    return Constant(value, *sorted((value / 5, 3 * value)))
+
+
+def _power(value: float) -> Constant:
+    return Constant(value, value - 3, value + 3)
+
+
+def _of_one(z: sp.Symbol, low: float, high: float) -> Iterator[tuple[list[sp.Expr], list[list[Constant]]]]:
+    """Functions of any variable with this range, each with its trials."""
+    span = high - low
+    yield [sp.sin(A * z), sp.cos(A * z)], [[_rate(rate / span)] for rate in TRIAL_RATES]
+    if max(-low, high) <= FARTHEST * span:
+        yield [sp.exp(A * z)], [[_rate(sign * rate / span)] for sign in (-1, 1) for rate in TRIAL_RATES]
+    for sign, edge in ((1, -low), (-1, high)):
+        shifts = [Constant(edge + d * span, edge + 1e-3 * span, edge + 20 * span) for d in TRIAL_DISTANCES]
+        yield [1 / (A + sign * z)], [[shift] for shift in shifts]
+        if sign > 0:
+            yield [(A + z) ** B], [[shifts[1], _power(power)] for power in TRIAL_POWERS[1:-1]]
+    if low > 0:
+        yield [z**A], [[_power(power)] for power in TRIAL_POWERS]
+        yield [sp.log(z), z * sp.log(z)], [[]]
+
+
+def _of_field(u: sp.Symbol, low: float, high: float) -> Iterator[tuple[list[sp.Expr], list[list[Constant]]]]:
+    """Responses that saturate."""
+    square = max(-low, high) ** 2
+    widths = [[Constant(d * square, 1e-3 * square, 20 * square)] for d in TRIAL_DISTANCES]
+    yield [1 / (A + u**2), u / (A + u**2)], widths
+
+
+def _peaks(weak: WeakForm, misfit: Array, carriers: list[Term]) -> Iterator[tuple[Term, dict[str, float]]]:
+    """For each carrier, the frequencies at the peak of the periodogram of misfit × carrier over the bump centres."""
+    first = [each.centres for each in weak.blocks[0].bumps]
+    spans = [np.ptp(centres) or np.inf for centres in first]
+    steps = [np.arange(-OVERSAMPLING * (len(c) // 2), OVERSAMPLING * (len(c) // 2) + 1) for c in first]
+    grids = [2 * np.pi * step / (OVERSAMPLING * span) for step, span in zip(steps, spans, strict=True)]
+    ends = np.cumsum([len(block.clear) for block in weak.blocks])[:-1]
+
+    def transformed(rows: Array, block: BlockForm) -> Array:
+        spectrum = rows.reshape(block.shape).sum(axis=0)
+        for grid, bumps in zip(grids, block.bumps, strict=True):
+            spectrum = np.tensordot(spectrum, np.exp(1j * np.outer(bumps.centres, grid)), axes=(0, 0))
+        return spectrum
+
+    for carrier in carriers:
+        parts = np.split(misfit * weak.columns([carrier])[:, 0], ends)
+        spectrum = np.sum(list(map(transformed, parts, weak.blocks)), axis=0)
+        where = np.unravel_index(np.abs(spectrum).argmax(), spectrum.shape)
+        peak = {
+            name: abs(grid[i]) for name, grid, i in zip(weak.space.independent, grids, where, strict=True) if grid[i]
+        }
+        # The dictionary absorbs part of a slow wave, which can move the peak off an axis or onto it.
+        for names in dict.fromkeys([tuple(peak), *((name,) for name in peak)]):
+            if names:
+                yield carrier, {name: peak[name] for name in names}
