@@ -58,7 +58,7 @@ def test_the_readme_s_commands_run_on_small_files(tmp_path, monkeypatch):
         shlex.split(line, comments=True)
         for line in re.findall(r"(?m)^liediscover (.*)", "".join(blocks("sh", PAGES[:1])))
     ]
-    assert [main(words + short.get(words[0], [])) for words in commands] == [0] * 7
+    assert [main(words + short.get(words[0], [])) for words in commands] == [0] * 8
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -62,8 +62,8 @@ def solved_findings(solver: Solver, start: Library, top: int, samples: Samples) 
 def counted(found: Findings, solver: Solver, lost: int = 0) -> Findings:
     """With what the certificate says of them. A family that is not linear cannot be counted."""
     dimension, essential, lacking = solver.certificate.dimension, solver.certificate.essential, solver.lacking
-    if lacking is None or essential is None or lacking < 0:
-        return replace(found, dimension=dimension if lacking is None else None)
+    if lacking is None or essential is None:
+        return replace(found, dimension=dimension)
     if lacking := lacking + lost:
         which = (
             "the law has"

@@ -52,10 +52,11 @@ class ExactSymmetries:
         return solved_findings(self.solver, self.start, self.config.algebra.degree, self.law.held_out)
 
     def _offer(self, library: Library, step: str) -> None:
-        """With completion, the functions of its terms are multiplied by monomials."""
+        """With completion, the functions of its terms and their inverses are multiplied by monomials."""
         terms = [atom for term in library.terms for atom in atoms(term)]
         if not self.config.algebra.completion:
             self.solver.offer_terms(step, terms)
         elif step != INITIAL:
-            functions = (sp.Mul(*(f for f in sp.Mul.make_args(term) if not f.is_polynomial())) for term in terms)
-            self.solver.offer(step, [sp.S.One, *functions, *self.solver.used])
+            functions = [sp.Mul(*(f for f in sp.Mul.make_args(term) if not f.is_polynomial())) for term in terms]
+            inverses = (1 / f for f in functions if f.has(sp.exp))
+            self.solver.offer(step, [sp.S.One, *functions, *inverses, *self.solver.used])

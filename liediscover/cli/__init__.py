@@ -2,6 +2,8 @@
 Returns its exit status."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -14,6 +16,7 @@ from liediscover.cli import check, discover, equation, inspect, report, seeds, s
 from liediscover.errors import InconclusiveError, InputError
 
 BAD_INPUT, INCONCLUSIVE, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
+COLLECT_AFTER = 200_000
 FITS = {
     "surrogate": "'surrogate fit' trains the network with LightningCLI.",
     "search": "'search fit' runs the search with LightningCLI.",
@@ -27,6 +30,10 @@ class Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        # The process is ours. Torch and sympy make millions of lasting objects, and scanning those takes seconds.
+        gc.set_threshold(COLLECT_AFTER)
+        atexit.register(gc.freeze)
     parser = Parser(prog="liediscover", description="Find the continuous symmetries of PDE data.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"liediscover {version('liediscover')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

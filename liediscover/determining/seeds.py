@@ -122,6 +122,7 @@ class Seeds:
         for rate, turn in rates:
             growth = s.args[0] ** rate if s.func is sp.log else sp.exp(rate * s)
             found += [growth * sp.sin(turn * s), growth * sp.cos(turn * s)] if turn else [growth]
+        found = [sp.cancel(sp.expand_trig(each)) if each.has(sp.atan, sp.asin) else each for each in found]
         return [each for each in found if self._is_term(each) and _is_written(each)]
 
 

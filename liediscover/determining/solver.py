@@ -45,8 +45,11 @@ class Solver:
     @property
     def lacking(self) -> int | None:
         """How many of the generators that the certificate counts are not found."""
+        return self._lacking(self.found)
+
+    def _lacking(self, found: list[dict[Column, sp.Expr]]) -> int | None:
         count = self.certificate.essential
-        return None if count is None else count - sum(any(map(self._counts, each)) for each in self.found)
+        return None if count is None else count - sum(any(map(self._counts, each)) for each in found)
 
     @property
     def fields(self) -> list[Field]:
@@ -85,7 +88,8 @@ class Solver:
         held = [column for weights in self.found for column in weights]
         if (new := list(filter(set(offered).difference(held).__contains__, offered))) and len(new) <= MOST_COLUMNS:
             found = within(OFFER_SECONDS, lambda: self._solved(sorted(dict.fromkeys(held + new), key=self._rank)))
-            if found and len(found) > len(self.found):
+            # More than the certificate allows would be copies of each other, by an identity that the ring lacks.
+            if found and len(found) > len(self.found) and (self._lacking(found) or 0) >= 0:
                 self.found = found
                 self.steps = {column.function: step for weights in found for column in weights} | self.steps
 
