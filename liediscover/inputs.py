@@ -23,6 +23,7 @@ from liediscover.io.axis_order import Layout, layouts
 from liediscover.io.contents import Contents, Stored, is_numeric, lengths, part
 from liediscover.io.readers.memory import as_array, from_memory
 from liediscover.io.readers.registry import BY_SUFFIX, opened, reading
+from liediscover.io.series import read_series
 from liediscover.io.subsampling import MOST_TRAJECTORIES
 from liediscover.io.table_columns import read_columns
 from liediscover.io.to_table import tabulated
@@ -64,9 +65,17 @@ def read_source(
     for each in sources:
         with _contents(each, seed) as contents, reading(each if isinstance(each, str | PathLike) else "the data"):
             contents, chosen = _with_coordinates(contents, beside, options)
-            grids = long_format.gridded(contents, chosen) if long_format.is_long(contents) else [contents]
-            for grid in grids:
-                flags, loaded = _loaded(grid, layouts(grid, chosen), flags, budget / (len(sources) * len(grids)))
+            try:
+                grids = long_format.gridded(contents, chosen) if long_format.is_long(contents) else [contents]
+                possible = [layouts(grid, chosen) for grid in grids]
+            except InputError:
+                # What cannot be a field may be a time series.
+                if (series := read_series(contents, chosen, budget / len(sources))) is None:
+                    raise
+                parts.append(series)
+                continue
+            for grid, ways in zip(grids, possible, strict=True):
+                flags, loaded = _loaded(grid, ways, flags, budget / (len(sources) * len(grids)))
                 parts.append(loaded)
     return joined(parts, options.names)
 

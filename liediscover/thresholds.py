@@ -19,6 +19,9 @@ BOUND = 2.0
 FURTHER_ORDERS = 2
 # A term below this share is a correction to the law, and no term that the law may lack costs a symmetry more.
 SMALL = 0.1
+# The few states of a series are so alike in their powers that the law's own terms imitate most of any other. So there
+# a term need only be known to be no more than a correction.
+UNSEEN_IN_SERIES = SMALL
 # What only a correction breaks is listed as approximate. In an exact law or a network, that is one under this share.
 SLIGHT = SMALL / 2
 
@@ -40,6 +43,8 @@ FALSE_ALARM = 0.003
 STANDS_CLEAR = 2.0
 # Chance favours the larger groups of the dictionary, so a term must fit better by this factor for each later group.
 RARITY = 1.1
+# A coefficient that varies freely, along an axis or by run, must earn as much as so many terms.
+VARYING_COST = 2
 # Noise is simulated only roughly, so the bias that it causes is known only to this share of itself.
 BIAS_ERROR = 1 / 3
 # With noise above this share of a field, a rough fit may only relate the noise in one term to that in another.
@@ -55,6 +60,9 @@ RIVAL_TERMS = 2
 # A rival may leave these multiples of the law's residual: of a misfit, of noise that it amplifies, and of rounding.
 RIVAL_MISFIT, RIVAL_NOISE, RIVAL_ROUNDING = 1.25, 1.5, 100.0
 
+# A series shows nothing of its law off a surface to which its states keep within this share of their spread.
+THIN = SLIGHT
+
 # --- Whether a residual is noise
 
 # It is the noise that was measured in the data if it is within this factor of that.
@@ -64,6 +72,8 @@ AS_MEASURED = 1.4
 NOISE_GROWTH, NARROW_GROWTH = 2.3, 1.5
 # Noise is spread over the rows as the simulated noise is, while a misfit gathers where the signal is strong.
 GATHERING = 1.6
+# The residual of a series is a missing function of its state if it is so well correlated between like states.
+FOLLOWS = 0.4
 # Shared noise shows in the spectrum of the data if smoothing removes this share of the white noise that it acts like.
 SHOWING = 0.07
 

@@ -88,7 +88,7 @@ def superposition_shapes(fields: Sequence[Field], criterion: Criterion, equation
 def exact_shapes(fields: Sequence[Field], equation: Equation) -> list[sp.Expr]:
     """The same, where the condition on ψ can be derived."""
     if equation.is_linear:
-        return [sp.S.One] * (len(equation.space.independent) > 1 or equation.order == 1)
+        return [sp.S.One] * (len(equation.space.independent) > 1)
     shapes = dict.fromkeys(_shape(field, equation.space) for field in fields)
     return [h for h in shapes if h is not None and " with " in _formula(h, equation.space, equation)]
 

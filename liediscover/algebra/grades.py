@@ -13,6 +13,7 @@ from liediscover.algebra import exact
 from liediscover.algebra.commutators import commutators
 from liediscover.algebra.families import ARBITRARY, SUPERPOSITION
 from liediscover.algebra.findings import Findings
+from liediscover.algebra.first_order import THE_REST
 from liediscover.algebra.nearly_null import beyond, nearly_null
 from liediscover.algebra.survival import Survival
 from liediscover.config import CriterionConfig
@@ -21,7 +22,7 @@ from liediscover.notation.numbers import percent
 from liediscover.surrogate.law import Doubt, Law, Uncertainty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator
-from liediscover.thresholds import ROUGHEST
+from liediscover.thresholds import ROUGHEST, SMALL
 
 MORE_DATA = "more trajectories from varied starts, less noise or a finer grid would settle it"
 RICHER_DATA = "trajectories from other starts, with more wavelengths and amplitudes in them, would settle it"
@@ -40,12 +41,18 @@ def graded(found: Findings, law: Law, of_core: list[Generator], judge: Criterion
 
     def shared(generators: list[Generator], law: Equation, doubts: Sequence[Doubt]) -> list[Generator]:
         known = all(doubt.terms for doubt in doubts)
-        return survival.shared(generators, law, (term for doubt in doubts for term in doubt.terms)) if known else []
+        return survival.shared(generators, law, (each for doubt in doubts for each in doubt.changes)) if known else []
 
     certain = shared(found.generators, equation, uncertainty.doubts)
-    unrivalled = shared(of_core, uncertainty.core or equation, rivals) + shared(found.generators, equation, rivals)
+    # What a large variation surely breaks is no symmetry to any degree.
+    broken = [doubt for doubt in uncertainty.doubts if doubt.seen and doubt.share > SMALL]
+    candidates, of_core = (
+        shared(found.generators, equation, broken),
+        shared(of_core, uncertainty.core or equation, broken),
+    )
+    unrivalled = shared(of_core, uncertainty.core or equation, rivals) + shared(candidates, equation, rivals)
     approximate = beyond(certain, filter(_worth_listing, unrivalled), points)
-    undecided = beyond(certain + unrivalled, filter(_worth_listing, found.generators), points)
+    undecided = beyond(certain + unrivalled, filter(_worth_listing, candidates), points)
 
     def explained(generator: Generator) -> Generator:
         doubt = objection(generator.components, equation, uncertainty, survival) or UNPROVED
@@ -63,6 +70,7 @@ def graded(found: Findings, law: Law, of_core: list[Generator], judge: Criterion
         linear = bool(members) and equation.plus(term for doubt in uncertainty.doubts for term in doubt.terms).is_linear
         whole = [f for f in found.families if all(found.generators[i] in certain for i in f.members) and linear]
         families = [replace(family, members=members) for family in whole if family.name != ARBITRARY]
+        families = [THE_REST] if THE_REST in found.families else families
         found = replace(found, generators=certain, commutators=table, families=families)
     uncertain = found.uncertain + list(map(explained, undecided))
     return replace(found, approximate=tuple(map(explained, approximate)), uncertain=uncertain, doubts=notes)
@@ -93,9 +101,9 @@ def objection(field: Field, equation: Equation, uncertainty: Uncertainty, surviv
         base, small = uncertainty.core, uncertainty.small
     ranked = sorted(
         (*small, *uncertainty.doubts),
-        key=lambda each: (not each.rival, each not in small, bool(each.terms), -each.share),
+        key=lambda each: (not each.seen, not each.rival, each not in small, bool(each.terms), -each.share),
     )
-    breaking = (each for each in ranked if not (each.terms and survival.holds(field, base, each.terms)))
+    breaking = (each for each in ranked if not (each.terms and survival.holds(field, base, each.changes)))
     return next(breaking, max(small, key=lambda doubt: doubt.share, default=None))
 
 

@@ -12,6 +12,7 @@ from liediscover.algebra.commutators import Commutator
 from liediscover.algebra.exact import proves, rescaled, tidied
 from liediscover.algebra.families import Family
 from liediscover.algebra.findings import Findings
+from liediscover.algebra.first_order import THE_REST, beyond_the_flow, is_first_order
 from liediscover.algebra.names import name_of
 from liediscover.criterion.library import Library, complexity
 from liediscover.determining.ansatz import RATE, Column
@@ -39,14 +40,18 @@ def solved_findings(solver: Solver, start: Library, top: int, samples: Samples) 
 
     fields = [tidied(solver.field(_whole(each))) for each in sorted(solver.found, key=size)]
     plain = [{name: value.xreplace(generic) for name, value in field.items()} for field in fields]
-    shapes = families.exact_shapes(fields, equation) if dimension == inf else []
+    first_order = is_first_order(samples)
+    shapes = families.exact_shapes(fields, equation) if dimension == inf and not first_order else []
     arbitrary = dimension == inf and essential is None
     kept = families.listed(plain, space, shapes, arbitrary, top)[: families.MOST_LISTED if arbitrary else None]
+    kept = beyond_the_flow(plain, samples) if first_order else kept
     kept = [i for i in families.thinned(kept, plain, space, shapes) if proves(equation, fields[i])]
     fields, unproved = [fields[i] for i in kept], len(kept) < len(fields) and dimension != inf
     described = families.describe(fields, space, shapes, False, equation)
     members = {i for family in described for i in family.members}
-    if dimension == inf and not (essential is not None and described):
+    if first_order:
+        described.append(THE_REST)
+    elif dimension == inf and not (essential is not None and described):
         formulas = [Family(families.ARBITRARY, text, ()) for text in _arbitrary(solver)]
         described += formulas or families.describe([], space, [], True, equation)
     names = (families.SUPERPOSITION if j in members else name_of(plain[i], space) for j, i in enumerate(kept))

@@ -19,6 +19,7 @@ from liediscover.symbolic.generator import Field, Generator, weighted_sum
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.taylor import evaluate
 
+Change = tuple[Addition, ...]
 POINTS = 60
 # A term is added at this share of the left side. Any share would do that stands in no simple ratio to the others.
 SHARE = 0.3183
@@ -40,32 +41,34 @@ class Survival:
             self.values[name] = size * np.prod(rates) * rng.uniform(-1, 1, len(known[field]))
         self._criterion = cache(self._with_term)
 
-    def holds(self, field: Field, equation: Equation, additions: Iterable[Addition]) -> bool:
-        return all(np.linalg.norm(self._defects([field], equation, each)[0]) <= SURVIVES for each in additions)
+    def holds(self, field: Field, equation: Equation, changes: Iterable[Change]) -> bool:
+        return all(np.linalg.norm(self._defects([field], equation, each)[0]) <= SURVIVES for each in changes)
 
-    def shared(self, generators: list[Generator], equation: Equation, additions: Iterable[Addition]) -> list[Generator]:
-        """A basis of the combinations of `generators` that survive each of the `additions`."""
-        for addition in dict.fromkeys(additions):
+    def shared(self, generators: list[Generator], equation: Equation, changes: Iterable[Change]) -> list[Generator]:
+        """A basis of the combinations of `generators` that survive each of the `changes`."""
+        for change in dict.fromkeys(changes):
             if not generators:
                 break
-            defects, sizes = self._defects([g.components for g in generators], equation, addition)
+            defects, sizes = self._defects([g.components for g in generators], equation, change)
             broken = np.linalg.norm(defects, axis=0) > SURVIVES
             rest = [g for g, fails in zip(generators, broken, strict=True) if fails]
             sums = _null_sums(defects[:, broken], sizes[broken], rest, equation) if len(rest) > 1 else []
             generators = [g for g in generators if g not in rest] + sums
         return generators
 
-    def _defects(self, fields: Sequence[Field], equation: Equation, addition: Addition) -> tuple[Array, Array]:
+    def _defects(self, fields: Sequence[Field], equation: Equation, change: Change) -> tuple[Array, Array]:
         """Shape (row, field), each relative to the size of its field; and those sizes."""
-        criterion = self._criterion(equation.space, tuple(equation.solved.items()), addition)
+        criterion = self._criterion(equation.space, tuple(equation.solved.items()), change)
         defects, squares = zip(*map(criterion.defects, fields), strict=True)
         sizes = np.sqrt(np.nansum(squares, axis=1)) + 1e-300
         return np.nan_to_num(np.reshape(defects, (len(fields), -1)).T / sizes), sizes
 
-    def _with_term(self, space: JetSpace, solved: tuple[tuple[str, sp.Expr], ...], addition: Addition) -> Criterion:
-        (lhs, term), sides = addition, dict(solved)
-        sides[lhs] += SHARE * rms(evaluate(sides[lhs], self.values)) / rms(evaluate(term, self.values)) * term
-        return Criterion(samples_on(self.values, Equation(space, sides)), self.config)
+    def _with_term(self, space: JetSpace, solved: tuple[tuple[str, sp.Expr], ...], change: Change) -> Criterion:
+        (lhs, term), equation = change[0], Equation(space, dict(solved))
+        size = SHARE * (rms(evaluate(equation.solved[lhs], self.values)) or 1) / rms(evaluate(term, self.values))
+        return Criterion(
+            samples_on(self.values, equation.plus((name, size * each) for name, each in change)), self.config
+        )
 
 
 def _null_sums(defects: Array, sizes: Array, generators: list[Generator], equation: Equation) -> list[Generator]:

@@ -8,6 +8,7 @@ from liediscover.algebra.commutators import commutators
 from liediscover.algebra.complete import clear_degree, complete
 from liediscover.algebra.echelon import echelon_basis, imitates
 from liediscover.algebra.findings import Findings
+from liediscover.algebra.first_order import THE_REST, beyond_the_flow, is_first_order
 from liediscover.algebra.grades import graded, with_companion
 from liediscover.algebra.names import name_of
 from liediscover.algebra.prune import sparse_basis
@@ -21,7 +22,7 @@ from liediscover.criterion.spectrum import System, spectrum
 from liediscover.surrogate.law import Law
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Generator
-from liediscover.thresholds import CLEAR_GAP, COARSE
+from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST
 
 UNCONFIRMED = "some candidates are near the threshold or fail on held-out points, and are not claimed"
 
@@ -38,6 +39,8 @@ class Symmetries:
         self.start = initial_library(law.samples.space, config.search.library)
         self.exact = ExactSymmetries(law, config) if law.equation and law.equation.is_passive else None
         self.lacking, self.known = (self.exact.lacking, self.exact.known) if self.exact else (None, [])
+        # The search has nothing to add to the simple generators of a first-order system.
+        self.lacking = 0 if is_first_order(law.samples) else self.lacking
 
     def findings(self, searched: Library) -> Findings:
         law, core = self.law, self.law.core and Symmetries(self.law.core, self.config)
@@ -47,11 +50,12 @@ class Symmetries:
         found = with_companion(found, law.companion, self.held_out.config) if law.companion else found
         # The certificate speaks of the fitted law. If the data leave any other, it does not speak of the true one.
         sure = found.generators == ungraded.generators and not (found.approximate or found.uncertain or found.doubts)
-        return found if sure or not found.whole else replace(found, whole=None)
+        found = found if sure or not found.whole else replace(found, whole=None)
+        return replace(found, dimension=None, whole=None) if law.uncertainty.curves else found
 
     def _ungraded(self, searched: Library) -> Findings:
         exact, completion = self.exact, self.config.algebra.completion
-        if exact and completion and exact.lacking is not None:
+        if exact and (exact.first_order or (completion and exact.lacking is not None)):
             return self._measured(exact.findings(searched))
         found = assemble(searched, self.criterion, self.held_out, self.rates, self.law.equation, completion)
         dimension = exact.solver.certificate.dimension if exact else None
@@ -79,7 +83,10 @@ def assemble(
 ) -> Findings:
     """Complete the library, then round, confirm and name its generators."""
     space = criterion.space
-    arbitrary = families.has_arbitrary_functions(criterion)
+    first_order = is_first_order(criterion.samples)
+    if first_order:
+        searched, completion = initial_library(space, "linear"), False
+    arbitrary = not first_order and families.has_arbitrary_functions(criterion)
     degree = clear_degree(criterion, rates.degree) if completion else rates.degree
     library = complete(searched, criterion, rates, degree, equation, arbitrary) if completion else searched
     unrounded = [library.text(space, w) for w in sparse_basis(criterion.system(library.terms)).T]
@@ -89,8 +96,10 @@ def assemble(
 
     basis = echelon_basis(system)
     fields = [library.field(space, w) for w in basis]
-    shapes = families.superposition_shapes(fields, criterion, equation)
-    if completion:
+    shapes = [] if first_order else families.superposition_shapes(fields, criterion, equation)
+    if first_order:
+        basis = [basis[i] for i in beyond_the_flow(fields, criterion.samples, LOOSEST)]
+    elif completion:
         basis = [basis[i] for i in families.listed(fields, space, shapes, arbitrary, rates.degree)]
 
     generators: list[Generator] = []
@@ -103,7 +112,7 @@ def assemble(
 
     doubts = [UNCONFIRMED] if uncertain else []
     fields = [generator.components for generator in generators]
-    described = families.describe(fields, space, shapes, arbitrary, equation)
+    described = families.describe(fields, space, shapes, arbitrary, equation) + [THE_REST] * first_order
     for i in (i for family in described for i in family.members):
         generators[i] = replace(generators[i], name=families.SUPERPOSITION)
 

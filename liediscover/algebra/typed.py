@@ -7,6 +7,7 @@ import sympy as sp
 
 from liediscover.algebra.exact import round_rates
 from liediscover.algebra.findings import Findings
+from liediscover.algebra.first_order import is_first_order, simple_columns
 from liediscover.algebra.solved import solved_findings
 from liediscover.config import Config
 from liediscover.criterion.columns import Criterion
@@ -24,8 +25,11 @@ class ExactSymmetries:
         self.law, self.config, space = law, config, law.equation.space
         point = {name: float(np.quantile(values, 0.75)) for name, values in law.samples.values.items()}
         self.solver, self.start = Solver(law.equation, point), initial_library(space, config.search.library)
+        self.first_order = is_first_order(law.samples)
         self._offer(self.start, INITIAL)
-        if config.algebra.completion:
+        if self.first_order:
+            self.solver.offer_columns("product", simple_columns(space))
+        elif config.algebra.completion:
             self.solver.complete(config.algebra.degree)
         self.lacking: float | None = self.solver.lacking
         self.wanted = not space.constants and (bool(self.lacking) or bool(config.search.iterations))
@@ -47,14 +51,14 @@ class ExactSymmetries:
         return self._fitted[2]
 
     def findings(self, searched: Library) -> Findings:
-        if self.solver.lacking != 0 and set(searched.terms) - {*self.start.terms, *self.known}:
+        if not self.first_order and self.solver.lacking != 0 and set(searched.terms) - {*self.start.terms, *self.known}:
             self._offer(round_rates(searched, self.criterion), "search")
         return solved_findings(self.solver, self.start, self.config.algebra.degree, self.law.held_out)
 
     def _offer(self, library: Library, step: str) -> None:
         """With completion, the functions of its terms and their inverses are multiplied by monomials."""
         terms = [atom for term in library.terms for atom in atoms(term)]
-        if not self.config.algebra.completion:
+        if not (self.config.algebra.completion or self.first_order):
             self.solver.offer_terms(step, terms)
         elif step != INITIAL:
             functions = [sp.Mul(*(f for f in sp.Mul.make_args(term) if not f.is_polynomial())) for term in terms]

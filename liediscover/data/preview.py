@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from liediscover.arrays import Array
+from liediscover.data.smoothing import Smoother
 from liediscover.data.table import Table
 from liediscover.data.trajectories import Trajectories
 
 # Points kept on each axis, by the number of axes, and points kept of a table.
 GRID_POINTS = {2: 128, 3: 48, 4: 20}
 TABLE_POINTS = 1500
+# Of a series, so many runs are kept, and about so many points. A long one is cut short, so that its path stays smooth.
+SERIES_RUNS, SERIES_POINTS, SERIES_STRIDE = 6, 3000, 4
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Preview:
     """Of a field, `values` has the points of each axis and the fields on that grid, for one trajectory.
 
     `masked` marks the gaps in it. Of a table, `values` has each variable at some points, and `shade` the target.
+    Of a series, it has some runs end to end, with the rate of the first state, and `masked` marks where each starts.
     """
 
     values: dict[str, Array]
@@ -26,12 +30,26 @@ class Preview:
 
 
 def of_trajectories(data: Trajectories) -> Preview:
+    if data.is_series:
+        return _of_series(data)
     block = data.blocks[0]
     most = GRID_POINTS[len(block.axes)]
     kept = [np.linspace(0, len(axis) - 1, min(len(axis), most)).round().astype(int) for axis in block.axes]
     lines = {axis.name: axis.points[index] for axis, index in zip(block.axes, kept, strict=True)}
     fields = {name: block.values[0, i][np.ix_(*kept)] for i, name in enumerate(data.fields)}
     return Preview(lines | fields, masked=None if block.masked is None else block.masked[0][np.ix_(*kept)])
+
+
+def _of_series(data: Trajectories) -> Preview:
+    parts = []
+    for block in data.blocks[:SERIES_RUNS]:
+        (axis,), smoother = block.axes, Smoother(block)
+        kept = np.arange(len(axis))[:: min(1 + len(axis) * min(len(data), SERIES_RUNS) // SERIES_POINTS, SERIES_STRIDE)]
+        for states in block.values[: SERIES_RUNS - len(parts)]:
+            rate = np.gradient(smoother(states)[0], axis.points)
+            parts.append(np.vstack([axis.points, states, rate, np.arange(len(axis)) == 0])[:, kept[:SERIES_POINTS]])
+    *rows, starts = np.hstack(parts)
+    return Preview(dict(zip(("t", *data.fields, f"{data.fields[0]}_t"), rows, strict=True)), masked=starts > 0)
 
 
 def of_table(rows: Table, shade: Array) -> Preview:

@@ -1,13 +1,15 @@
 """The data without their noise, for the derivatives that cannot move onto the bumps of the weak form."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import prod
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
+from scipy.sparse.linalg import splu
 
 from liediscover.arrays import Array, along
-from liediscover.data.noise import noise_levels
+from liediscover.data.noise import differences, noise_levels
 from liediscover.data.trajectories import Axis, Block
 
 # Noise below this share of the field harms no derivative.
@@ -18,6 +20,8 @@ GENEROSITY = 1.25
 WORTHWHILE = 0.8
 # A spectrum has reached the noise where its energy falls by less than this factor from one band to the next.
 LEVEL = 1.6
+# A series is smoothed by a penalty on its differences of this order, with one of these weights.
+STIFF_ORDER, STIFFNESSES = 4, 10.0 ** np.arange(-1, 13)
 # A solver's ripple is sought in so many bands of the spectrum, and is no more than this share of a field's spread.
 BANDS, RIPPLE = 16, 1e-3
 
@@ -33,7 +37,8 @@ class Smoother:
         highest = white if ceilings is None else np.maximum(white, ceilings)
         self.bases: list[dict[int, Array]] = [{} for _ in white]
         noisy = [i for i, level in enumerate(highest) if level > HARMLESS * block.values[:, i].std()]
-        for position, axis in enumerate(block.axes if noisy else ()):
+        self._filters = {i: _filter(block, i, white[i]) for i in noisy if white[i] and len(block.axes) == 1}
+        for position, axis in enumerate(block.axes if noisy and len(block.axes) > 1 else ()):
             modes = _modes(axis)
             for i in noisy:
                 amplitudes = np.tensordot(block.values[:, i], modes, axes=(position + 1, 0))
@@ -48,11 +53,24 @@ class Smoother:
     def __call__(self, trajectory: Array) -> Array:
         """`trajectory` has shape (field, t, x, ...)."""
         fields = []
-        for values, bases in zip(trajectory, self.bases, strict=True):
+        for i, (values, bases) in enumerate(zip(trajectory, self.bases, strict=True)):
+            values = self._filters[i](values) if i in self._filters else values
             for position, basis in bases.items():
                 values = along(basis, along(basis.T, values, position), position)
             fields.append(values)
         return np.array(fields)
+
+
+def _filter(block: Block, field: int, noise: float) -> Callable[[Array], Array]:
+    """Whittaker's smoother, as stiff as Stein's estimate of its error allows. A series may hold too many modes."""
+    values, rough = block.values[:, field].T, differences(block.axes[0], STIFF_ORDER)
+    probe, penalty = np.random.default_rng(0).choice([-1.0, 1.0], values.shape), (rough.T @ rough).tocsc()
+
+    def risk(solve: Callable[[Array], Array]) -> float:
+        return float(np.sum((values - solve(values)) ** 2) + 2 * noise**2 * np.sum(probe * solve(probe)))
+
+    unit = sparse.eye_array(len(values), format="csc")
+    return min((splu(unit + stiffness * penalty, "NATURAL").solve for stiffness in STIFFNESSES), key=risk)
 
 
 def _plateau(energy: Array, ceiling: float) -> float:

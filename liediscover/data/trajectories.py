@@ -1,4 +1,4 @@
-"""Fields sampled on grids in time and space."""
+"""Fields sampled on grids in time and space. A time series is the case without space."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 AXIS_NAMES = ("t", "x", "y", "z")
 FIELD_NAMES = ("u", "v", "w")
+STATE_NAMES = (*FIELD_NAMES, "u4", "u5", "u6")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,10 @@ class Trajectories:
     @property
     def independent(self) -> tuple[str, ...]:
         return tuple(axis.name for axis in self.blocks[0].axes)
+
+    @property
+    def is_series(self) -> bool:
+        return len(self.independent) == 1
 
     @property
     def space(self) -> "JetSpace":

@@ -132,6 +132,8 @@ def certify(system: Determining, order: int, linear: bool) -> Certificate:
     to k as free as they were. By Frobenius's theorem the bound is then the dimension.
     """
     count, variables = len(system.space.independent), len(system.space.variables)
+    if count == order == 1:
+        return Certificate(inf)
     expansion, whole, parts, looked = Expansion(system), list[list[int]](), list[list[int]](), max(order, 2) + 1
 
     def essential(partial: Partial) -> bool:

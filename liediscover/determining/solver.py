@@ -76,15 +76,16 @@ class Solver:
     def offer(self, step: str, functions: Iterable[sp.Expr], degree: int = LOW_DEGREE) -> None:
         """Keep the `functions` if they bring a generator."""
         if self.system is not None:
-            self._try(step, columns(self.system, functions, degree))
+            self.offer_columns(step, columns(self.system, functions, degree))
 
     def offer_terms(self, step: str, terms: Iterable[sp.Expr]) -> None:
         """The same without monomials, in every component."""
         count = len(self.space.variables)
-        if self.system is not None:
-            self._try(step, [Column(i, term, (0,) * count) for term in terms for i in range(count)])
+        self.offer_columns(step, [Column(i, term, (0,) * count) for term in terms for i in range(count)])
 
-    def _try(self, step: str, offered: list[Column]) -> None:
+    def offer_columns(self, step: str, offered: list[Column]) -> None:
+        if self.system is None:
+            return
         held = [column for weights in self.found for column in weights]
         if (new := list(filter(set(offered).difference(held).__contains__, offered))) and len(new) <= MOST_COLUMNS:
             found = within(OFFER_SECONDS, lambda: self._solved(sorted(dict.fromkeys(held + new), key=self._rank)))

@@ -97,6 +97,8 @@ def _completed(
         raise InputError(
             f"no {' and '.join(needed)} coordinates among {listing(contents.arrays)}; "
             f"pass {steps}, or name them or their files with {keys}"
+            + "; for runs of a time series, --axes nt"
+            * ("x" in needed)
         )
     if stated is None and needed and len(spare) > len(needed) and len(named) + len(spare) <= min(len(shape), 4):
         needed += [name for name in "yz" if name not in named][: len(spare) - len(needed)]

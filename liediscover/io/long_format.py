@@ -46,18 +46,13 @@ def gridded(contents: Contents, options: DataConfig) -> list[Contents]:
     label = find(set(columns) - set(keys.values()), (*ROLES[TRAJECTORY], TRAJECTORY))
     values = {
         key: column for key, column in columns.items()
-        if key not in (label, *keys.values()) and is_numeric(column) and not _counts_rows(column)
+        if key not in (label, *keys.values()) and is_numeric(column) and not counts_rows(column)
     }  # fmt: skip
     if not values:
         raise InputError(f"no field among {listing(columns)}; add a column of values")
     groups = [np.ones(longest, bool)]
     if label is not None and _repeats(columns[label]):
-        if columns[label].dtype.kind == "f" and np.isnan(columns[label]).any():
-            raise InputError(f"'{label}' is empty in some rows; name the trajectory in every row")
-        labels = list(dict.fromkeys(columns[label].tolist()))
-        kept = min(len(labels), MOST_TRAJECTORIES)
-        groups = [columns[label] == labels[i * len(labels) // kept] for i in range(kept)]
-        notes = (f"{kept} of the {len(labels)} trajectories are sampled",) * (kept < len(labels))
+        groups, notes = runs_of(columns[label], label)
         contents = replace(contents, notes=contents.notes + notes)
     grids = [
         _grid({k: columns[k][rows] for k in keys.values()}, {k: v[rows] for k, v in values.items()}) for rows in groups
@@ -67,13 +62,23 @@ def gridded(contents: Contents, options: DataConfig) -> list[Contents]:
     return [replace(contents, arrays=grid | others, coordinates=keys, orders=orders) for grid in grids]
 
 
+def runs_of(column: Array, key: str) -> tuple[list[Array], tuple[str, ...]]:
+    """The rows of each trajectory that is kept, and a note if some are not."""
+    if column.dtype.kind == "f" and np.isnan(column).any():
+        raise InputError(f"'{key}' is empty in some rows; name the trajectory in every row")
+    labels = list(dict.fromkeys(column.tolist()))
+    kept = min(len(labels), MOST_TRAJECTORIES)
+    notes = (f"{kept} of the {len(labels)} trajectories are sampled",) * (kept < len(labels))
+    return [column == labels[i * len(labels) // kept] for i in range(kept)], notes
+
+
 def _repeats(column: Array) -> bool:
     return len(np.unique(column)) <= len(column) / FEWEST_POINTS
 
 
-def _counts_rows(column: Array) -> bool:
+def counts_rows(column: Array) -> bool:
     """Whether this is a row number, as pandas and R write them."""
-    return not np.iscomplexobj(column) and bool(np.all(column % 1 == 0) and len(np.unique(column)) == len(column))
+    return column.dtype.kind in "iuf" and bool(np.all(column % 1 == 0) and len(np.unique(column)) == len(column))
 
 
 def _grid(coordinates: Mapping[str, Array], values: Mapping[str, Array]) -> dict[str, Stored]:

@@ -45,7 +45,7 @@ def load(contents: Contents, layout: Layout, share: float = 1.0) -> Trajectories
     if (taken := tuple(map(len, kept[0][1]))) != shape:
         notes.append(f"{'×'.join(map(str, taken))} of the {'×'.join(map(str, shape))} grid points are sampled")
 
-    labels, real = _real_fields([component.label for component in layout.components], [values for *_, values in kept])
+    labels, real = real_fields([component.label for component in layout.components], [values for *_, values in kept])
     if empty := [label for i, label in enumerate(labels) if all(np.isnan(values[i]).all() for values in real)]:
         raise InputError(f"field '{empty[0]}' holds only NaN or infinite values; choose another with --field KEY")
     coordinates = dict(zip(AXIS_NAMES, layout.coordinates.values(), strict=False))
@@ -125,10 +125,10 @@ def _checked_names(names: Sequence[str], count: int) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _check_count(labels: list[str]) -> None:
-    if len(labels) > len(FIELD_NAMES):
+def _check_count(labels: list[str], most: int = len(FIELD_NAMES)) -> None:
+    if len(labels) > most:
         raise InputError(
-            f"{len(labels)} real fields ({', '.join(labels[:12])}), but at most {len(FIELD_NAMES)} are supported; "
+            f"{len(labels)} real fields ({', '.join(labels[:12])}), but at most {most} are supported; "
             "choose with --field KEY[,KEY]"
         )
 
@@ -138,14 +138,16 @@ def _varies(values: Array) -> bool:
     return any(np.any(known != known[:1]) for known in (field[~np.isnan(field)] for field in values))
 
 
-def _real_fields(labels: list[str], trajectories: list[Array]) -> tuple[list[str], list[Array]]:
+def real_fields(
+    labels: list[str], trajectories: list[Array], most: int = len(FIELD_NAMES)
+) -> tuple[list[str], list[Array]]:
     """A complex field becomes two."""
     parts: list[tuple[str, int, Callable[[Array], Array]]] = []
     for i, label in enumerate(labels):
         sizes = [max(rms(np.nan_to_num(take(values[i]))) for values in trajectories) for take in (np.real, np.imag)]
         split = sizes[1] > IMAGINARY_NOISE * sizes[0]
         parts += [(f"Re {label}", i, np.real), (f"Im {label}", i, np.imag)] if split else [(label, i, np.real)]
-    _check_count(names := [name for name, *_ in parts])
+    _check_count(names := [name for name, *_ in parts], most)
     return names, [
         np.array([np.where(np.isnan(v[i]), np.nan, take(v[i])) for _, i, take in parts]) for v in trajectories
     ]

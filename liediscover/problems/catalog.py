@@ -15,6 +15,8 @@ from liediscover.symbolic.jets import JetSpace
 class Problem:
     """An equation on a periodic box of side `length` around the origin, with `points` points a side.
 
+    Without `dimensions` it is a system of ODEs, whose states and rates begin between the two `starts`.
+
     `algebra` lists the known generators as "variable: component; ...". Where the algebra is infinite, these are
     its finite part and some members of its families. The paper reports the first `in_paper` of them.
     """
@@ -30,6 +32,7 @@ class Problem:
     trajectories: int = 10
     modes: int = 6
     amplitude: float = 0.6
+    starts: tuple[tuple[float, ...], ...] = ()
 
     @cached_property
     def equation(self) -> Equation:
@@ -59,6 +62,10 @@ def _plane(law: dict[str, str], algebra: tuple[str, ...], in_paper: int) -> Prob
         law=law, algebra=euclidean + algebra, in_paper=in_paper,
         dimensions=2, points=72, times=(0.0, 1.0), steps=51, trajectories=6, modes=3, amplitude=0.4,
     )  # fmt: skip
+
+
+def _series(law: dict[str, str], algebra: tuple[str, ...], end: float, *starts: tuple[float, ...]) -> Problem:
+    return Problem(law=law, algebra=("t: 1", *algebra), dimensions=0, times=(0.0, end), steps=801, starts=starts)
 
 
 SHIFTS = ("t: 1", "x: 1")
@@ -127,6 +134,23 @@ PROBLEMS = {
         algebra=(*SHIFTS, "x: exp(-31*t/50); u: -31*exp(-31*t/50)/50"),
     ),
     "driven_burgers": Problem(law={"u_t": "u_xx - u*u_x + sin(x)*cos(2*t)"}, algebra=(), length=6 * pi),
+    "oscillator": _series(
+        {"u_tt": "-u"},
+        ("u: u", "u: sin(t)", "u: cos(t)", "t: sin(2*t); u: u*cos(2*t)", "t: cos(2*t); u: -u*sin(2*t)",
+         "t: u*sin(t); u: u**2*cos(t)", "t: u*cos(t); u: -u**2*sin(t)"),
+        12.0, (-1, -1), (1, 1),
+    ),
+    "pendulum": _series({"u_tt": "-sin(u) - u_t/5"}, (), 20.0, (-2.5, -0.5), (2.5, 0.5)),
+    "hopf": _series(
+        {"u_t": "u - v - u*(u**2 + v**2)", "v_t": "u + v - v*(u**2 + v**2)"}, ("u: -v; v: u",), 5.0, (-1.5,) * 2, (1.5,) * 2
+    ),
+    "lorenz": _series(
+        {"u_t": "10*v - 10*u", "v_t": "28*u - u*w - v", "w_t": "u*v - 8*w/3"}, (), 3.0, (-10, -10, 15), (10, 10, 35)
+    ),
+    "kepler": _series(
+        {"u_tt": "-u/(u**2 + v**2)**(3/2)", "v_tt": "-v/(u**2 + v**2)**(3/2)"},
+        ("u: -v; v: u", "t: 3*t; u: 2*u; v: 2*v"), 10.0, (0.9, -0.1, -0.1, 0.8), (1.4, 0.1, 0.1, 1.0),
+    ),
 }
 # fmt: on
 

@@ -1,4 +1,4 @@
-"""One pseudo-spectral solver for every built-in problem."""
+"""One solver for every built-in problem, pseudo-spectral in space."""
 
 from math import prod
 
@@ -40,11 +40,11 @@ def solve(problem: Problem, start: Array, max_step: float | None = None) -> dict
     line = _line(problem)
     axes = tuple(range(-problem.dimensions, 0))
     grid = dict(zip(space.independent[1:], np.ix_(*[line] * problem.dimensions), strict=True))
-    waves = [fft.fftfreq(problem.points)] * (problem.dimensions - 1) + [fft.rfftfreq(problem.points)]
+    waves = [(fft.fftfreq if i < -1 else fft.rfftfreq)(problem.points) for i in axes]
     ik = {name: 2j * np.pi * k * problem.points / problem.length for name, k in zip(grid, np.ix_(*waves), strict=True)}
 
     rates = [equation.solved.get(rate, sp.Symbol(rate)) for rate in (space.derivative(name, "t") for name in state)]
-    mixed = [sp.Symbol(space.derivative(name, "txx")) for name in state]
+    mixed = [sp.Symbol(f"{name}_txx") for name in state]
     inertia = [float(rate.coeff(symbol)) for rate, symbol in zip(rates, mixed, strict=True)]
     rates = [rate.xreplace(dict.fromkeys(mixed, sp.S.Zero)) for rate in rates]
     names = sorted({symbol.name for rate in rates for symbol in rate.free_symbols})
@@ -58,7 +58,7 @@ def solve(problem: Problem, start: Array, max_step: float | None = None) -> dict
 
     def right_side(t: float, flat: Array) -> Array:
         values = flat.reshape(start.shape)
-        spectra = fft.rfftn(values, axes=axes)
+        spectra = fft.rfftn(values, axes=axes) if axes else values
         known = {"t": t, **grid, **dict(zip(state, values, strict=True))}
         for name, (source, multiplier) in recipes.items():
             known[name] = fft.irfftn(spectra[source] * multiplier, s=start.shape[2:], axes=axes)
@@ -81,6 +81,8 @@ def solve(problem: Problem, start: Array, max_step: float | None = None) -> dict
 
 
 def random_start(problem: Problem, rng: np.random.Generator) -> Array:
+    if problem.starts:
+        return rng.uniform(problem.starts[0], problem.starts[1], (problem.trajectories, len(problem.starts[0]))).T
     return np.array([[_random_field(problem, rng) for _ in range(problem.trajectories)] for _ in _state(problem)])
 
 

@@ -54,6 +54,16 @@ def reward_figure(rewards: dict[str, list[float]]) -> Figure:
     return figure
 
 
+def curve_figure(curves: list[dict[str, Any]]) -> Figure:
+    """The coefficients that have no formula."""
+    figure, axes = _chart(" or ".join(dict.fromkeys(each["along"] for each in curves)), "coefficient")
+    for each in curves:
+        style = "o" if each["along"] == "run" else "-"
+        axes.plot(each["points"], each["values"], style, label=f"{each['term']} in {each['lhs']}")
+    axes.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return figure
+
+
 def coefficient_figure(field: Field, space: JetSpace) -> Figure:
     """W in v = WΘ·∇: a row for each variable, and a column for each linear term and each other one that v has."""
     entries = coefficients(field)

@@ -8,8 +8,9 @@ from io import BytesIO
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from liediscover.report.charts import coefficient_figure, reward_figure, spectrum_figure
+from liediscover.report.charts import coefficient_figure, curve_figure, reward_figure, spectrum_figure
 from liediscover.report.pictures import data_figure, flow_figure
+from liediscover.report.portraits import moved_series, series_figure
 from liediscover.result import Result, labelled
 
 # Text stays text in SVG and PDF, and one result gives the same bytes every time.
@@ -20,15 +21,18 @@ METADATA = {"pdf": {"CreationDate": None}, "svg": {"Date": None, "Creator": None
 def figures(result: Result) -> dict[str, Figure]:
     """Those for which the result holds what is needed."""
     details, evidence, drawn = result.details, result.evidence, dict[str, Figure | None]()
+    plain, moved = (series_figure, moved_series) if result.space.is_series else (data_figure, flow_figure)
     with _styled():
         if details.get("spectrum"):
             drawn["spectrum"] = spectrum_figure(details["spectrum"], len(labelled(result)))
         for label, generator in () if result.space.constants else labelled(result).items():
             drawn[f"coefficients-{label}"] = coefficient_figure(generator.components, result.space)
             if evidence:
-                drawn[f"flow-{label}"] = flow_figure(generator.components, evidence.preview, result.space)
+                drawn[f"flow-{label}"] = moved(generator.components, evidence.preview, result.space)
+        curves = details.get("surrogate", {}).get("curves")
+        drawn["curves"] = curve_figure(curves) if curves else None
         drawn["rewards"] = reward_figure(details["rewards"]) if details.get("rewards") else None
-        drawn["data"] = data_figure(evidence.preview, result.space) if evidence else None
+        drawn["data"] = plain(evidence.preview, result.space) if evidence else None
     return {name: figure for name, figure in drawn.items() if figure is not None}
 
 

@@ -84,6 +84,10 @@ def detection_limit(surrogate: dict[str, Any]) -> str | None:
     return f"a term under {percent(missed)} of the left side could have been missed"
 
 
+def own_names(result: Result) -> str:
+    return ", ".join(f"{name} for {key}" for name, key in result.details.get("data", {}).get("keys", {}).items())
+
+
 def network_phrase(surrogate: dict[str, Any]) -> str:
     return f"a network relating {', '.join(surrogate['depends_on'])}"
 

@@ -60,7 +60,7 @@ def _moved_field(field: Field, preview: Preview, space: JetSpace) -> Figure | No
     before = {name: values[np.ix_(rows, defined[rows].all(axis=0))] for name, values in before.items()}
     shares = dict.fromkeys(space.independent, COORDINATE_REACH) | dict.fromkeys(space.dependent, FIELD_REACH)
     reach = {name: share * (np.ptp(preview.values[name]) or 1) for name, share in shares.items()}
-    if min(before[plane[0]].shape) < 2 or (found := _step(field, before, reach)) is None:
+    if min(before[plane[0]].shape) < 2 or (found := visible_step(field, before, reach)) is None:
         return None
     eps, after = found
     name = next((name for name in space.dependent if name in field), space.dependent[0])
@@ -84,7 +84,7 @@ def _moved_rows(field: Field, preview: Preview, space: JetSpace) -> Figure | Non
     names = [name for name in space.variables if name in ranked[:2]]
     starts = {name: values[:PATHS] for name, values in preview.values.items()}
     reach = {name: COORDINATE_REACH * (np.ptp(values) or 1) for name, values in starts.items()}
-    if len(names) < 2 or (found := _step(field, starts, reach)) is None:
+    if len(names) < 2 or (found := visible_step(field, starts, reach)) is None:
         return None
     stops = [integrated(field, starts, eps) for eps in found[0] * np.linspace(-1, 1, 2 * PATH_STEPS + 1)]
     figure, axes = _scatter(preview, names)
@@ -94,7 +94,7 @@ def _moved_rows(field: Field, preview: Preview, space: JetSpace) -> Figure | Non
     return figure
 
 
-def _step(field: Field, points: Points, reach: Mapping[str, float]) -> tuple[float, Points] | None:
+def visible_step(field: Field, points: Points, reach: Mapping[str, float]) -> tuple[float, Points] | None:
     """A round ε that is easy to see, and the points there."""
     speed = np.max([np.abs(evaluate(value, points)).max() / reach[name] for name, value in field.items()])
     for halving in range(HALVINGS if 0 < speed < np.inf else 0):

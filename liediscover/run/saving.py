@@ -44,6 +44,7 @@ def described(run: Run, law: Law, searched: Searched, findings: Findings, watch:
             "fit_error": law.fit_error,
             "jacobian_error": law.samples.error if law.equation is None else None,
             "coefficients": list(map(asdict, law.uncertainty.coefficients)),
+            "curves": list(map(asdict, law.uncertainty.curves)),
             "missed": law.uncertainty.missed,
             "flaws": list(law.flaws),
         },

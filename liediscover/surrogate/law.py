@@ -24,14 +24,21 @@ Addition = tuple[str, sp.Expr]
 class Doubt:
     """A way in which the true law may differ from an equation, by up to the `share` of its left side.
 
-    Any multiple of each of the `terms` may be added; without any, the form of the difference is unknown. A `rival`
-    is another law altogether. `reason` is said of each generator that does not survive the change.
+    Any multiple of each of the `terms` may be added, or of all `together`; without any, the form of the difference is
+    unknown. A `rival` is another law altogether, and a difference that is `seen` is surely there. `reason` is said of
+    each generator that does not survive the change.
     """
 
     terms: tuple[Addition, ...]
     share: float
     reason: str
     rival: bool = False
+    seen: bool = False
+    together: bool = False
+
+    @property
+    def changes(self) -> list[tuple[Addition, ...]]:
+        return [self.terms] if self.together else [(term,) for term in self.terms]
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,17 @@ class Coefficient:
     term: str
     value: float
     error: float
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The `values` of a coefficient at some `points` `along` an axis, or in each run. The equation has its mean."""
+
+    lhs: str
+    term: str
+    along: str
+    points: list[float]
+    values: list[float]
 
 
 @dataclass(frozen=True)
@@ -57,6 +75,7 @@ class Uncertainty:
     core: Equation | None = None
     coefficients: tuple[Coefficient, ...] = ()
     missed: float | None = None
+    curves: tuple[Curve, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -115,6 +115,12 @@ class Equation:
         return list(map(self.on_surface, applied))
 
 
+def expanded(expr: sp.Expr) -> sp.Expr:
+    """Multiplied out, but for what stands in a denominator or under a root."""
+    whole = {power: sp.Dummy() for power in expr.atoms(sp.Pow) if power.base.is_Add and not power.is_polynomial()}
+    return sp.expand(expr.xreplace(whole)).xreplace({dummy: power for power, dummy in whole.items()})
+
+
 def normal_form(expr: sp.Expr) -> sp.Expr:
     """A sum in which equal functions are spelled equally: sines and cosines become exponentials."""
     return sp.expand(expr.rewrite([sp.sin, sp.cos], sp.exp)) if expr.has(sp.sin, sp.cos) else expr

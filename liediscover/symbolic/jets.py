@@ -29,6 +29,11 @@ class JetSpace:
         return not self.dependent
 
     @property
+    def is_series(self) -> bool:
+        """Whether there are fields, and only one variable for them to depend on."""
+        return bool(self.dependent) and len(self.independent) == 1
+
+    @property
     def dimensions(self) -> int:
         """Of space."""
         return 0 if self.is_static else len(self.independent) - 1

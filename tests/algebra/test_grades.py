@@ -148,13 +148,13 @@ def survival():
 def test_a_generator_survives_a_term_just_if_sympy_proves_it(survival, text, j):
     heat, term = PROBLEMS["heat"], sp.sympify(text)
     exact = proves(heat.equation.plus([("u_t", term / 7)]), heat.generators[j])
-    assert survival.holds(heat.generators[j], heat.equation, [("u_t", term)]) == exact
+    assert survival.holds(heat.generators[j], heat.equation, [(("u_t", term),)]) == exact
 
 
 def test_a_sum_can_survive_what_its_parts_do_not(survival):
     heat = PROBLEMS["heat"]
     kept = survival.shared(
-        list(map(liediscover.Generator, heat.generators)), heat.equation, [("u_t", sp.sympify("u**3"))]
+        list(map(liediscover.Generator, heat.generators)), heat.equation, [(("u_t", sp.sympify("u**3")),)]
     )
     assert texts(kept) == ["∂t", "∂x", SCALING]
 

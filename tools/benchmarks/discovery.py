@@ -30,7 +30,7 @@ def default_jobs() -> Iterator[Job]:
 
 
 def neural_jobs() -> Iterator[Job]:
-    return (neural_job(name, seed) for seed in SEEDS for name in PROBLEMS)
+    return (neural_job(name, seed) for seed in SEEDS for name, problem in PROBLEMS.items() if problem.dimensions)
 
 
 def search_jobs() -> Iterator[Job]:

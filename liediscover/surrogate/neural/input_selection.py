@@ -60,7 +60,7 @@ def signatures(space: JetSpace, config: SurrogateConfig) -> Iterator[Signature]:
     time_orders = [config.time_order] if config.time_order else [1, 2]
     directions = space.independent[1:]
     # Fourth derivatives in several directions are many inputs, so there they are the last resort.
-    space_orders = [SPACE_ORDER] if len(directions) == 1 else [2, SPACE_ORDER]
+    space_orders = [SPACE_ORDER] if len(directions) <= 1 else [2, SPACE_ORDER]
     for space_order in space_orders:
         for coordinates in ((), space.independent):
             for time_order in time_orders:

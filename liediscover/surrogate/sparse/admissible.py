@@ -20,6 +20,8 @@ def is_evolution(weak: WeakForm, law: FieldLaw) -> bool:
     Derivatives of the left side may correct a law, but not carry it: any multiple of sin x has u_t = −u_txx. And
     u_tt = u_txx follows from u_t = u_xx + f(x), but has lost the source f.
     """
+    if weak.data.is_series:
+        return True
     mixed = np.array([is_mixed(term, law.lhs) for term in law.terms])
     later = np.array([term.along.count("t") > len(law.lhs.along) for term in law.terms])
     rest = weak.columns(law.terms)[:, ~mixed] @ law.coefficients[~mixed]

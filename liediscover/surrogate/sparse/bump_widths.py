@@ -13,6 +13,7 @@ from liediscover.surrogate.weak.integrand import Integrand, Strength
 
 # The first bumps tried span these shares of the time and of the space.
 GUESSES = ((0.4, 0.3), (0.1, 0.8))
+SERIES_WIDEST = 3.0
 # Widths are tried in steps of this factor.
 STEP = 1.6
 # Half-widths in grid points: the least on a long axis, and on a time axis of few frames.
@@ -45,6 +46,8 @@ def guesses(weak: WeakForm) -> list[WeakForm]:
 
 def _guess(weak: WeakForm, in_time: float, in_space: float) -> WeakForm:
     least, greatest = limits(weak)
+    # A series may hold any number of swings, and its sharp bumps are as wide as one.
+    greatest = np.minimum(greatest, SERIES_WIDEST) if weak.data.is_series else greatest
     widths = np.maximum(least, greatest * [in_time, *[in_space] * (len(least) - 1)])
     steady = FIRST_STEADY if any(each.offsets.any() for each in weak.integrands) else 1.0
     while (form := weak.redesigned(widths=tuple(widths), steady=steady)).independent_rows < FEWEST_INDEPENDENT:
@@ -74,6 +77,7 @@ def best_design(sharp: WeakForm, start: WeakForm, laws: Sequence[FieldLaw]) -> W
 
     # Space axes move together, so that no direction is favoured.
     moves = [(t, *[x] * (len(least) - 1)) for t, x in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, -1), (-1, 1))]
+    moves = list(dict.fromkeys(moves))
     here = moves[0]
     while (best := min((tuple(np.add(here, move)) for move in moves), key=lambda steps: tried(steps)[0])) != here:
         here = best
@@ -105,7 +109,9 @@ def _scale(weak: WeakForm, laws: Sequence[FieldLaw], blur: float | None) -> floa
 
 
 def halved(weak: WeakForm) -> WeakForm:
-    """With bumps half as wide in space."""
+    """With bumps half as wide in space, or in time if there is no space."""
+    if weak.data.is_series:
+        return weak.redesigned(widths=tuple(np.maximum(weak.widths, limits(weak)[0]) / 2))
     return weak.redesigned(widths=(weak.widths[0], *np.maximum(weak.widths, limits(weak)[0])[1:] / 2))
 
 

@@ -12,13 +12,16 @@ from liediscover.surrogate.law import Coefficient, Doubt, Uncertainty
 from liediscover.surrogate.sparse.dictionary import carriers, dictionary
 from liediscover.surrogate.sparse.field_law import FieldLaw, least_squares_law, shares
 from liediscover.surrogate.sparse.fit import SparseFit
+from liediscover.surrogate.sparse.misfit import unexplained
+from liediscover.surrogate.sparse.orbits import follows_the_state, is_thin
 from liediscover.surrogate.sparse.rivals import rivals
-from liediscover.surrogate.sparse.rounding import rounded_coefficients
+from liediscover.surrogate.sparse.rounding import alike, rounded_coefficients
 from liediscover.surrogate.sparse.selection import Selection
+from liediscover.surrogate.sparse.variation import RUN, curve
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
-from liediscover.symbolic.equation import Equation
-from liediscover.symbolic.jets import JetSpace
+from liediscover.symbolic.equation import Equation, expanded
+from liediscover.symbolic.jets import JetSpace, monomials
 from liediscover.thresholds import (
     FURTHER_ORDERS,
     PRECISE,
@@ -28,6 +31,7 @@ from liediscover.thresholds import (
     STANDARD_ERRORS,
     SUSPECTED,
     UNSEEN,
+    UNSEEN_IN_SERIES,
 )
 
 
@@ -38,17 +42,20 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
         law, reach = chosen.law, _reach(weak, chosen)
         missed = max(missed, *reach.values(), law.residual * (not chosen.noisy))
         others = [*_of_rivals(weak, chosen, min(missed, UNSEEN)), *_of_unseen(weak, chosen, reach)]
-        doubts += [*_of_misfit(chosen), *others, *_of_poor_data(space, law, others), *_of_loose(weak, law)]
-        doubts += [*_of_faint(weak, chosen), *_of_plain_data(fit, law)]
+        doubts += [*_of_misfit(fit, chosen), *others, *_of_poor_data(space, law, others), *_of_loose(fit, law)]
+        doubts += [*_of_faint(weak, chosen), *_of_variations(weak, chosen)]
+        doubts += (_of_one_orbit if space.is_series else _of_plain_data)(fit, law)
         coefficients += _coefficients(weak, chosen)
         for term, value, share in zip(law.terms, exact, shares(weak, law), strict=True):
             if _is_small(space, chosen, term, share):
-                added = sp.expand(value * term.expression(space))
+                added = expanded(value * term.expression(space))
                 reason = f"broken by {percent(share)}, by the term {pretty(rounded(added.evalf(), 3))}"
                 small.append(Doubt(((_side(space, law), added),), float(share), reason))
     core = equation.plus((lhs, -value) for each in small for lhs, value in each.terms)
     doubts.sort(key=lambda each: -each.share)
-    return Uncertainty(tuple(doubts), tuple(small), core if small else None, tuple(coefficients), min(missed, 1.0))
+    curves = tuple(curve(weak, chosen.law, each) for chosen in fit.selections for each in chosen.variations)
+    core = core if small else None
+    return Uncertainty(tuple(doubts), tuple(small), core, tuple(coefficients), min(missed, 1.0), curves)
 
 
 def leeway(fit: SparseFit) -> tuple[Equation, ...]:
@@ -91,10 +98,23 @@ def _reach(weak: WeakForm, chosen: Selection) -> dict[Term, float]:
     return {term: float(chosen.weighed.reach[term] * r / ratios[0]) for term, r in zip(common, ratios[1:], strict=True)}
 
 
-def _of_misfit(chosen: Selection) -> Iterator[Doubt]:
-    if not chosen.settled or chosen.law.residual > SMALL:
-        explained = percent(chosen.law.residual, rest=True)
-        yield Doubt((), chosen.law.residual, f"holds for the fitted law, which explains {explained} of the signal")
+def _of_misfit(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
+    weak, law = fit.weak, chosen.law
+    if not chosen.settled or (law.residual > SMALL and unexplained(weak, law) > SMALL):
+        reason = f"holds for the fitted law, which explains {percent(law.residual, rest=True)} of the signal"
+        of_state = weak.data.is_series and law.residual <= SMALL and follows_the_state(weak, law)
+        yield _doubt(weak.space, law, _of_state(fit) if of_state else [], law.residual, reason)
+
+
+def _states(fit: SparseFit) -> list[str]:
+    return [
+        fit.weak.space.derivative(law.lhs.inner.name, "t" * k) for law in fit.laws for k in range(len(law.lhs.along))
+    ]
+
+
+def _of_state(fit: SparseFit) -> list[Term]:
+    """What survives these terms of a series survives any function of its state."""
+    return list(map(Term, monomials(tuple(map(sp.Symbol, _states(fit))), 2)))
 
 
 def _of_strips(fit: SparseFit) -> Iterator[Doubt]:
@@ -137,27 +157,36 @@ def _of_rivals(weak: WeakForm, chosen: Selection, unseen: float) -> Iterator[Dou
         else:
             right = sum(float(c) * term.expression(space) for term, c in other.items())
             reason = (
-                f"the data do not tell the fitted law from {_side(space, law)} = {pretty(rounded(sp.expand(right), 3))}"
+                f"the data do not tell the fitted law from {_side(space, law)} = {pretty(rounded(expanded(right), 3))}"
             )
             yield _doubt(space, law, moved, share, reason, rival=True)
 
 
 def _of_unseen(weak: WeakForm, chosen: Selection, reach: dict[Term, float]) -> Iterator[Doubt]:
-    law = chosen.law
+    law, unseen = chosen.law, UNSEEN_IN_SERIES if weak.data.is_series else UNSEEN
     for term, share in reach.items():
         if share >= 1:
             reason = f"the data say nothing about a {_named(weak.space, [term])}"
             yield _doubt(weak.space, law, [term], 1.0, reason, rival=law.exact)
-        elif share > (PRECISE if chosen.weighed.scores[term] > SUSPECTED else UNSEEN):
+        elif share > (PRECISE if chosen.weighed.scores[term] > SUSPECTED else unseen):
             reason = f"may be broken by up to {percent(share)}, by an unseen {_named(weak.space, [term])}"
             yield _doubt(weak.space, law, [term], share, reason)
 
 
-def _of_loose(weak: WeakForm, law: FieldLaw) -> Iterator[Doubt]:
+def _of_loose(fit: SparseFit, law: FieldLaw) -> Iterator[Doubt]:
+    """Coefficients that are equal in several equations move together, if too little could part them to be seen."""
+    weak, rows = fit.weak, zip(fit.laws, rounded_coefficients(fit.laws), strict=True)
+    exact = {(each.lhs, term): c for each, row in rows for term, c in zip(each.terms, row, strict=True)}
     for term, value, error, share in zip(law.terms, law.coefficients, law.errors, shares(weak, law), strict=True):
         if (relative := STANDARD_ERRORS * error / abs(value)) > UNSEEN:
             reason = f"rests on the size of the {_named(weak.space, [term])}, known to ±{percent(error / abs(value))}"
-            yield _doubt(weak.space, law, [term], float(relative * share), reason)
+            own, size = (law.lhs, term), float(relative * share)
+            tied = [own, *(key for key in exact if alike(own, key) and abs(exact[key]) == abs(exact[own]))]
+            tied = [own] if size > UNSEEN else [key for key in tied if key == own or key[0] != law.lhs]
+            terms = (
+                (str(lhs.expression(weak.space)), exact[lhs, each] * each.expression(weak.space)) for lhs, each in tied
+            )
+            yield Doubt(tuple(terms), size, reason, together=True)
 
 
 def _of_poor_data(space: JetSpace, law: FieldLaw, others: list[Doubt]) -> Iterator[Doubt]:
@@ -189,6 +218,22 @@ def _of_plain_data(fit: SparseFit, law: FieldLaw) -> Iterator[Doubt]:
         yield _doubt(space, law, diffusion, max(law.residual, SOLVER_ERROR), reason, rival=still)
 
 
+def _of_one_orbit(fit: SparseFit, law: FieldLaw) -> Iterator[Doubt]:
+    if is_thin(fit.weak, _states(fit)):
+        reason = "the states keep to one orbit or surface, and many laws agree on that"
+        yield _doubt(fit.weak.space, law, _of_state(fit), 1.0, reason, rival=True)
+
+
+def _of_variations(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
+    """A generator must hold whatever the coefficient is."""
+    for each in chosen.variations:
+        share = float(np.linalg.norm(weak.columns([each.blend])) / np.linalg.norm(weak.columns([chosen.law.lhs])))
+        powers = [] if each.along == RUN else [sp.Symbol(each.along) ** k for k in (1, 2, 3)]
+        terms = [each.term, *(replace(each.term, factor=power) for power in powers)]
+        reason = f"broken by up to {percent(share)}, as the {_named(weak.space, [each.term])} varies with {each.along}"
+        yield replace(_doubt(weak.space, chosen.law, terms, share, reason.replace("with run", "by run")), seen=True)
+
+
 def _doubt(space: JetSpace, law: FieldLaw, terms: list[Term], share: float, reason: str, rival: bool = False) -> Doubt:
     return Doubt(tuple((_side(space, law), term.expression(space)) for term in terms), share, reason, rival)
 
@@ -198,12 +243,12 @@ def _coefficients(weak: WeakForm, chosen: Selection) -> Iterator[Coefficient]:
     law, scores, errors = chosen.law, chosen.weighed.scores, chosen.law.errors
     if scores and not law.exact:
         plain, longer = (
-            least_squares_law(weak, law.lhs, terms, law.solver).coefficients[: len(errors)]
+            least_squares_law(weak, law.lhs, terms, law.nuisance).coefficients[: len(errors)]
             for terms in (law.terms, [*law.terms, max(scores, key=scores.__getitem__)])
         )
         errors = np.hypot(errors, longer - plain)
     for term, value, error in zip(law.terms, law.coefficients, errors, strict=True):
-        number, rest = sp.expand(term.expression(weak.space)).as_content_primitive()
+        number, rest = expanded(term.expression(weak.space)).as_content_primitive()
         yield Coefficient(_side(weak.space, law), str(rest), float(number * value), float(abs(number) * error))
 
 
@@ -212,5 +257,5 @@ def _side(space: JetSpace, law: FieldLaw) -> str:
 
 
 def _named(space: JetSpace, terms: Iterable[Term]) -> str:
-    names = " and ".join(pretty(sp.expand(term.expression(space)).as_content_primitive()[1]) for term in terms)
+    names = " and ".join(pretty(expanded(term.expression(space)).as_content_primitive()[1]) for term in terms)
     return "constant term" if names == "1" else f"term in {names}"

@@ -21,7 +21,7 @@ MOST_LEVERAGE = 0.99
 
 @dataclass(frozen=True)
 class FieldLaw:
-    """lhs = Σ coefficients × terms, plus a multiple of the `solver`'s truncation error if there is one.
+    """lhs = Σ coefficients × terms, plus a multiple of a `nuisance`: a solver's error, or the coefficients' variation.
 
     `errors` are standard errors. `residual` is on held-out blocks, and relative to the left side. No residual below
     `floor` means anything, as the integrals are no more accurate.
@@ -29,7 +29,7 @@ class FieldLaw:
 
     lhs: Term
     terms: list[Term]
-    solver: Blend
+    nuisance: Blend
     weights: Array
     spreads: Array
     residual: float
@@ -46,7 +46,7 @@ class FieldLaw:
     @property
     def columns(self) -> list[Column]:
         """Those that `weights` multiply."""
-        return [*self.terms, *[self.solver] * bool(self.solver)]
+        return [*self.terms, *[self.nuisance] * bool(self.nuisance)]
 
     @property
     def exact(self) -> bool:
@@ -65,9 +65,9 @@ def _few(weak: WeakForm) -> int:
     return min(draws(weak) // 4, FOR_A_MEAN)
 
 
-def least_squares_law(weak: WeakForm, lhs: Term, terms: Sequence[Term], solver: Blend = ()) -> FieldLaw:
+def least_squares_law(weak: WeakForm, lhs: Term, terms: Sequence[Term], nuisance: Blend = ()) -> FieldLaw:
     """The plain fit. Its errors allow for any error of its residual's size, and take no draws of noise."""
-    law = FieldLaw(lhs, list(terms), solver, np.empty(0), np.empty(0), 0.0, 0.0)
+    law = FieldLaw(lhs, list(terms), nuisance, np.empty(0), np.empty(0), 0.0, 0.0)
     columns, target = weak.columns(law.columns), weak.columns([lhs])[:, 0]
     basis, inverse = _factors(columns)
     weights, size = inverse @ (basis.T @ target), np.linalg.norm(target) + 1e-300
@@ -80,9 +80,9 @@ def least_squares_law(weak: WeakForm, lhs: Term, terms: Sequence[Term], solver: 
     return replace(law, weights=weights, spreads=spreads, residual=residual, floor=max(floor, RESIDUAL_FLOOR))
 
 
-def measured(weak: WeakForm, lhs: Term, terms: Sequence[Term], solver: Blend = ()) -> FieldLaw:
+def measured(weak: WeakForm, lhs: Term, terms: Sequence[Term], nuisance: Blend = ()) -> FieldLaw:
     """The fit without the bias that noise in the columns causes, and its standard errors."""
-    law = least_squares_law(weak, lhs, terms, solver)
+    law = least_squares_law(weak, lhs, terms, nuisance)
     if law.exact:
         return law
     columns, plain = weak.columns(law.columns), law.weights

@@ -9,9 +9,35 @@ from liediscover.arrays import rms
 from liediscover.data.noise import MAD
 from liediscover.surrogate.sparse.bump_widths import limits
 from liediscover.surrogate.sparse.field_law import FieldLaw, draws, noise_multiple, residuals, simulated
+from liediscover.surrogate.sparse.orbits import follows_the_state
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.integrand import Strength
-from liediscover.thresholds import AS_MEASURED, GATHERING, NARROW_GROWTH, NOISE_GROWTH, SHOWING
+from liediscover.thresholds import (
+    AS_MEASURED,
+    BOUND,
+    CLEAN,
+    CLEAR_GAP,
+    GATHERING,
+    NARROW_GROWTH,
+    NOISE_GROWTH,
+    SHOWING,
+    SMALL,
+)
+
+
+def is_as_measured(weak: WeakForm, law: FieldLaw) -> bool:
+    """Whether the noise that differences show in the data leaves this residual."""
+    first, field = weak.integrands[0], weak.space.dependent.index(law.lhs.inner.name)
+    measured = first.coherent or first.levels[field] >= first.scatter_levels[field] / AS_MEASURED
+    return bool(measured and noise_multiple(weak.redesigned(strength=Strength()), law) <= AS_MEASURED)
+
+
+def unexplained(weak: WeakForm, law: FieldLaw) -> float:
+    """The most of the residual that could be something other than white noise of the measured size."""
+    if weak.integrands[0].coherent or not is_as_measured(weak, law):
+        return law.residual
+    most = noise_multiple(weak.redesigned(strength=Strength()), law) * (1 + BOUND / np.sqrt(weak.independent_rows))
+    return law.residual * float(np.sqrt(max(1 - most**-2, 0)))
 
 
 def is_noise(weak: WeakForm, law: FieldLaw) -> bool:
@@ -19,10 +45,13 @@ def is_noise(weak: WeakForm, law: FieldLaw) -> bool:
 
     That also grows with the bumps, until they are wider than its reach. If the data show it, it need only stop.
     """
-    first, field = weak.integrands[0], weak.space.dependent.index(law.lhs.inner.name)
-    measured = first.coherent or first.levels[field] >= first.scatter_levels[field] / AS_MEASURED
-    if measured and noise_multiple(weak.redesigned(strength=Strength()), law) <= AS_MEASURED:
+    if is_as_measured(weak, law):
         return True
+    first, field = weak.integrands[0], weak.space.dependent.index(law.lhs.inner.name)
+    if weak.data.is_series:
+        # In a series, a misfit swings with the signal, and wider bumps average it away as they do noise.
+        rough = first.levels[field] > CLEAN / CLEAR_GAP * first.spreads[field]
+        return bool(rough and law.residual <= SMALL and not follows_the_state(weak, law))
     if _gathering(weak, law) > GATHERING:
         return False
     implied = noise_multiple(weak, law) * weak.design.strength.scattered * first.scatter_levels[field]

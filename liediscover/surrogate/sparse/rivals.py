@@ -43,8 +43,12 @@ def _without(weak: WeakForm, chosen: Selection, law: FieldLaw, leavers: list[Ter
     # Far from t = 0, powers of t can spell a constant; that is no other law.
     far = {name for name in weak.space.independent if centre(weak.data, name)}
     terms = [term for term in chosen.thresholds if not far & {s.name for s in term.factor.free_symbols}]
+    # Nor is the sine of a state, which under noise is just its first powers again.
+    terms = [term for term in terms if not (weak.data.is_series and chosen.noisy and term.inner.has(sp.sin, sp.cos))]
     terms = list(dict.fromkeys(law.terms + terms))
-    target = weak.columns([law.lhs])[:, 0] - (weak.columns([law.solver])[:, 0] * law.weights[-1] if law.solver else 0)
+    target = weak.columns([law.lhs])[:, 0] - (
+        weak.columns([law.nuisance])[:, 0] * law.weights[-1] if law.nuisance else 0
+    )
     both = triangular(np.column_stack([weak.columns(terms), target]))
     columns, target = both[:, :-1], both[:, -1]
     size, own = np.linalg.norm(target), list(range(len(law.terms)))
@@ -76,7 +80,7 @@ def _without(weak: WeakForm, chosen: Selection, law: FieldLaw, leavers: list[Ter
             others, left = [terms[j] for j in subset], np.linalg.norm(misfit(subset))
             if left > RIVAL_NOISE * allowed or spelled(terms[leaving], tuple(others), weak.space):
                 continue
-            rival = least_squares_law(weak, law.lhs, others, law.solver)
+            rival = least_squares_law(weak, law.lhs, others, law.nuisance)
             fits = left <= allowed or (chosen.noisy and _as_noisy(weak, rival, law, allowed / least))
             if fits and is_evolution(weak, rival) and not _follows(weak, rival, law):
                 yield Rival(rival, law, terms[leaving])

@@ -13,14 +13,24 @@ from liediscover.surrogate.sparse.bump_widths import halved
 from liediscover.surrogate.sparse.dictionary import carriers, dictionary
 from liediscover.surrogate.sparse.field_law import FieldLaw, least_squares_law, measured, residuals, shares
 from liediscover.surrogate.sparse.fitted_constants import fitted_terms
-from liediscover.surrogate.sparse.misfit import is_noise
+from liediscover.surrogate.sparse.misfit import is_as_measured, is_noise
 from liediscover.surrogate.sparse.regression import MOST_TERMS, best_subsets, score
 from liediscover.surrogate.sparse.shapes import wave_terms
 from liediscover.surrogate.sparse.significance import Weighed, threshold, weigh
 from liediscover.surrogate.sparse.truncation import Scheme, truncation
+from liediscover.surrogate.sparse.variation import RUN, Variation, varying_law
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
-from liediscover.thresholds import CLEAR_GAP, RARITY, RESIDUAL_FLOOR, SMALL, SOLVER_ERROR, STANDS_CLEAR, TERM_GAIN
+from liediscover.thresholds import (
+    CLEAR_GAP,
+    RARITY,
+    RESIDUAL_FLOOR,
+    SMALL,
+    SOLVER_ERROR,
+    STANDS_CLEAR,
+    TERM_GAIN,
+    VARYING_COST,
+)
 
 # A term with a fitted frequency is the best of about so many.
 WAVES = 2000
@@ -44,6 +54,7 @@ class Selection:
     weighed: Weighed
     noisy: bool
     scheme: Scheme | None = None
+    variations: tuple[Variation, ...] = ()
 
     @property
     def settled(self) -> bool:
@@ -89,11 +100,36 @@ def select(weak: WeakForm, lhs: Term) -> Selection:
     groups = candidates(weak, lhs)
     laws = short_laws(weak, lhs, groups)
     chosen = _settled(weak, laws[0], groups)
-    if _wants_shapes(chosen):
+    chosen = _with_variation(weak, chosen, groups, [RUN])
+    if _wants_shapes(weak, chosen):
         groups, laws = _with_shapes(weak, laws, groups)
-        chosen = _settled(weak, laws[0], groups)
-    chosen = _without_truncation(weak, chosen, laws, groups)
+        chosen = _with_variation(weak, _settled(weak, laws[0], groups), groups, weak.space.independent)
+    # In a series, the error of a time step is one more damping, and nothing tells it from a real one.
+    if not (weak.data.is_series or chosen.variations):
+        chosen = _without_truncation(weak, chosen, laws, groups)
     return _looked_at_closely(weak, chosen, groups) if chosen.noisy else chosen
+
+
+def _with_variation(weak: WeakForm, chosen: Selection, groups: list[list[Term]], axes: Sequence[str]) -> Selection:
+    """Only a law that then leaves nothing to explain may have coefficients without a formula."""
+    law = chosen.law
+    if _explained(weak, chosen):
+        return chosen
+    plain = [term for term in dict.fromkeys([*groups[0], *groups[1]]) if not is_mixed(term, law.lhs)]
+    own = (term for term in law.terms if term in plain)
+    found = varying_law(
+        weak, law.lhs, plain, list(dict.fromkeys([*carriers(weak.space, len(law.lhs.along)), *own])), axes
+    )
+    if found is None or found[0].score * TERM_GAIN ** ((VARYING_COST - 1) * len(found[1])) > law.score:
+        return chosen
+    varying = replace(_settled(weak, found[0], groups), variations=tuple(found[1]))
+    return varying if varying.settled and varying.law.residual <= SMALL else chosen
+
+
+def _explained(weak: WeakForm, chosen: Selection) -> bool:
+    """Settled, and if by noise, then by noise that is slight or was measured."""
+    law = chosen.fuller
+    return chosen.settled and (law.residual <= SOLVER_ERROR or not chosen.noisy or is_as_measured(weak, law))
 
 
 def _looked_at_closely(weak: WeakForm, chosen: Selection, groups: list[list[Term]]) -> Selection:
@@ -102,11 +138,14 @@ def _looked_at_closely(weak: WeakForm, chosen: Selection, groups: list[list[Term
         return chosen
     law, (scores, reach) = chosen.law, (chosen.weighed.scores, chosen.weighed.reach)
     thresholds = {term: chosen.thresholds[term] for term in (*groups[0], *groups[1]) if term in scores}
-    close = weigh(narrow, measured(narrow, law.lhs, law.terms, law.solver), thresholds)
+    close = weigh(narrow, measured(narrow, law.lhs, law.terms, law.nuisance), thresholds)
     clearer = [term for term in close.standing_out if scores[term] <= 1]
     scores, reach = (
         wide | {term: each[term] for term in clearer} for wide, each in ((scores, close.scores), (reach, close.reach))
     )
+    if weak.data.is_series:
+        # Its widest bumps fit best, but are so few that narrower ones may bound a term more tightly.
+        reach |= {term: min(reach[term], each) for term, each in close.reach.items() if scores[term] <= 1}
     return replace(chosen, weighed=Weighed(scores, reach))
 
 
@@ -120,12 +159,12 @@ def _settled(weak: WeakForm, start: FieldLaw, groups: list[list[Term]], scheme: 
     thresholds = dict.fromkeys(waves + start.terms, threshold(weak, WAVES)) | thresholds
 
     def pruned(terms: list[Term]) -> FieldLaw:
-        law = measured(weak, start.lhs, terms, start.solver)
+        law = measured(weak, start.lhs, terms, start.nuisance)
         scores = np.abs(law.coefficients) / law.errors / [thresholds[term] for term in terms]
         rest = [term for j, term in enumerate(terms) if j != scores.argmin()]
         if not rest or scores.min() > 1:
             return law
-        needed = least_squares_law(weak, start.lhs, rest, start.solver).residual > TERM_GAIN * law.residual
+        needed = least_squares_law(weak, start.lhs, rest, start.nuisance).residual > TERM_GAIN * law.residual
         return law if needed else pruned(rest)
 
     def grown(law: FieldLaw) -> FieldLaw | None:
@@ -143,12 +182,12 @@ def _settled(weak: WeakForm, start: FieldLaw, groups: list[list[Term]], scheme: 
     noisy = longer is None and is_noise(weak, fuller)
     if not noisy and fuller.residual <= SOLVER_ERROR:
         # Terms that patch a solver's error stand out too.
-        fuller = measured(weak, start.lhs, start.terms, start.solver)
+        fuller = measured(weak, start.lhs, start.terms, start.nuisance)
     leading = [term for term in fuller.terms if term in start.terms] or fuller.terms
     law = _clear_part(weak, fuller, leading, thresholds)
     if not noisy:
         # A misfit may lie wholly along one column, and biases no fit as noise does.
-        plain = least_squares_law(weak, law.lhs, law.terms, law.solver)
+        plain = least_squares_law(weak, law.lhs, law.terms, law.nuisance)
         law = replace(plain, spreads=np.maximum(plain.spreads, law.spreads))
     return Selection(law, fuller, leading, thresholds, weigh(weak, law, thresholds), noisy, scheme)
 
@@ -159,20 +198,21 @@ def _clear_part(weak: WeakForm, fuller: FieldLaw, leading: list[Term], threshold
     kept = [j for j, term in enumerate(fuller.terms) if term in leading or scores[j] > STANDS_CLEAR * thresholds[term]]
     if len(kept) == len(fuller.terms):
         return fuller
-    law = measured(weak, fuller.lhs, [fuller.terms[j] for j in kept], fuller.solver)
-    kept += [len(fuller.terms)] * bool(fuller.solver)
+    law = measured(weak, fuller.lhs, [fuller.terms[j] for j in kept], fuller.nuisance)
+    kept += [len(fuller.terms)] * bool(fuller.nuisance)
     return replace(
         law, spreads=np.hypot(np.maximum(law.spreads, fuller.spreads[kept]), law.weights - fuller.weights[kept])
     )
 
 
-def _wants_shapes(chosen: Selection) -> bool:
+def _wants_shapes(weak: WeakForm, chosen: Selection) -> bool:
     """A power series of sin u, or of sin x, also fits well, and gives itself away by its many terms."""
     law = chosen.law
     alongs = Counter(term.along for term in chosen.fuller.terms)
     series = max(alongs.values()) >= 3 and law.residual > RESIDUAL_FLOOR / 100
     varying = any(term.factor != 1 for term in (*chosen.fuller.terms, *chosen.weighed.standing_out[:1]))
-    return series or not (law.exact or (chosen.settled and not varying))
+    settled = _explained(weak, chosen) if weak.data.is_series else chosen.settled
+    return not chosen.variations and (series or not (law.exact or (settled and not varying)))
 
 
 def _with_shapes(

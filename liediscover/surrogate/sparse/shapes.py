@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import sympy as sp
@@ -55,8 +55,15 @@ def shapes(weak: WeakForm, misfit: Array, carriers: list[Term]) -> Iterator[Shap
     alongs = ["", *directions, *(2 * d for d in directions)]
     for name in weak.space.dependent:
         u, (low, high) = sp.Symbol(name), weak.data.extents[name]
+        others = [sp.S.One, *(sp.Symbol(each) for each in weak.space.dependent if each != name and not directions)]
         for functions, trials in (*_of_one(u, low, high), *_of_field(u, low, high)):
-            yield Shape([Term(function, along) for function in functions for along in alongs], trials)
+            yield Shape([Term(f * m, along) for f in functions for m in others for along in alongs], trials)
+    fields = weak.space.symbols[len(weak.space.independent) :]
+    for count in range(2, min(len(fields), 3) + 1) if weak.data.is_series else ():
+        square = sum(u**2 for u in fields[:count])
+        yield Shape([Term(u * square**A) for u in fields[:count]], [[_power(power)] for power in TRIAL_POWERS])
+    for a, b in combinations(fields, 2) if weak.data.is_series else ():
+        yield Shape([Term(sp.sin(a - b)), Term(sp.cos(a - b))])
 
 
 def wave_terms(weak: WeakForm, misfit: Array, carriers: list[Term]) -> list[Term]:

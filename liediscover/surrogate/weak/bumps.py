@@ -1,10 +1,12 @@
 """The bumps of the weak form on one block: a product of one bump for each axis."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
+from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 
 from liediscover.arrays import Array
 from liediscover.data.trajectories import Axis, Block
@@ -13,6 +15,7 @@ from liediscover.surrogate.weak.quadrature import Rule
 # A bump is (1 − s²)^power. Sharp ones keep out what the grid does not resolve. Blunt ones average more noise away,
 # and are just smooth enough for the derivatives in time and in space.
 SHARP_POWER = 9
+SERIES_POWER = 4
 BLUNT_POWER = {"t": 3, "x": 6, "y": 6, "z": 6}
 # A sharp bump's half-width in grid points: the least that resolves it, and the most as a share of the axis.
 NARROWEST = 7
@@ -31,18 +34,18 @@ LEAST_CLEAR = 0.3
 class Bumps:
     """`table` (bump, node) holds the bumps of one axis times its rule's cells, and `ends` their supports."""
 
-    table: Array
+    table: Any
     ends: Array
 
     @property
     def centres(self) -> Array:
         return self.ends.mean(axis=1)
 
-    @property
+    @cached_property
     def independent(self) -> float:
         """How many bumps without overlap would tell as much as these."""
-        unit = self.table / np.linalg.norm(self.table, axis=1, keepdims=True)
-        return len(unit) ** 2 / float(np.sum((unit @ unit.T) ** 2))
+        unit = self.table / np.sqrt((self.table**2).sum(axis=1))[:, None]
+        return len(self.ends) ** 2 / float(((unit @ unit.T) ** 2).sum())
 
 
 def sharp_widths(block: Block) -> list[float]:
@@ -57,8 +60,7 @@ def sharp_widths(block: Block) -> list[float]:
 def bumps(block: Block, rules: list[Rule], widths: list[float], sharp: bool, most: int) -> tuple[list[Bumps], Array]:
     """Up to `most` bumps of these half-widths in grid points, by axis; and which rows are clear of the mask."""
     while True:
-        spans = [(len(axis) - 1) / w - 2 * _margin(axis, w, sharp) for axis, w in zip(block.axes, widths, strict=True)]
-        counts = [1 + round(BUMPS_PER_HALF_WIDTH * max(span, 0)) for span in spans]
+        counts = [_count(axis, width, sharp) for axis, width in zip(block.axes, widths, strict=True)]
         while prod(counts) > most:
             counts[counts.index(max(counts))] = max(counts) * 9 // 10
         made = [_along(*each, sharp) for each in zip(block.axes, rules, widths, counts, strict=True)]
@@ -73,6 +75,29 @@ def bumps(block: Block, rules: list[Rule], widths: list[float], sharp: bool, mos
         widths = [max(width / 1.5, min(width, NARROWEST)) for width in widths]
 
 
+def sparse_bumps(axis: Axis, rule: Rule, width: float, sharp: bool, most: int) -> Bumps:
+    """The same for one long axis."""
+    ends = _ends(axis, width, min(_count(axis, width, sharp), most), sharp)
+    first, last = np.searchsorted(rule.nodes, ends.T)
+    rows = np.repeat(np.arange(len(ends)), last - first)
+    nodes = np.arange(len(rows)) + (last - np.cumsum(last - first))[rows]
+    shapes = _shapes(rule.nodes[nodes, None], ends[rows], SHARP_POWER if sharp else SERIES_POWER)[:, 0]
+    # Noise in a first derivative falls as the root of the width.
+    weights = shapes * rule.cells[nodes] * np.sqrt(np.diff(ends)[rows, 0])
+    table = sparse.csr_array((weights, (rows, nodes)), (len(ends), len(rule.nodes)))
+    return Bumps(table / np.median(table.sum(axis=1)), ends)
+
+
+def _count(axis: Axis, width: float, sharp: bool) -> int:
+    return 1 + round(BUMPS_PER_HALF_WIDTH * max((len(axis) - 1) / width - 2 * _margin(axis, width, sharp), 0))
+
+
+def _ends(axis: Axis, width: float, count: int, sharp: bool) -> Array:
+    last, margin = len(axis) - 1, width * _margin(axis, width, sharp)
+    centres = np.linspace(margin, last - margin, count)
+    return np.interp(centres[:, None] + [-width, width], np.arange(len(axis)), axis.points)
+
+
 def _margin(axis: Axis, width: float, sharp: bool) -> float:
     """How many half-widths from an end the first centre lies.
 
@@ -82,9 +107,7 @@ def _margin(axis: Axis, width: float, sharp: bool) -> float:
 
 
 def _along(axis: Axis, rule: Rule, width: float, count: int, sharp: bool) -> Bumps:
-    last, margin = len(axis) - 1, width * _margin(axis, width, sharp)
-    centres = np.linspace(margin, last - margin, count)
-    ends = np.interp(centres[:, None] + [-width, width], np.arange(len(axis)), axis.points)
+    ends = _ends(axis, width, count, sharp)
     table = _shapes(rule.nodes, ends, SHARP_POWER if sharp else BLUNT_POWER[axis.name]) * rule.cells
     # Each bump gets the same share of the noise in the derivative that most laws lead with.
     gains = np.linalg.norm(rule.matrix(table, 1 if axis.name == "t" else 2), axis=1, keepdims=True)

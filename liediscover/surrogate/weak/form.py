@@ -1,26 +1,21 @@
-"""The weak form: terms of an equation integrated against compact bumps.
-
-Derivatives move onto the bumps by summation by parts. The bumps are products of one bump per axis,
-so an integral is one small matrix product per axis.
-"""
+"""The weak form: terms of an equation integrated against compact bumps, onto which their derivatives move."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, lru_cache
+from functools import cached_property
 from math import prod
 from typing import Any
 
 import numpy as np
-import sympy as sp
 from scipy import sparse
 
 from liediscover.arrays import Array
 from liediscover.data.trajectories import Trajectories
-from liediscover.surrogate.weak.bumps import bumps
+from liediscover.surrogate.weak.fields import FieldIntegrals
 from liediscover.surrogate.weak.integrand import Integrand, Strength
+from liediscover.surrogate.weak.series import SeriesIntegrals
 from liediscover.surrogate.weak.terms import Blend, Term
-from liediscover.symbolic.taylor import evaluate
 
 # Bumps on one trajectory, and on all together.
 MOST_BUMPS = 1600
@@ -58,7 +53,7 @@ class WeakForm:
     def __init__(self, data: Trajectories, design: Design | None = None, integrands: Sequence[Integrand] = ()) -> None:
         self.data, self.space, self.design = data, data.space, design or Design()
         self.integrands = list(integrands) or [Integrand(block, self.space) for block in data.blocks]
-        most = min(MOST_BUMPS, MOST_ROWS // len(data))
+        most = min(MOST_BUMPS * (1 + 2 * data.is_series), MOST_ROWS // len(data))
         self.blocks = [BlockForm(integrand, self.design, most) for integrand in self.integrands]
         self._known: dict[int | str, dict[Term, Array]] = defaultdict(dict)
         self.weights = self._row_weights()
@@ -72,7 +67,9 @@ class WeakForm:
 
     def columns(self, terms: Sequence[Column]) -> Array:
         """Shape (row, term)."""
-        return self._cached("plain", terms, lambda new: self._weighted([b.integrate(new) for b in self.blocks]))
+        return self._cached(
+            "plain", terms, lambda new: self._weighted([b.integrals.integrate(new) for b in self.blocks])
+        )
 
     def noise(self, terms: Sequence[Column], draw: int) -> Array:
         """How the columns change when noise like the data's own is added once more. Each `draw` has its own noise."""
@@ -81,25 +78,33 @@ class WeakForm:
             rng = np.random.default_rng([NOISE_SEED, draw])
             noises = [each.noise(self.design.strength, rng) for each in self.integrands]
             nudge = NUDGE * self.integrands[0].spreads.min() / (np.abs(noises[0][0]).max() + 1e-100)
-            parts = [b.integrate(new, nudge * noise) for b, noise in zip(self.blocks, noises, strict=True)]
+            parts = [b.integrals.integrate(new, nudge * noise) for b, noise in zip(self.blocks, noises, strict=True)]
             return (self._weighted(parts) - self.columns(new)) / nudge
 
         return self._cached(draw, terms, change)
 
     def quadrature_error(self, terms: Sequence[Column]) -> Array:
         """How the columns change under the second rule of each axis."""
-        if not any(block.splined for block in self.blocks):
+        if not any(block.integrals.splined for block in self.blocks):
             return np.zeros((len(self.weights), len(terms)))
         return self._cached(
             "second",
             terms,
-            lambda new: self._weighted([b.integrate(new, second=True) for b in self.blocks]) - self.columns(new),
+            lambda new: (
+                self._weighted([b.integrals.integrate(new, second=True) for b in self.blocks]) - self.columns(new)
+            ),
         )
 
     @cached_property
     def independent_rows(self) -> float:
         """How many rows without overlap would tell as much as these."""
         return sum(b.clear.mean() * b.shape[0] * prod(each.independent for each in b.bumps) for b in self.blocks)
+
+    @cached_property
+    def runs(self) -> Array:
+        """The trajectory of each row."""
+        counts = [prod(block.shape[1:]) for block in self.blocks for _ in range(block.shape[0])]
+        return np.arange(len(counts)).repeat(counts)
 
     @cached_property
     def partitions(self) -> list[Any]:
@@ -109,8 +114,7 @@ class WeakForm:
         an error that runs along the rest of them stays within one block.
         """
         labels = np.concatenate([block.labels for block in self.blocks])
-        starts = np.cumsum([0] + [block.shape[0] for block in self.blocks[:-1]])
-        labels[:, 0] += starts.repeat([len(block.clear) for block in self.blocks])
+        labels[:, 0] = self.runs
         used = np.flatnonzero(self.weights)
         cuts = [np.ravel_multi_index(labels.T, labels.max(axis=0) + 1), *labels.T]
         owners = [np.unique(cut[used], return_inverse=True)[1] for cut in cuts]
@@ -122,8 +126,10 @@ class WeakForm:
     def _cached(self, kind: int | str, columns: Sequence[Column], compute: Callable[[list[Term]], Array]) -> Array:
         known = self._known[kind]
         terms = (term for each in columns for term in ([each] if isinstance(each, Term) else dict(each)))
-        if new := [term for term in dict.fromkeys(terms) if term not in known]:
-            known.update(zip(new, np.ascontiguousarray(compute(new).T), strict=True))
+        new = [term for term in dict.fromkeys(terms) if term not in known]
+        if whole := [term for term in dict.fromkeys(replace(each, run=None) for each in new) if term not in known]:
+            known.update(zip(whole, np.ascontiguousarray(compute(whole).T), strict=True))
+        known |= {each: known[replace(each, run=None)] * (self.runs == each.run) for each in new if each not in known}
         rows = [known[c] if isinstance(c, Term) else sum(w * known[term] for term, w in c) for c in columns]
         return np.array(rows).reshape(len(columns), len(self.weights)).T
 
@@ -135,46 +141,24 @@ class WeakForm:
         clear = np.concatenate([block.clear for block in self.blocks])
         if self.design.even or not clear.any():
             return clear.astype(float)
-        rough = np.concatenate([block.roughness() for block in self.blocks])
+        rough = np.concatenate([block.integrals.roughness() for block in self.blocks])
         return clear / np.maximum(1, rough / max(ROUGH_ROW * np.quantile(rough[clear], 0.75), SMOOTH_ROW))
 
 
 class BlockForm:
-    """The integrals on one grid. Its rows have the shape (trajectory, bump in t, bump in x, ...)."""
+    """The rows of one grid, with the shape (trajectory, bump in t, bump in x, ...)."""
 
     def __init__(self, integrand: Integrand, design: Design, most: int) -> None:
-        self.integrand, self.block, self.space = integrand, integrand.block, integrand.space
-        self._steady, sharp = design.steady, not design.widths
-        self._rules = integrand.rules(sharp)
-        self.splined = any(first is not second for first, second in self._rules)
-        widths = list(np.multiply(integrand.sharp_widths, design.widths or 1))
-        self.bumps, self.clear = bumps(self.block, [first for first, _ in self._rules], widths, sharp, most)
-        self.shape = (len(self.block.values), *(len(each.table) for each in self.bumps))
-        self._matrix = cache(self._axis_matrix)
+        kind = SeriesIntegrals if integrand.space.is_series else FieldIntegrals
+        self.integrals, self._steady = kind(integrand, design.widths, most), design.steady
+        self.bumps, self.clear = self.integrals.bumps, self.integrals.clear
+        self.shape = (len(integrand.block.values), *(len(each.ends) for each in self.bumps))
 
     @property
     def labels(self) -> Array:
         """Shape (row, 1 + axis): each row's trajectory, and its block along each axis."""
         counts = [self.shape[0], *(min(round(each.independent), MOST_BLOCKS) for each in self.bumps)]
         return np.indices(self.shape).reshape(len(counts), -1).T * counts // self.shape
-
-    def integrate(self, terms: Sequence[Term], noise: Array | None = None, second: bool = False) -> Array:
-        by_inner = defaultdict(list)
-        for j, term in enumerate(terms):
-            by_inner[term.inner].append(j)
-        result = np.zeros((len(terms), self.shape[0], prod(self.shape[1:])))
-        keys = [_axis_keys(term, self.space.independent) for term in terms]
-        for n, trajectory in enumerate(self.block.values if noise is None else self.block.values + noise):
-            values = self.integrand.functions(trajectory, by_inner)
-            for inner, members in by_inner.items():
-                # Terms that agree on their first axes share those contractions.
-                partial = {keys[0][:0]: values(inner)}
-                for j in members:
-                    for i, key in enumerate(keys[j]):
-                        if keys[j][: i + 1] not in partial:
-                            partial[keys[j][: i + 1]] = _contracted(partial[keys[j][:i]], self._matrix(*key, second))
-                    result[j, n] = partial[keys[j]].ravel()
-        return result.reshape(len(terms), -1).T
 
     def weighted(self, rows: Array, weights: Array) -> Array:
         rows = rows * weights[:, None]
@@ -186,36 +170,3 @@ class BlockForm:
         return (rows - (1 - self._steady) * steady * (steady * rows).sum(axis=1, keepdims=True)).reshape(
             len(weights), -1
         )
-
-    def roughness(self) -> Array:
-        """For each row, the share of the fields that the grid does not resolve there."""
-        plain = [self._matrix(i, sp.S.One, 0, False) for i in range(len(self.bumps))]
-        squares = 0
-        for i, (first, second) in enumerate(self._rules):
-            # With every second sign changed, a resolved signal cancels.
-            probe = plain[i] * (-1) ** np.arange(plain[i].shape[1])
-            probe = probe if first is second else plain[i] - self._matrix(i, sp.S.One, 0, True)
-            content = np.moveaxis(self.block.values, (0, 1), (-2, -1))
-            for matrix in (*plain[:i], probe, *plain[i + 1 :]):
-                content = _contracted(content, matrix)
-            squares += np.sum((np.moveaxis(content, 1, -1) / self.integrand.spreads) ** 2, axis=-1)
-        return np.sqrt(np.ravel(squares))
-
-    def _axis_matrix(self, i: int, factor: sp.Expr, order: int, second: bool) -> Array:
-        rule = self._rules[i][second]
-        return rule.matrix(self.bumps[i].table * evaluate(factor, {self.block.axes[i].name: rule.nodes}), order)
-
-
-def _contracted(values: Array, matrix: Array) -> Array:
-    """The first axis of `values` against the columns of `matrix`, whose rows become the last axis."""
-    return (values.reshape(len(values), -1).T @ matrix.T).reshape(*values.shape[1:], len(matrix))
-
-
-@lru_cache(4096)
-def _axis_keys(term: Term, names: tuple[str, ...]) -> tuple[tuple[int, sp.Expr, int], ...]:
-    """For each axis: its position, the term's factor along it, and the order of the derivative."""
-    factors = sp.Mul.make_args(term.factor)
-    return tuple(
-        (i, sp.Mul(*(f for f in factors if f.has(sp.Symbol(name)))), term.along.count(name))
-        for i, name in enumerate(names)
-    )

@@ -24,8 +24,8 @@ from liediscover.thresholds import CLEAN
 class Strength:
     """Multiples of the measured noise to simulate: of the part that varies from point to point, and of the rest.
 
-    With a `blur`, even of zero steps of space, the first part is shared between neighbours. Differences then say
-    nothing about where it is large, so it is equally large everywhere.
+    With a `blur`, even of zero steps of space or of a series' time, the first part is shared between neighbours.
+    Differences then say nothing about where it is large, so it is equally large everywhere.
     """
 
     scattered: float = 1.0
@@ -39,7 +39,7 @@ class Integrand:
     def __init__(self, block: Block, space: JetSpace, ceilings: Array | None = None) -> None:
         self.block, self.space, self._ceilings = block, space, ceilings
         self.spreads = np.array([float(field.std()) or 1.0 for field in block.values.swapaxes(0, 1)])
-        self.rules = cache(lambda sharp: [rules(axis, sharp) for axis in block.axes])
+        self.rules = cache(lambda sharp: [rules(axis, sharp, space.is_series) for axis in block.axes])
         self.sharp_widths = sharp_widths(block)
         self._unbiased = cache(self._without_bias)
         self._derivative = cache(lambda i, order: stencils(block.axes[i], HIGHEST_DERIVATIVE).matrix(order))
@@ -64,12 +64,12 @@ class Integrand:
 
     @cached_property
     def offsets(self) -> Array:
-        return self._notable(offset_levels(self.block)[:, None])[:, 0]
+        return 0 * self.spreads if self.space.is_series else self._notable(offset_levels(self.block)[:, None])[:, 0]
 
     @cached_property
     def flicker(self) -> Array:
         sizes = np.array([[rms(field), 1] for field in self.block.values.swapaxes(0, 1)])
-        return self._notable(flicker_levels(self.block) * sizes) / sizes
+        return 0 * sizes if self.space.is_series else self._notable(flicker_levels(self.block) * sizes) / sizes
 
     def sizes(self, strength: Strength) -> Array:
         """For each field, a bound on the standard deviation of all its noise."""
@@ -82,7 +82,7 @@ class Integrand:
         sizes = self.scatter if strength.blur is None else self._by_field(self.scatter_levels)
         noise = strength.scattered * sizes * rng.standard_normal(values.shape, np.float32)
         if strength.blur:
-            noise = ndimage.gaussian_filter(noise, strength.blur, axes=tuple(range(3, values.ndim)))
+            noise = ndimage.gaussian_filter(noise, strength.blur, axes=tuple(range(3, values.ndim)) or (2,))
         if self.offsets.any():
             shape = (values.shape[1], 1, *values.shape[3:])
             noise += strength.coherent * self._by_field(self.offsets) * rng.standard_normal(shape)

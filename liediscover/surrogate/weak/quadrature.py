@@ -27,6 +27,9 @@ class Rule(Protocol):
     def matrix(self, weights: Array, order: int) -> Array:
         """From weights (row, node) on a derivative to weights (row, grid point) on the values."""
 
+    def derivative(self, values: Array, order: int) -> Array:
+        """From values (grid point, column) to a derivative (node, column)."""
+
 
 class Summation:
     """Finite differences on an even grid. Summed against a smooth weight, they move onto it."""
@@ -37,6 +40,9 @@ class Summation:
 
     def matrix(self, weights: Array, order: int) -> Array:
         return weights @ self._derivative(order)
+
+    def derivative(self, values: Array, order: int) -> Array:
+        return self._derivative(order) @ values if order else values
 
 
 class Spline:
@@ -58,6 +64,9 @@ class Spline:
             return np.zeros((len(weights), self._through.shape[0]))
         return self._through.solve(np.ascontiguousarray((weights @ self._derivative(order)).T)).T
 
+    def derivative(self, values: Array, order: int) -> Array:
+        return self._derivative(order) @ self._through.solve(np.ascontiguousarray(values), "T")
+
     def _of_coefficients(self, order: int) -> Any:
         knots, chain = self._knots, sparse.eye_array(self._through.shape[0], format="csr")
         for degree in range(self.degree, self.degree - order, -1):
@@ -66,12 +75,12 @@ class Spline:
         return BSpline.design_matrix(self.nodes, knots, self.degree - order) @ chain
 
 
-def rules(axis: Axis, sharp: bool) -> tuple[Rule, Rule]:
+def rules(axis: Axis, sharp: bool, series: bool = False) -> tuple[Rule, Rule]:
     """The rule for an axis, and a second one whose difference from it shows its error.
 
     A `sharp` rule is for clean data: a spline of high degree is more accurate, but amplifies noise across gaps.
     """
     if is_even(axis.points) and len(axis) >= 2 * REACH:
         return (rule := Summation(axis)), rule
-    degree = min(len(axis) - 1, 7 if sharp else 3 if axis.name == "t" else 5)
+    degree = min(len(axis) - 1, 7 if sharp else 3 if axis.name == "t" and not series else 5)
     return Spline(axis, degree), Spline(axis, degree - 1)

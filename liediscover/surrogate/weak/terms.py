@@ -9,11 +9,15 @@ from liediscover.symbolic.jets import JetSpace
 
 @dataclass(frozen=True)
 class Term:
-    """factor(t, x, ...) × D_along(inner). `factor` is a product of functions of one variable each."""
+    """factor(t, x, ...) × D_along(inner). `factor` is a product of functions of one variable each.
+
+    With a `run`, the term is zero on every other trajectory.
+    """
 
     inner: sp.Expr
     along: str = ""
     factor: sp.Expr = sp.S.One
+    run: int | None = None
 
     def expression(self, space: JetSpace) -> sp.Expr:
         return self.factor * space.total_derivative(self.inner, self.along)

@@ -27,7 +27,7 @@ from liediscover.symbolic.budget import within
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator, field_series, weighted_sum
 from liediscover.symbolic.taylor import HUGE, Taylor
-from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST, NEAR_NULL, ROUGHEST, SLIGHT, WORST_EXACT
+from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST, NEAR_NULL, ROUGHEST, SLIGHT, SMALL, WORST_EXACT
 from liediscover.uses.check.defect import blur, residual_of, suited
 from liediscover.uses.check.nearest import Nearest, nearest
 from liediscover.uses.run_data import data_of
@@ -219,6 +219,8 @@ def _of_passing(
 def _by_doubt(doubt: Doubt | None) -> Graded:
     if doubt is None:
         return CERTAIN, "the listed generators do not span it: it is one of infinitely many, or was not sought"
+    if doubt.seen and doubt.share > SMALL:
+        return None, doubt.reason
     return UNDECIDED if doubt.rival else APPROXIMATE, doubt.reason
 
 

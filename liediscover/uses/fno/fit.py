@@ -53,6 +53,10 @@ class Plan:
 @one_thread()
 def planned(data: Trajectories, config: Config, symmetries: Sequence[Symmetry] | None = None) -> Plan:
     """Without `symmetries`, they come from the run that the config names."""
+    if data.is_series:
+        raise InputError(
+            "an FNO needs a field in space, and these data are a time series; pass trajectories of a field"
+        )
     notes = list(data.notes)
     if symmetries is None:
         symmetries, more = _discovered(data, config)
