@@ -43,8 +43,8 @@ FALSE_ALARM = 0.003
 STANDS_CLEAR = 2.0
 # Chance favours the larger groups of the dictionary, so a term must fit better by this factor for each later group.
 RARITY = 1.1
-# A coefficient that varies freely, along an axis or by run, must earn as much as so many terms.
-VARYING_COST = 2
+# A constant inside a term must earn as much as so many terms, and so must a coefficient that varies freely.
+CONSTANT_COST, VARYING_COST = 0.75, 2
 # Noise is simulated only roughly, so the bias that it causes is known only to this share of itself.
 BIAS_ERROR = 1 / 3
 # With noise above this share of a field, a rough fit may only relate the noise in one term to that in another.

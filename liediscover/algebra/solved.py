@@ -18,6 +18,7 @@ from liediscover.criterion.library import Library, complexity
 from liediscover.determining.ansatz import RATE, Column
 from liediscover.determining.elimination import Relations
 from liediscover.determining.solver import Solver
+from liediscover.notation.numbers import shown
 from liediscover.surrogate.samples import Samples
 from liediscover.symbolic.budget import within
 from liediscover.symbolic.generator import Field, Generator, field_text
@@ -127,6 +128,9 @@ def _whole(weights: Mapping[Column, sp.Expr]) -> dict[Column, sp.Expr]:
     }
     common = sp.Mul(*(f ** max(sp.denom(w).as_powers_dict().get(f, 0) for w in weights.values()) for f in below))
     numbers, rests = zip(*((w * common).as_coeff_Mul() for w in weights.values()), strict=True)
+    if any(shown(rest) != rest for rest in rests):
+        unit = next(iter(weights.values()))
+        return {column: sp.expand(sp.radsimp(w / unit)) for column, w in weights.items()}
     return {column: n * rest for column, n, rest in zip(weights, rescaled(numbers), rests, strict=True)}
 
 

@@ -39,8 +39,9 @@ class Symmetries:
         self.start = initial_library(law.samples.space, config.search.library)
         self.exact = ExactSymmetries(law, config) if law.equation and law.equation.is_passive else None
         self.lacking, self.known = (self.exact.lacking, self.exact.known) if self.exact else (None, [])
-        # The search has nothing to add to the simple generators of a first-order system.
-        self.lacking = 0 if is_first_order(law.samples) else self.lacking
+        if is_first_order(law.samples) or (self.exact and not self.exact.thorough):
+            # Nothing that the search could add would be listed.
+            self.lacking = 0
 
     def findings(self, searched: Library) -> Findings:
         law, core = self.law, self.law.core and Symmetries(self.law.core, self.config)

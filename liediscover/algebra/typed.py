@@ -1,5 +1,6 @@
 """The point symmetries of an equation that is known exactly."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from liediscover.criterion.library import INITIAL, Library, atoms, initial_libra
 from liediscover.criterion.rates import Rates
 from liediscover.determining.solver import Solver
 from liediscover.surrogate.law import Law
+from liediscover.thresholds import SOLVER_ERROR
 
 
 class ExactSymmetries:
@@ -25,12 +27,14 @@ class ExactSymmetries:
         self.law, self.config, space = law, config, law.equation.space
         point = {name: float(np.quantile(values, 0.75)) for name, values in law.samples.values.items()}
         self.solver, self.start = Solver(law.equation, point), initial_library(space, config.search.library)
+        # Whatever rests on the form of a slight term under noise would not be claimed.
+        self.thorough = thorough = law.core is None or law.fit_error <= SOLVER_ERROR
         self.first_order = is_first_order(law.samples)
         self._offer(self.start, INITIAL)
         if self.first_order:
             self.solver.offer_columns("product", simple_columns(space))
         elif config.algebra.completion:
-            self.solver.complete(config.algebra.degree)
+            self.solver.complete(config.algebra.degree, thorough)
         self.lacking: float | None = self.solver.lacking
         self.wanted = not space.constants and (bool(self.lacking) or bool(config.search.iterations))
         counted = (weights for weights in self.solver.found if config.algebra.completion and self.lacking)
@@ -53,7 +57,8 @@ class ExactSymmetries:
     def findings(self, searched: Library) -> Findings:
         if not self.first_order and self.solver.lacking != 0 and set(searched.terms) - {*self.start.terms, *self.known}:
             self._offer(round_rates(searched, self.criterion), "search")
-        return solved_findings(self.solver, self.start, self.config.algebra.degree, self.law.held_out)
+        found = solved_findings(self.solver, self.start, self.config.algebra.degree, self.law.held_out)
+        return found if self.thorough else replace(found, doubts=[])
 
     def _offer(self, library: Library, step: str) -> None:
         """With completion, the functions of its terms and their inverses are multiplied by monomials."""

@@ -60,15 +60,15 @@ class Solver:
         parts = ([w * c.term(symbols) for c, w in weights.items() if c.component == i] for i in range(len(symbols)))
         return {z.name: sp.Add(*terms) for z, terms in zip(symbols, parts, strict=True) if terms}
 
-    def complete(self, degree: int) -> None:
+    def complete(self, degree: int, thorough: bool = True) -> None:
         def offers() -> None:
             self.offer("product", [sp.S.One], degree)
             # Of an infinite algebra that is not linear, the families are not counted, and may need other functions.
             uncounted = self.lacking is None or (self.certificate.dimension == inf and not self.linear)
             pending = self._offers()
-            for each in islice(pending, UNCOUNTED_OFFERS if uncounted else 0):
+            for each in islice(pending, UNCOUNTED_OFFERS if uncounted or not thorough else 0):
                 self.offer(*each)
-            while self.lacking and (further := next(pending, None)):
+            while thorough and self.lacking and (further := next(pending, None)):
                 self.offer(*further)
 
         within(SOLVING_SECONDS, offers)

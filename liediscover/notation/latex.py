@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 import sympy as sp
 from sympy.printing.latex import greek_letters_set
 
+from liediscover.notation.numbers import shown
 from liediscover.notation.pretty import SHOWN_DIGITS, is_fraction
 
 IN_TEXT = {
@@ -20,6 +21,7 @@ IN_TEXT = {
 
 def latex(expr: sp.Expr) -> str:
     """`expr`, with its numbers written as in the terminal."""
+    expr = shown(expr)
     names = {symbol: latex_name(symbol.name) for symbol in expr.free_symbols}
     numbers = (number for number in expr.atoms(sp.Rational, sp.Float) if not is_fraction(abs(number)))
     short = expr.xreplace({number: sp.Float(number, SHOWN_DIGITS) for number in numbers if not number.is_Integer})

@@ -7,6 +7,8 @@ import sympy as sp
 
 # Fractions up to this denominator are read as fractions; others as decimals.
 SMALL_DENOMINATOR = 12
+# Whole numbers above this are long.
+LONG = 99
 # A fraction is taken only if a random number would come as close to one this rarely.
 COINCIDENCE = 0.1
 
@@ -35,6 +37,12 @@ def simplest(value: float, tolerance: float) -> sp.Rational:
     if fraction is not None and floor(log10(abs(value))) < 3:
         return fraction
     return next((short for short in decimals(value) if abs(float(short) - value) <= tolerance), sp.Rational(value))
+
+
+def shown(expr: sp.Expr) -> sp.Expr:
+    """With the root of a long number as a decimal. A measured rate is often one."""
+    roots = (p for p in expr.atoms(sp.Pow) if p.base.is_Integer and p.exp.is_Rational and p.base > LONG)
+    return expr.xreplace({root: root.evalf() for root in roots})
 
 
 def rounded(expr: sp.Expr, digits: int) -> sp.Expr:

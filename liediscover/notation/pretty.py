@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import sympy as sp
 from sympy.printing.latex import greek_letters_set
 
-from liediscover.notation.numbers import SMALL_DENOMINATOR
+from liediscover.notation.numbers import LONG, SMALL_DENOMINATOR, shown
 
 SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 SHOWN_DIGITS = 6
@@ -13,7 +13,7 @@ SHOWN_DIGITS = 6
 
 def pretty(expr: sp.Expr, inner: bool = False) -> str:
     """`expr` with products by juxtaposition. Inside an exponent or argument a leading minus is a hyphen."""
-    text = signed_sum(_product(term) for term in expr.as_ordered_terms())
+    text = signed_sum(_product(term) for term in shown(expr).as_ordered_terms())
     return "-" + text[1:] if inner and text.startswith("−") else text
 
 
@@ -21,7 +21,7 @@ def combination(pairs: Iterable[tuple[sp.Expr, str]]) -> str:
     """Σ coefficient × label, such as `2t ∂t + x ∂x`."""
     parts = []
     for coefficient, label in pairs:
-        terms = coefficient.as_ordered_terms()
+        terms = (coefficient := shown(coefficient)).as_ordered_terms()
         if len(terms) > 1:
             common = sp.Mul(*set.intersection(*(set(sp.Mul.make_args(t.as_coeff_Mul()[1])) for t in terms)))
             rest = sp.Add(*(term / common for term in terms))
@@ -41,7 +41,12 @@ def signed_sum(parts: Iterable[tuple[bool, str]]) -> str:
 
 def is_fraction(number: sp.Expr) -> bool:
     """Whether a number reads better as a fraction than as a decimal."""
-    return bool(number.is_Rational and number.q <= SMALL_DENOMINATOR and number.q % 5)
+    return bool(
+        number.is_Rational
+        and number.q <= SMALL_DENOMINATOR
+        and number.q % 5
+        and (number.q == 1 or abs(number.p) <= LONG)
+    )
 
 
 def _product(term: sp.Expr) -> tuple[bool, str]:

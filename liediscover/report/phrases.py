@@ -57,7 +57,8 @@ def coefficient_rows(surrogate: dict[str, Any]) -> list[tuple[str, str, str]]:
     for each in surrogate.get("coefficients", ()) if surrogate["fit_error"] > RESIDUAL_FLOOR else ():
         value, error = each["value"], each["error"]
         digits = max(2, 2 + floor(log10(abs(value))) - floor(log10(error)))
-        rows.append((each["lhs"], each["term"], f"{value:#.{digits}g} ± {error:#.2g}".replace("-", "−", value < 0)))
+        text = re.sub(r"\.(?!\d)", "", f"{value:#.{digits}g} ± {error:#.2g}")
+        rows.append((each["lhs"], each["term"], text.replace("-", "−", value < 0)))
     return rows
 
 

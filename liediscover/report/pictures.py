@@ -98,7 +98,7 @@ def visible_step(field: Field, points: Points, reach: Mapping[str, float]) -> tu
     """A round ε that is easy to see, and the points there."""
     speed = np.max([np.abs(evaluate(value, points)).max() / reach[name] for name, value in field.items()])
     for halving in range(HALVINGS if 0 < speed < np.inf else 0):
-        moved = integrated(field, points, eps := float(f"{1 / speed / 2**halving:.1g}"))
+        moved = integrated(field, points, eps := float(f"{1 / speed / 2**halving:.1g}"), rough=True)
         if all(np.abs(moved[name] - points[name]).max() <= STRAY * reach[name] for name in field):
             return eps, moved
     return None

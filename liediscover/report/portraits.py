@@ -21,6 +21,9 @@ def moved_series(field: Field, preview: Preview, space: JetSpace) -> Figure | No
     """The data in grey, and their image. A rate moves by the prolonged field."""
     plane, before = _plane(field, space), preview.values
     reach = {name: COORDINATE_REACH * (np.ptp(values) or 1) for name, values in before.items()}
+    # Time moves by no more than a part of one swing.
+    first = space.dependent[0]
+    reach["t"] = min(reach["t"], 2 * reach[first] / (np.abs(before[f"{first}_t"]).max() or 1))
     rates = {name: prolong(space, field, name) for name in plane if space.order(name)}
     defined = np.isfinite(sum(evaluate(value, before) for value in (field | rates).values()))
     if defined.mean() < 0.5 or not (found := visible_step(field | rates, _where(before, defined), reach)):

@@ -16,6 +16,8 @@ from liediscover.symbolic.taylor import evaluate
 # A point has arrived when twice the steps move it by less than this share of its size and its way.
 TOLERANCE = 1e-8
 MOST_STEPS = 256
+# The same two for a picture.
+ROUGH = (1e-3, 8)
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,17 +62,25 @@ class Flow:
         return dict(zip(moved, map(np.array, np.broadcast_arrays(*moved.values())), strict=True))
 
 
-def integrated(components: Mapping[str, sp.Expr], points: Mapping[str, Array], eps: float) -> dict[str, Array]:
-    return carried(lambda at: np.stack([evaluate(components.get(name, sp.S.Zero), at) for name in at]), points, eps)
+def integrated(
+    components: Mapping[str, sp.Expr], points: Mapping[str, Array], eps: float, rough: bool = False
+) -> dict[str, Array]:
+    def velocity(at: dict[str, Array]) -> Array:
+        return np.stack([evaluate(components.get(name, sp.S.Zero), at) for name in at])
+
+    return carried(velocity, points, eps, rough)
 
 
-def carried(velocity: Callable[[dict[str, Array]], Array], points: Mapping[str, Array], eps: float) -> dict[str, Array]:
+def carried(
+    velocity: Callable[[dict[str, Array]], Array], points: Mapping[str, Array], eps: float, rough: bool = False
+) -> dict[str, Array]:
     """Integrate dz/dε = velocity(z), with as many steps as each point needs.
 
     One adaptive solver for all points would stall at the first that blows up.
     """
     from scipy.integrate import DOP853
 
+    tolerance, most = ROUGH if rough else (TOLERANCE, MOST_STEPS)
     start = np.array(np.broadcast_arrays(*points.values()))
     flat = start.reshape(len(start), -1)
 
@@ -86,9 +96,9 @@ def carried(velocity: Callable[[dict[str, Array]], Array], points: Mapping[str, 
 
     with np.errstate(all="ignore"):
         steps, end, open_ = 1, after(1, flat), np.arange(flat.shape[1])
-        while len(open_) and (steps := 2 * steps) <= MOST_STEPS:
+        while len(open_) and (steps := 2 * steps) <= most:
             finer = after(steps, flat[:, open_])
-            allowed = TOLERANCE * (np.abs(flat[:, open_]) + np.abs(finer - flat[:, open_]))
+            allowed = tolerance * (np.abs(flat[:, open_]) + np.abs(finer - flat[:, open_]))
             arrived = (np.abs(finer - end[:, open_]) <= allowed).all(axis=0) & np.isfinite(finer).all(axis=0)
             end[:, open_], open_ = finer, open_[~arrived]
     end[:, open_] = np.nan

@@ -133,7 +133,7 @@ def _of_faint(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
 def _of_rivals(weak: WeakForm, chosen: Selection, unseen: float) -> Iterator[Doubt]:
     """Under noise, a rare term that nearly equals a common one is that term with a coefficient that varies a little.
 
-    In a main term of the law, a variation under the share `unseen` is one more of the terms that nobody could see.
+    In a series or a main term, a variation under the share `unseen` is one more of the terms that nobody could see.
     """
     space, law = weak.space, chosen.law
     common = dictionary(weak.data, law.lhs)[0]
@@ -149,7 +149,7 @@ def _of_rivals(weak: WeakForm, chosen: Selection, unseen: float) -> Iterator[Dou
         new = [term for term in other if term not in own]
         rarer = law.residual > SOLVER_ERROR and rival.instead_of in common and not set(new) <= set(common)
         share = float(np.linalg.norm(changes.sum(axis=1)) if rarer else np.linalg.norm(changes, axis=0).max())
-        if rarer and share <= unseen and rival.instead_of in main and rival.instead_of in chosen.leading:
+        if rarer and share <= unseen and (space.is_series or rival.instead_of in set(main) & set(chosen.leading)):
             continue
         if rarer or share < SMALL or rival.instead_of not in chosen.leading:
             reason = f"may be broken by {percent(share)}, by a {_named(space, new)} that fits as well"

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy import linalg, optimize
+from scipy import optimize
 
 from liediscover.arrays import Array
 from liediscover.notation.numbers import simplest, small_fraction
 from liediscover.surrogate.sparse.dictionary import carriers
 from liediscover.surrogate.sparse.field_law import measured
-from liediscover.surrogate.sparse.regression import best_subsets, least_squares, score
+from liediscover.surrogate.sparse.regression import INDEPENDENT, best_subsets, least_squares, score
 from liediscover.surrogate.sparse.shapes import A, B, Constant, shapes
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
-from liediscover.thresholds import PRECISE, RESIDUAL_FLOOR, STANDARD_ERRORS, TERM_GAIN
+from liediscover.thresholds import CONSTANT_COST, PRECISE, RESIDUAL_FLOOR, STANDARD_ERRORS, TERM_GAIN
 
 # A law may hold so many shapes. For each start, only the best few are refined, and the best of those are offered.
-MOST_SHAPES, REFINED, OFFERED = 2, 3, 3
+MOST_SHAPES, REFINED, OFFERED = 2, 2, 3
 # The terms are chosen anew after their constants are refined, up to so many times.
 CHOICES = 4
 # A shape brings at most so many terms.
@@ -42,47 +42,64 @@ class Shaped:
 
     @property
     def score(self) -> float:
-        return score(self.residual, len(self.templates) + len(self.constants))
+        return score(self.residual, len(self.templates) + CONSTANT_COST * len(self.constants))
 
 
-def fitted_terms(weak: WeakForm, lhs: Term, starts: Sequence[list[Term]], common: list[Term]) -> list[list[Term]]:
-    """Laws with shapes, the best first, from some `starts` without any. They may also take `common` terms."""
-    plain = list(dict.fromkeys(term for start in (common, *starts) for term in start))
+def fitted_laws(
+    weak: WeakForm, lhs: Term, starts: Sequence[list[Term]], common: list[Term]
+) -> list[tuple[float, list[Term]]]:
+    """The scores and terms of laws with shapes, from some `starts` without any. They may also take `common` terms."""
     bases, found = [Shaped(start, {}) for start in starts], list[Shaped]()
-    for _ in range(MOST_SHAPES):
-        guesses = {str(each.terms[len(base.terms) :]): each for base in bases for each in _guesses(weak, lhs, base)}
-        most = MOST_NEW + max(len(base.templates) for base in bases)
-        found += [_refined(weak, lhs, each, plain, most) for each in guesses.values()]
-        bases = [min(found, key=lambda each: each.score)]
-        if bases[0].residual <= RESIDUAL_FLOOR or bases[0].templates == [t for t in bases[0].templates if t in plain]:
+    most = MOST_NEW + max(map(len, starts))
+    for count in range(1, MOST_SHAPES + 1):
+        found += [
+            _refined(weak, lhs, each, common, most) for base in bases for each in _guesses(weak, lhs, base, count)
+        ]
+        bases = [best := min(found, key=lambda each: each.score)]
+        if best.residual <= RESIDUAL_FLOOR or set(best.templates) <= set(common).union(*starts):
             break
     distinct = {str(each.templates): each for each in sorted(found, key=lambda each: -each.score)}
-    return [_rounded(weak, lhs, each) for each in sorted(distinct.values(), key=lambda each: each.score)[:OFFERED]]
+    ranked = sorted(distinct.values(), key=lambda each: each.score)[:OFFERED]
+    return [(each.score, _rounded(weak, lhs, each)) for each in ranked]
 
 
 def _filled(templates: Sequence[Term], values: Mapping[sp.Symbol, sp.Expr]) -> list[Term]:
     return [Term(term.inner.xreplace(values), term.along, term.factor.xreplace(values)) for term in templates]
 
 
-def _guesses(weak: WeakForm, lhs: Term, base: Shaped) -> Iterator[Shaped]:
+def _guesses(weak: WeakForm, lhs: Term, base: Shaped, number: int) -> Iterator[Shaped]:
     """`base` with each of the few shapes that explain the most beyond it, at their best trials."""
     columns = weak.columns(base.terms)
-    basis = linalg.orth(columns / (np.linalg.norm(columns, axis=0) + 1e-300))
+    basis = np.linalg.qr(columns)[0]
 
     def beyond(terms: list[Term]) -> Array:
         columns = np.nan_to_num(weak.columns(terms), posinf=0, neginf=0)
-        return columns - basis @ (basis.T @ columns)
+        rest = columns - basis @ (basis.T @ columns)
+        return rest * (np.linalg.norm(rest, axis=0) > INDEPENDENT * np.linalg.norm(columns, axis=0))
 
     misfit, best = beyond([lhs])[:, 0], []
-    own = {A: sp.Symbol(f"_a{len(base.constants)}"), B: sp.Symbol(f"_b{len(base.constants)}")}
+    own = {A: sp.Symbol(f"_a{number}"), B: sp.Symbol(f"_b{number}")}
     for shape in shapes(weak, misfit, carriers(weak.space, len(lhs.along))):
         templates = _filled(shape.terms, own)
         trials = [Shaped(templates, dict(zip(own.values(), trial, strict=False))) for trial in shape.trials]
-        left = [np.linalg.norm(_misfit(beyond(trial.terms), misfit)) for trial in trials]
-        best.append(replace(trials[int(np.argmin(left))], residual=float(min(left))))
-    distinct = {str(each.templates): each for each in sorted(best, key=lambda each: -each.residual)}
-    for each in sorted(distinct.values(), key=lambda each: each.residual)[:REFINED]:
+        fits = [(_greedy(beyond(trial.terms), misfit), trial) for trial in trials]
+        best.append(min(fits, key=lambda each: each[0]))
+    distinct = {str(each[1].templates): each for each in sorted(best, key=lambda each: -each[0])}
+    for _, each in sorted(distinct.values(), key=lambda each: each[0])[:REFINED]:
         yield Shaped(base.templates + each.templates, base.constants | each.constants)
+
+
+def _greedy(columns: Array, target: Array) -> float:
+    """The best score that taking one column after another reaches. A rough constant makes a term worth less."""
+    gram = np.column_stack([columns, target])
+    gram = gram.T @ gram
+    sizes, scores = gram.diagonal()[:-1].copy(), []
+    for count in range(MOST_NEW):
+        usable = gram.diagonal()[:-1] > INDEPENDENT * sizes
+        j = int(np.argmax(usable * gram[-1, :-1] ** 2 / np.where(usable, gram.diagonal()[:-1], 1)))
+        gram = gram - np.outer(gram[j], gram[j]) / gram[j, j] if usable[j] else gram
+        scores.append(max(gram[-1, -1], 0) * TERM_GAIN**count)
+    return float(min(scores))
 
 
 def _misfit(columns: Array, target: Array) -> Array:

@@ -100,7 +100,7 @@ def _exchanged(both: Array, chosen: list[int]) -> list[int]:
     return [*(j for j in chosen if j != chosen[leaving]), int(joining)] if changes.min() < 0 else chosen
 
 
-def score(residual: float, terms: int, gain: float = TERM_GAIN) -> float:
+def score(residual: float, terms: float, gain: float = TERM_GAIN) -> float:
     """Lower is better."""
     residual = max(residual, RESIDUAL_FLOOR)
     return max(residual, SOLVER_ERROR * (residual / SOLVER_ERROR) ** SOLVER_DISCOUNT) * gain**terms

@@ -96,7 +96,7 @@ def _follows(weak: WeakForm, rival: FieldLaw, law: FieldLaw) -> bool:
     by_monomial = defaultdict(list)
     for part in (-lhs, *(float(c) * term.expression(space) for c, term in summands if c)):
         for monomial, c in (
-            sp.expand(Equation(space, {str(lhs): right}).on_solutions(part)).as_coefficients_dict().items()
+            sp.expand(Equation(space, {str(lhs): right}).on_solutions(part)).evalf().as_coefficients_dict().items()
         ):
             by_monomial[monomial].append(float(c))
     return all(abs(sum(each)) <= CANCELLED * max(map(abs, each)) for each in by_monomial.values())

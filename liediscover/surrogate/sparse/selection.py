@@ -1,7 +1,7 @@
 """Which terms one field's law holds, in a given weak form."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, islice
 
@@ -12,7 +12,7 @@ from liediscover.surrogate.sparse.admissible import is_admissible, is_mixed
 from liediscover.surrogate.sparse.bump_widths import halved
 from liediscover.surrogate.sparse.dictionary import carriers, dictionary
 from liediscover.surrogate.sparse.field_law import FieldLaw, least_squares_law, measured, residuals, shares
-from liediscover.surrogate.sparse.fitted_constants import fitted_terms
+from liediscover.surrogate.sparse.fitted_constants import fitted_laws
 from liediscover.surrogate.sparse.misfit import is_as_measured, is_noise
 from liediscover.surrogate.sparse.regression import MOST_TERMS, best_subsets, score
 from liediscover.surrogate.sparse.shapes import wave_terms
@@ -223,12 +223,18 @@ def _with_shapes(
     longest = min((law for law in laws if len(law.terms) <= len(best.terms) + 4), key=lambda law: law.residual)
     starts = [[term for term in law.terms if term.factor == 1] for law in (best, longest)]
     starts.append([term for term in best.terms if term.along])
-    starts = list(map(list, dict.fromkeys(map(tuple, filter(None, starts))))) or [best.terms]
-    shaped = fitted_terms(weak, best.lhs, starts, [term for term in groups[0] if not is_mixed(term, best.lhs)])
-    known = {term for group in groups for term in group}
-    offered = [*groups, list(dict.fromkeys(term for terms in shaped for term in terms if term not in known))]
-    better = short_laws(weak, best.lhs, offered, further=shaped)
-    return offered, better if better[0].score * np.sqrt(TERM_GAIN) <= best.score else laws
+    # Without the terms that may be the first of a power series.
+    ((usual, _),) = Counter(term.along for term in best.terms).most_common(1)
+    starts.append([term for term in starts[0] if term.along != usual])
+    common = [term for term in groups[0] if not is_mixed(term, best.lhs)]
+    shaped = fitted_laws(weak, best.lhs, list(map(list, dict.fromkeys(map(tuple, starts)))), common)
+    known, good = {term for group in groups for term in group}, [terms for worth, terms in shaped if worth < best.score]
+
+    def offered(laws: Iterable[list[Term]]) -> list[list[Term]]:
+        return [*groups, list(dict.fromkeys(term for terms in laws for term in terms if term not in known))]
+
+    better = short_laws(weak, best.lhs, offered(good), further=good) if good else laws
+    return offered(terms for _, terms in shaped), better if better[0].score * np.sqrt(TERM_GAIN) <= best.score else laws
 
 
 def _without_truncation(weak: WeakForm, chosen: Selection, laws: list[FieldLaw], groups: list[list[Term]]) -> Selection:
