@@ -97,7 +97,7 @@ def assemble(
 
     basis = echelon_basis(system)
     fields = [library.field(space, w) for w in basis]
-    shapes = [] if first_order else families.superposition_shapes(fields, criterion, equation)
+    shapes = [] if space.is_series else families.superposition_shapes(fields, criterion, equation)
     if first_order:
         basis = [basis[i] for i in beyond_the_flow(fields, criterion.samples, LOOSEST)]
     elif completion:

@@ -102,6 +102,8 @@ def _completed(
         )
     if stated is None and needed and len(spare) > len(needed) and len(named) + len(spare) <= min(len(shape), 4):
         needed += [name for name in "yz" if name not in named][: len(spare) - len(needed)]
+    if len(named) + len(needed) < 2:
+        raise InputError(f"field '{key}' has no axis in space; give the order of its axes with --axes, such as ntx")
     for chosen in permutations(spare, len(needed)):
         taken = dict(zip(needed, chosen, strict=True))
         in_space = [spare.index(taken[name]) for name in taken if name != "t"]

@@ -32,6 +32,8 @@ def read_series(contents: Contents, options: DataConfig, share: float = 1.0) -> 
     order = (options.axes or "").replace(",", "").lower()
     if not arrays or set(order) & set("xyz") or any(getattr(options, d + z) for z in "xyz" for d in ("", "d")):
         return None
+    if not order and any("x" in each for each in contents.orders.values()):
+        return None
     time = _time_key(contents, list(arrays), options)
     if not (time or options.dt) or (options.t and not time):
         return None
@@ -106,7 +108,7 @@ def _of_columns(
         return None
     if not options.field:
         steady = [key for key, c in columns.items() if all(len(np.unique(c[rows])) == 1 for rows in runs)]
-        counting = [key for key, c in columns.items() if not np.iscomplexobj(c) and (np.diff(c) == 1).all()]
+        counting = [key for key, c in columns.items() if np.isrealobj(c) and np.diff(c).all() and grids.is_even(c)]
         columns = {key: c for key, c in columns.items() if key not in (label, *steady, *counting)}
     if not columns:
         return None
@@ -132,7 +134,7 @@ def _of_arrays(
     contents: Contents, keys: list[str], times: Array | None, order: str | None, options: DataConfig
 ) -> tuple[list[str], list[Record], list[str]] | None:
     shape, stated = lengths(contents.arrays[keys[0]]), order
-    order = order or _order(shape, times, keys)
+    order = order or contents.orders.get(keys[0]) or _order(shape, times, keys)
     if sorted(order) not in (list("nt"), list("ct"), list("cnt")) or len(order) != len(shape):
         return None
     sizes = dict(zip(order, shape, strict=True))

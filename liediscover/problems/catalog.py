@@ -32,6 +32,7 @@ class Problem:
     trajectories: int = 10
     modes: int = 6
     amplitude: float = 0.6
+    values: tuple[float, float] = (-1, 1)
     starts: tuple[tuple[float, ...], ...] = ()
 
     @cached_property
@@ -46,7 +47,7 @@ class Problem:
         return (
             dict.fromkeys(space.independent, (-half, half))
             | {"t": self.times}
-            | dict.fromkeys(space.dependent, (-1, 1))
+            | dict.fromkeys(space.dependent, self.values)
         )
 
     @property

@@ -58,7 +58,7 @@ def test_completion_finds_the_whole_algebra_and_proves_it(name):
     assert not found.doubts
     assert all(g.proved and g.residual < 1e-9 for g in found.generators)
     assert distance(components(found.generators), problem.generators, problem) < 1e-9
-    assert bool(found.families) == (name in ("burgers", "heat", "forced_transport", "wave"))
+    assert bool(found.families) == (name in ("burgers", "heat", "forced_transport", "wave", "hopf", "lorenz"))
     assert found.families or len(found.generators) == len(problem.generators)
 
 

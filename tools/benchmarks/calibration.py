@@ -11,15 +11,16 @@ import liediscover
 from liediscover.algebra.exact import proves
 from liediscover.criterion.library import coefficients
 from liediscover.notation.parse import parse_freely
+from liediscover.problems.catalog import Problem
 from liediscover.symbolic.equation import Equation, normal_form
 from liediscover.symbolic.generator import Field, weighted_sum
-from tools.benchmarks.cases import Case, random_case
+from tools.benchmarks.cases import LAWS, WIDER, Case, random_case
 from tools.benchmarks.jobs import Job, Row
-from tools.benchmarks.judge import distance
+from tools.benchmarks.judge import distance, terms_of
 from tools.benchmarks.noise import ANGLE
 from tools.benchmarks.tables import table
 
-CASES = 320
+CASES, WIDER_CASES = 320, 120
 GRADES = ("certain", "approximate", "undecided")
 
 
@@ -27,13 +28,19 @@ def jobs() -> Iterator[Job]:
     return (Job("calibration", {"seed": seed}, partial(measure, seed)) for seed in range(CASES))
 
 
-def measure(seed: int, _: Path | None = None) -> Row:
-    case = random_case(seed)
+def wider_jobs() -> Iterator[Job]:
+    return (Job("wider", {"seed": seed}, partial(measure, seed, laws=WIDER)) for seed in range(WIDER_CASES))
+
+
+def measure(seed: int, _: Path | None = None, laws: dict[str, Problem] = LAWS) -> Row:
+    case = random_case(seed, laws)
     true = [field for field in case.base.generators if proves(case.truth, field)]
     row: Row = {"law": case.name, "extra": case.extra, "size": case.size, "flaws": case.flaws, "visible": case.visible}
     row |= {"imitated": case.imitated, "trajectories": case.base.trajectories, "true": len(true)}
     try:
-        result = liediscover.discover(case.arrays, axes="ntx", config={"search.iterations": 0}, progress=False)
+        result = liediscover.discover(
+            case.arrays, axes="ntx"[: 2 + case.base.dimensions], config={"search.iterations": 0}, progress=False
+        )
     except liediscover.InconclusiveError:
         return row | {"refused": True} | dict.fromkeys(("false", *GRADES, "bars", "covered"), 0)
     listed: list[Field] = []
@@ -42,7 +49,11 @@ def measure(seed: int, _: Path | None = None) -> Row:
         found = sum(distance(listed, [field], case.base) <= ANGLE for field in true)
         row[grade] = found - sum(row[each] for each in GRADES[: GRADES.index(grade)])
     surrogate = result.details["surrogate"]
-    truths = [(each, value) for each in surrogate["coefficients"] if (value := _true_value(each["term"], case.truth))]
+    truths = [
+        (each, value)
+        for each in surrogate["coefficients"]
+        if (value := _true_value(each["term"], case.truth.solved.get(each["lhs"], sp.S.Zero)))
+    ]
     covered = sum(abs(each["value"] - value) <= 2 * each["error"] for each, value in truths)
     false = sum(is_false(generator.components, case, result.equation) for generator in result.generators)
     return row | {"false": false, "bars": len(truths), "covered": covered, "missed": surrogate["missed"]}
@@ -60,12 +71,13 @@ def is_false(field: Field, case: Case, fitted: Equation | None = None) -> bool:
 
 
 def _is_near(fitted: Equation, truth: Equation) -> bool:
-    ours, theirs = (sp.expand(each.solved["u_t"]).as_coefficients_dict() for each in (fitted, truth))
+    ours, theirs = (terms_of(each.solved) for each in (fitted, truth))
     return ours.keys() == theirs.keys() and all(abs(ours[term] / theirs[term] - 1) <= ANGLE for term in theirs)
 
 
 def _symmetries_among(parts: Sequence[Field], equation: Equation) -> list[Field]:
-    defects = [sp.expand(normal_form(sp.expand(equation.defect(part)[0]))) for part in parts]
+    mix = sp.symbols(f"m:{len(equation.solved)}", cls=sp.Dummy)
+    defects = [sp.expand(normal_form(sp.expand(sp.Matrix(mix).dot(equation.defect(part))))) for part in parts]
     weights = sp.symbols(f"w:{len(parts)}", cls=sp.Dummy)
     total = sp.expand(sp.numer(sp.together(sum(w * defect for w, defect in zip(weights, defects, strict=True)))))
     conditions = list(total.as_coefficients_dict(*(total.free_symbols - set(weights))).values())
@@ -73,9 +85,9 @@ def _symmetries_among(parts: Sequence[Field], equation: Equation) -> list[Field]
     return [weighted_sum(each, parts, equation.space.variables) for each in basis]
 
 
-def _true_value(term: str, truth: Equation) -> float:
+def _true_value(term: str, truth: sp.Expr) -> float:
     monomial, weight = next(iter(sp.expand(parse_freely(term)).as_coefficients_dict().items()))
-    return float(sp.expand(truth.solved["u_t"]).as_coefficients_dict().get(monomial, 0) / weight)
+    return float(sp.expand(truth).as_coefficients_dict().get(monomial, 0) / weight)
 
 
 def calibration_table(rows: list[Row]) -> str:

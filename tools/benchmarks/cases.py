@@ -7,11 +7,11 @@ import sympy as sp
 from scipy import fft
 
 from liediscover.arrays import Array, rms
-from liediscover.problems.catalog import SHIFTS, Problem
+from liediscover.problems.catalog import PROBLEMS, SHIFTS, Problem
 from liediscover.problems.simulator import random_start, solve
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.taylor import evaluate
-from tools.benchmarks.flaws import NOISES, spikes
+from tools.benchmarks.flaws import NOISES, SERIES_NOISES, spikes
 
 
 def _law(rhs: str, *algebra: str, end: float = 3.0) -> Problem:
@@ -33,7 +33,28 @@ LAWS = {
     "porous medium": _law("(u*u_xx + u_x**2)/2", "t: 2*t; x: x", "x: x; u: 2*u"),
     "Fisher": _law("u_xx/2 + u*(1 - u)/2"),
 }  # fmt: skip
-POSITIVE = ("porous medium", "Fisher")
+
+
+def _series(law: dict[str, str], algebra: tuple[str, ...], end: float, low: float, high: float) -> Problem:
+    starts = ((low,) * 2, (high,) * 2)
+    return Problem(law=law, algebra=("t: 1", *algebra), dimensions=0, times=(0, end), steps=401, starts=starts)
+
+
+# Laws with a function of the field, and time series.
+WIDER = {
+    "logarithmic source": _law("u_xx/2 - u*log(u)", "u: u*exp(-t)", "x: exp(-t); u: x*u*exp(-t)"),
+    "root diffusion": _law("sqrt(u)*u_xx/2 + u_x**2/(4*sqrt(u))", "t: 2*t; x: x", "x: x; u: 4*u"),
+    "spring": _series({"u_tt": "-2*u - u_t/2"}, ("u: u",), 12, -1, 1),
+    "pendulum": _series({"u_tt": "-2*sin(u) - u_t/4"}, (), 15, -1.5, 1.5),
+    "drag": _series({"u_tt": "2 - u_t**2/2"}, ("u: 1",), 3, 0, 1),
+    "spiral": _series({"u_t": "-u/4 - 2*v", "v_t": "2*u - v/4"}, ("u: u; v: v", "u: -v; v: u"), 10, -1, 1),
+    "Hopf": _series(PROBLEMS["hopf"].law, ("u: -v; v: u",), 6, -1.5, 1.5),
+    "growth": _series({"u_t": "v**2/5 - u/2", "v_t": "v/2"}, ("u: 2*u; v: v",), 4, 0.3, 1),
+}
+# Their generators are compared where roots and logarithms are real.
+WIDER = {name: replace(problem, values=(0.2, 2)) for name, problem in WIDER.items()}
+POSITIVE = ("porous medium", "Fisher", "logarithmic source", "root diffusion")
+OF_SERIES = ("u**2", "u**3", "u**5", "t*u", "cos(3*t)", "u*sin(t)", "u/(1 + 4*u**2)", "exp(-2*u**2)")
 # Those that may have either sign, and those whose sign keeps the law well posed. Some lie outside the dictionary.
 EITHER_SIGN = ("u", "u**2", "u**3", "u*u_x", "u**2*u_x", "u_xxx", "u_xxxxx", "u_x**2", "sin(pi*x/5)", "u*cos(3*t)")
 ONE_SIGN = ("u_xx", "-u_xxxx", "u_txx", "t*u_xx", "u_xx*exp(-x**2/8)", "u_xx/(1 + 4*u**2)")
@@ -61,49 +82,61 @@ class Case:
     arrays: dict[str, Array]
 
 
-def random_case(seed: int) -> Case:
+def random_case(seed: int, laws: dict[str, Problem] = LAWS) -> Case:
     rng = np.random.default_rng([seed, 2718])
 
     def between(low: float, high: float) -> float:
         return float(f"{np.exp(rng.uniform(np.log(low), np.log(high))):.2g}")
 
-    name = str(rng.choice(list(LAWS)))
-    base = replace(LAWS[name], trajectories=int(rng.choice([1, 1, 3, 6])))
+    name = str(rng.choice(list(laws)))
+    base = replace(laws[name], trajectories=int(rng.choice([1, 1, 3, 6])))
     start = random_start(base, rng)
     start = np.exp(start) if name in POSITIVE else start
     arrays = plain = _solved(base, start)
     truth, extra, size = base, "", 0.0
     if rng.random() > PLAIN:
-        present = sp.expand(base.equation.solved["u_t"]).as_coefficients_dict()
-        extra = str(rng.choice([each for each in EITHER_SIGN + ONE_SIGN if each not in map(str, present)]))
-        size, term = between(*EXTRA_SIZES), replace(base, law={"u_t": extra}).equation.solved["u_t"]
-        jets, sign = _jets(plain, base.length), rng.choice([-1, 1]) if extra in EITHER_SIGN else 1
-        weight = sp.Rational(f"{sign * size * rms(jets['u_t']) / rms(evaluate(term, jets)):.2g}")
-        truth = replace(base, law={"u_t": f"{base.law['u_t']} + ({weight})*({extra})"})
+        lhs, extras = next(iter(base.law)), EITHER_SIGN + ONE_SIGN if base.dimensions else OF_SERIES
+        present = sp.expand(base.equation.solved[lhs]).as_coefficients_dict()
+        extra = str(rng.choice([each for each in extras if each not in map(str, present)]))
+        size, term = between(*EXTRA_SIZES), replace(base, law={lhs: extra}).equation.solved[lhs]
+        jets, sign = _jets(plain, base.length), 1 if extra in ONE_SIGN else rng.choice([-1, 1])
+        weight = sp.Rational(f"{sign * size * rms(jets[lhs]) / rms(evaluate(term, jets)):.2g}")
+        truth = _plus(base, lhs, f"({weight})*({extra})")
         try:
             arrays = _solved(truth, start)
         except RuntimeError:
             # The term makes the solution blow up.
-            return random_case(seed + 10**6)
+            return random_case(seed + 10**6, laws)
 
-    u, flaws = arrays["u"], {flaw: between(*FLAW_SIZES) for flaw in NOISES if rng.random() < FLAWED}
+    noises, fields = NOISES if base.dimensions else SERIES_NOISES, base.equation.space.dependent
+    clean, flaws = _values(arrays), {flaw: between(*FLAW_SIZES) for flaw in noises if rng.random() < FLAWED}
+    values = clean
     for flaw, level in flaws.items():
-        u = NOISES[flaw](u, level, rng)
-    noise = rms(u - arrays["u"])
-    visible = rms(arrays["u"] - plain["u"]) > noise
-    imitated = visible and _least_distance(base, start, arrays["u"]) <= noise
+        values = np.array([noises[flaw](u, level, rng) for u in values])
+    noise = rms(values - clean)
+    visible = rms(clean - _values(plain)) > noise
+    imitated = visible and _least_distance(base, start, clean) <= noise
     if rng.random() < FLAWED:
         flaws["spikes"] = between(*SPIKE_SHARES)
-        u = spikes(u, flaws["spikes"], rng)
-    return Case(name, base, truth.equation, extra, size, flaws, visible, imitated, arrays | {"u": u})
+        values = np.array([spikes(u, flaws["spikes"], rng) for u in values])
+    arrays = arrays | dict(zip(fields, values, strict=True))
+    return Case(name, base, truth.equation, extra, size, flaws, visible, imitated, arrays)
 
 
-def _least_distance(base: Problem, start: Array, u: Array) -> float:
-    """From `u` to the solution of the base law from the same start, after one Newton step on its coefficients."""
-    terms, plain = sp.Add.make_args(sp.expand(base.equation.solved["u_t"])), _solved(base, start)["u"]
-    nudged = (replace(base, law={"u_t": f"{base.law['u_t']} + ({term})/100"}) for term in terms)
-    slopes = np.array([(_solved(each, start)["u"] - plain).ravel() for each in nudged]).T
-    return rms((u - plain).ravel() - slopes @ np.linalg.lstsq(slopes, (u - plain).ravel())[0])
+def _plus(problem: Problem, lhs: str, term: str) -> Problem:
+    return replace(problem, law=problem.law | {lhs: f"{problem.law[lhs]} + {term}"})
+
+
+def _values(arrays: dict[str, Array]) -> Array:
+    return np.array([values for name, values in arrays.items() if name not in "tx"])
+
+
+def _least_distance(base: Problem, start: Array, values: Array) -> float:
+    """From `values` to the base law's solution from the same start, after one Newton step on its coefficients."""
+    terms = [(lhs, term) for lhs, rhs in base.equation.solved.items() for term in sp.Add.make_args(sp.expand(rhs))]
+    plain, nudged = _values(_solved(base, start)), (_plus(base, lhs, f"({term})/100") for lhs, term in terms)
+    slopes = np.array([(_values(_solved(each, start)) - plain).ravel() for each in nudged]).T
+    return rms((values - plain).ravel() - slopes @ np.linalg.lstsq(slopes, (values - plain).ravel())[0])
 
 
 def _solved(problem: Problem, start: Array) -> dict[str, Array]:
@@ -111,6 +144,9 @@ def _solved(problem: Problem, start: Array) -> dict[str, Array]:
 
 
 def _jets(arrays: dict[str, Array], length: float) -> dict[str, Array]:
+    if "x" not in arrays:
+        rate = np.gradient(arrays["u"], arrays["t"], axis=1)
+        return arrays | {"u_t": rate, "u_tt": np.gradient(rate, arrays["t"], axis=1)}
     t, x, u = arrays.values()
     ik = 2j * np.pi * fft.rfftfreq(len(x), length / len(x))
     fields = {"u_": u, "u_t": np.gradient(u, t, axis=1)}

@@ -19,6 +19,16 @@ def shared_noise(u: Array, size: float, rng: Generator) -> Array:
     return u + blurred * (size * u.std() / blurred.std())
 
 
+def lingering_noise(u: Array, size: float, rng: Generator) -> Array:
+    """In a series, blurred over one to two steps."""
+    blurred = ndimage.gaussian_filter1d(rng.standard_normal(u.shape), rng.uniform(1, 2))
+    return u + blurred * (size * u.std() / blurred.std())
+
+
+def relative_noise(u: Array, size: float, rng: Generator) -> Array:
+    return u * rng.normal(1, size * u.std() / np.sqrt(np.mean(u**2)), u.shape)
+
+
 def offsets(u: Array, size: float, rng: Generator) -> Array:
     return u + rng.normal(0, size * u.std(), u.shape[2:])
 
@@ -35,4 +45,7 @@ def spikes(u: Array, share: float, rng: Generator) -> Array:
 
 NOISES: dict[str, Callable[[Array, float, Generator], Array]] = {
     each.__name__: each for each in (white_noise, shared_noise, offsets, flicker)
+}
+SERIES_NOISES: dict[str, Callable[[Array, float, Generator], Array]] = {
+    each.__name__: each for each in (white_noise, lingering_noise, relative_noise)
 }

@@ -3,12 +3,22 @@
 from collections.abc import Sequence
 from typing import Any
 
+import sympy as sp
+
 from liediscover import Result
 from liediscover.algebra.exact import proves
 from liediscover.notation.parse import parse
 from liediscover.problems.catalog import Problem
 from liediscover.symbolic.generator import Field
 from liediscover.training.metrics import SAME_ANGLE, GrassmannDistance, field_values
+
+# The coefficient of each term, by left side and term.
+Terms = dict[tuple[str, sp.Expr], float]
+
+
+def terms_of(solved: dict[str, sp.Expr]) -> Terms:
+    sums = {lhs: sp.expand(rhs).as_coefficients_dict() for lhs, rhs in solved.items()}
+    return {(lhs, term): float(c) for lhs, terms in sums.items() for term, c in terms.items() if c}
 
 
 def distance(found: Sequence[Field], known: Sequence[Field], problem: Problem) -> float:

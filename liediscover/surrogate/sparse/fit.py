@@ -16,7 +16,7 @@ from liediscover.surrogate.sparse.selection import Selection, candidates, select
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.equation import Equation
-from liediscover.thresholds import PRECISE, SMALL, SOLVER_ERROR, TERM_GAIN
+from liediscover.thresholds import SMALL, SOLVER_ERROR, TERM_GAIN
 
 FEWEST_ROWS = 12
 # The most terms of a first law, which only serves to design the weak form.
@@ -119,7 +119,8 @@ def _fitted(data: Trajectories) -> SparseFit:
 def _of_either_order(weak: WeakForm, lhs: Term) -> Selection:
     """A law with a fitted constant may hide from the first laws, so the other order gets its turn too."""
     chosen = select(weak, lhs)
-    if chosen.law.residual <= (SMALL if chosen.settled else PRECISE):
+    # A rough law of second order may be the derivative of a better one.
+    if chosen.law.residual <= SMALL and (chosen.settled or lhs.along == "t"):
         return chosen
     both = {lhs.along: chosen, (along := "t" * (3 - len(lhs.along))): select(weak, replace(lhs, along=along))}
     return both[_lower_order(both["t"].law, both["tt"].law).lhs.along]

@@ -13,7 +13,7 @@ from liediscover.notation.numbers import simplest, small_fraction
 from liediscover.surrogate.sparse.dictionary import carriers
 from liediscover.surrogate.sparse.field_law import measured
 from liediscover.surrogate.sparse.regression import INDEPENDENT, best_subsets, least_squares, score
-from liediscover.surrogate.sparse.shapes import A, B, Constant, shapes
+from liediscover.surrogate.sparse.shapes import CONSTANTS, Constant, shapes
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
 from liediscover.thresholds import CONSTANT_COST, PRECISE, RESIDUAL_FLOOR, STANDARD_ERRORS, TERM_GAIN
@@ -52,9 +52,10 @@ def fitted_laws(
     bases, found = [Shaped(start, {}) for start in starts], list[Shaped]()
     most = MOST_NEW + max(map(len, starts))
     for count in range(1, MOST_SHAPES + 1):
-        found += [
-            _refined(weak, lhs, each, common, most) for base in bases for each in _guesses(weak, lhs, base, count)
-        ]
+        for guess in (each for base in bases for each in _guesses(weak, lhs, base, count, base is bases[0])):
+            found.append(_refined(weak, lhs, guess, common, most))
+            if found[-1].residual <= FINEST * RESIDUAL_FLOOR:
+                break
         bases = [best := min(found, key=lambda each: each.score)]
         if best.residual <= RESIDUAL_FLOOR or set(best.templates) <= set(common).union(*starts):
             break
@@ -67,8 +68,11 @@ def _filled(templates: Sequence[Term], values: Mapping[sp.Symbol, sp.Expr]) -> l
     return [Term(term.inner.xreplace(values), term.along, term.factor.xreplace(values)) for term in templates]
 
 
-def _guesses(weak: WeakForm, lhs: Term, base: Shaped, number: int) -> Iterator[Shaped]:
-    """`base` with each of the few shapes that explain the most beyond it, at their best trials."""
+def _guesses(weak: WeakForm, lhs: Term, base: Shaped, number: int, kin: bool) -> Iterator[Shaped]:
+    """`base` with each of the few shapes that explain the most beyond it, at their best trials.
+
+    Rough constants cannot tell the shapes of one variable apart, so with `kin` all of the best one's are given.
+    """
     columns = weak.columns(base.terms)
     basis = np.linalg.qr(columns)[0]
 
@@ -78,15 +82,23 @@ def _guesses(weak: WeakForm, lhs: Term, base: Shaped, number: int) -> Iterator[S
         return rest * (np.linalg.norm(rest, axis=0) > INDEPENDENT * np.linalg.norm(columns, axis=0))
 
     misfit, best = beyond([lhs])[:, 0], []
-    own = {A: sp.Symbol(f"_a{number}"), B: sp.Symbol(f"_b{number}")}
+    own = {symbol: sp.Symbol(f"{symbol}{number}") for symbol in CONSTANTS}
     for shape in shapes(weak, misfit, carriers(weak.space, len(lhs.along))):
         templates = _filled(shape.terms, own)
         trials = [Shaped(templates, dict(zip(own.values(), trial, strict=False))) for trial in shape.trials]
         fits = [(_greedy(beyond(trial.terms), misfit), trial) for trial in trials]
         best.append(min(fits, key=lambda each: each[0]))
     distinct = {str(each[1].templates): each for each in sorted(best, key=lambda each: -each[0])}
-    for _, each in sorted(distinct.values(), key=lambda each: each[0])[:REFINED]:
-        yield Shaped(base.templates + each.templates, base.constants | each.constants)
+    ranked = [each for _, each in sorted(distinct.values(), key=lambda each: each[0])]
+    for i, each in enumerate(ranked):
+        if i < REFINED or (kin and number == 1 and _variables(each) == _variables(ranked[0])):
+            yield Shaped(base.templates + each.templates, base.constants | each.constants)
+
+
+def _variables(law: Shaped) -> set[sp.Symbol]:
+    """Those of its first shape."""
+    first = law.templates[0]
+    return (first.inner if first.factor == 1 else first.factor).free_symbols - set(law.constants)
 
 
 def _greedy(columns: Array, target: Array) -> float:
@@ -115,15 +127,18 @@ def _refined(weak: WeakForm, lhs: Term, guess: Shaped, plain: list[Term], most: 
         templates = [pool.templates[j] for j in best.chosen]
         if templates == law.templates and turn:
             break
-        held = {symbol for term in templates for symbol in (term.inner * term.factor).free_symbols}
-        law = _tuned(weak, lhs, Shaped(templates, {s: c for s, c in pool.constants.items() if s in held}))
+        law = _tuned(weak, lhs, Shaped(templates, pool.constants))
         pool = replace(pool, constants=pool.constants | law.constants)
     return law
 
 
 def _tuned(weak: WeakForm, lhs: Term, law: Shaped) -> Shaped:
     """With the constants that leave the least."""
-    target = weak.columns([lhs])[:, 0]
+    held = {symbol for term in law.templates for symbol in (term.inner * term.factor).free_symbols}
+    law, target = (
+        replace(law, constants={s: c for s, c in law.constants.items() if s in held}),
+        weak.columns([lhs])[:, 0],
+    )
 
     def moved(places: Array) -> Shaped:
         pairs = zip(law.constants.items(), places, strict=True)
@@ -134,7 +149,7 @@ def _tuned(weak: WeakForm, lhs: Term, law: Shaped) -> Shaped:
 
     places = np.clip([(c.value - c.low) / (c.high - c.low) for c in law.constants.values()], 0, 1)
     if law.constants:
-        places = optimize.least_squares(misfit, places, bounds=(0, 1), xtol=1e-12, ftol=1e-4, gtol=None, max_nfev=15).x
+        places = optimize.least_squares(misfit, places, bounds=(0, 1), xtol=1e-12, ftol=1e-4, gtol=1e-15, max_nfev=15).x
     return replace(moved(places), residual=float(np.linalg.norm(misfit(places))))
 
 
@@ -152,8 +167,7 @@ def _rounded(weak: WeakForm, lhs: Term, law: Shaped) -> list[Term]:
     value = float(np.clip(constant.value + np.clip(fit.coefficients[-1], -error, error), constant.low, constant.high))
     exact = _simple(value, min(STANDARD_ERRORS * error, max(error, PRECISE * abs(value))))
     exact = exact if constant.low <= exact <= constant.high else sp.Rational(f"{value:.6g}")
-    rest = Shaped(_filled(law.templates, {symbol: exact}), {s: c for s, c in law.constants.items() if s != symbol})
-    return _rounded(weak, lhs, _tuned(weak, lhs, rest))
+    return _rounded(weak, lhs, _tuned(weak, lhs, replace(law, templates=_filled(law.templates, {symbol: exact}))))
 
 
 def _by(term: Term, symbol: sp.Symbol) -> Iterator[Term]:

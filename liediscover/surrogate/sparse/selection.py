@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import accumulate, islice
 
 import numpy as np
@@ -22,6 +23,7 @@ from liediscover.surrogate.sparse.variation import RUN, Variation, varying_law
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
 from liediscover.thresholds import (
+    CLEAN,
     CLEAR_GAP,
     RARITY,
     RESIDUAL_FLOOR,
@@ -99,10 +101,13 @@ def select(weak: WeakForm, lhs: Term) -> Selection:
     """The shortest law that fits, with the terms that stand out from its noise, and without a solver's error."""
     groups = candidates(weak, lhs)
     laws = short_laws(weak, lhs, groups)
-    chosen = _settled(weak, laws[0], groups)
-    chosen = _with_variation(weak, chosen, groups, [RUN])
+    shaped, first = cache(partial(_with_shapes, weak, laws, groups)), weak.integrands[0]
+    # Weighing a poor law is costly, and on clean data a shape often makes it needless.
+    if laws[0].residual > SOLVER_ERROR and (first.levels <= CLEAN * first.spreads).all() and shaped()[1][0].exact:
+        groups, laws = shaped()
+    chosen = _with_variation(weak, _settled(weak, laws[0], groups), groups, [RUN])
     if _wants_shapes(weak, chosen):
-        groups, laws = _with_shapes(weak, laws, groups)
+        groups, laws = shaped()
         chosen = _with_variation(weak, _settled(weak, laws[0], groups), groups, weak.space.independent)
     # In a series, the error of a time step is one more damping, and nothing tells it from a real one.
     if not (weak.data.is_series or chosen.variations):
@@ -225,7 +230,7 @@ def _with_shapes(
     starts.append([term for term in best.terms if term.along])
     # Without the terms that may be the first of a power series.
     ((usual, _),) = Counter(term.along for term in best.terms).most_common(1)
-    starts.append([term for term in starts[0] if term.along != usual])
+    starts.insert(0, [Term(sp.S.One), *(term for term in starts[0] if term.along != usual and term.inner != 1)])
     common = [term for term in groups[0] if not is_mixed(term, best.lhs)]
     shaped = fitted_laws(weak, best.lhs, list(map(list, dict.fromkeys(map(tuple, starts)))), common)
     known, good = {term for group in groups for term in group}, [terms for worth, terms in shaped if worth < best.score]

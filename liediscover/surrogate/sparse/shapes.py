@@ -12,11 +12,11 @@ from liediscover.surrogate.weak.form import BlockForm, WeakForm
 from liediscover.surrogate.weak.terms import Term
 
 # The constants of a shape.
-A, B = sp.symbols("_a _b")
-# Trial rates, as multiples of one over the range of the variable.
-TRIAL_RATES = (1.0, 2.0, 3.0, 4.5, 6.0, 8.0, 11.0)
+CONSTANTS = A, B, _, _ = sp.symbols("_a _b _c _d")
+# Trial frequencies and rates of growth, as multiples of one over the range of the variable.
+TRIAL_RATES, TRIAL_GROWTHS = (1.0, 2.5, 4.5, 7.5, 11.0), (-6.0, -1.5, 1.5, 6.0)
 # Trial distances of a singular point from that range, as multiples of it; and trial powers.
-TRIAL_DISTANCES = (0.03, 0.2, 0.7, 2.5)
+TRIAL_DISTANCES = (0.05, 0.3, 1.5)
 TRIAL_POWERS = (-2.5, -1.5, -0.5, 0.5, 1.5, 2.5)
 # Frequencies tried for each bump centre on an axis.
 OVERSAMPLING = 3
@@ -35,7 +35,7 @@ class Constant:
 
 @dataclass(frozen=True)
 class Shape:
-    """`terms` hold the symbols `A` and `B`, for which each of `trials` has starting values."""
+    """`terms` hold the first few `CONSTANTS`, for which each of `trials` has starting values."""
 
     terms: list[Term]
     trials: Sequence[Sequence[Constant]] = ((),)
@@ -43,11 +43,9 @@ class Shape:
 
 def shapes(weak: WeakForm, misfit: Array, carriers: list[Term]) -> Iterator[Shape]:
     """A function of t or x multiplies all `carriers`, since a law's coefficients often share it."""
-    for peak in _peaks(weak, misfit, carriers):
-        waves = _waves(list(peak[1]), (A, B))
-        if len(peak[1]) <= 2:
-            among = carriers if len(peak[1]) == 1 else [peak[0]]
-            yield Shape(_times(among, waves), [list(map(_rate, peak[1].values()))])
+    for carrier, peak in _peaks(weak, misfit, carriers):
+        among = carriers if len(peak) == 1 else [carrier]
+        yield Shape(_times(among, _waves(list(peak), CONSTANTS)), [list(map(_rate, peak.values()))])
     for name in weak.space.independent:
         for functions, trials in _of_one(sp.Symbol(name), *weak.data.extents[name]):
             yield Shape(_times(carriers, functions), trials)
@@ -97,7 +95,7 @@ def _of_one(z: sp.Symbol, low: float, high: float) -> Iterator[tuple[list[sp.Exp
     span = high - low
     yield [sp.sin(A * z), sp.cos(A * z)], [[_rate(rate / span)] for rate in TRIAL_RATES]
     if max(-low, high) <= FARTHEST * span:
-        yield [sp.exp(A * z)], [[_rate(sign * rate / span)] for sign in (-1, 1) for rate in TRIAL_RATES]
+        yield [sp.exp(A * z)], [[_rate(rate / span)] for rate in TRIAL_GROWTHS]
     for sign, edge in ((1, -low), (-1, high)):
         shifts = [Constant(edge + d * span, edge + 1e-3 * span, edge + 20 * span) for d in TRIAL_DISTANCES]
         yield [1 / (A + sign * z)], [[shift] for shift in shifts]

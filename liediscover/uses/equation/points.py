@@ -57,7 +57,7 @@ def sampled(data: Trajectories, law: list[str], count: int, rng: np.random.Gener
     inputs += [space.derivative(field, "t") for field, highest in rates.items() if highest > 1]
     inputs += [name for name in law if name not in (*inputs, *outputs)]
 
-    first, highest = data.blocks[0], max(map(space.order, inputs))
+    first, highest = data.blocks[0], max(map(space.order, (*inputs, *outputs)))
     noisy = any(level > CLEAN * first.values[:, i].std() for i, level in enumerate(noise_levels(first)))
     if not noisy:
         data = replace(data, blocks=tuple(without_ripple(block, highest) for block in data.blocks))
