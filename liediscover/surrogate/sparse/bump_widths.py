@@ -59,6 +59,9 @@ def _guess(weak: WeakForm, in_time: float, in_space: float) -> WeakForm:
 
 def best_design(sharp: WeakForm, start: WeakForm, laws: Sequence[FieldLaw]) -> WeakForm:
     """The form in which the terms of `laws` predict held-out blocks best, allowing for its number of rows."""
+    if sharp.data.is_series and not sharp.integrands[0].is_rough.any():
+        # Without noise to average away, wider bumps would only hide a term that swings fast.
+        return sharp
     least, greatest = limits(start)
     start = start if start.design.widths else _guess(sharp, 0.1, 0.1)
 

@@ -13,7 +13,7 @@ from liediscover.surrogate.sparse.dictionary import carriers, dictionary
 from liediscover.surrogate.sparse.field_law import FieldLaw, least_squares_law, shares
 from liediscover.surrogate.sparse.fit import SparseFit
 from liediscover.surrogate.sparse.misfit import unexplained
-from liediscover.surrogate.sparse.orbits import follows_the_state, is_thin
+from liediscover.surrogate.sparse.orbits import is_thin
 from liediscover.surrogate.sparse.rivals import rivals
 from liediscover.surrogate.sparse.rounding import alike, rounded_coefficients
 from liediscover.surrogate.sparse.selection import Selection
@@ -42,7 +42,7 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
         law, reach = chosen.law, _reach(weak, chosen)
         missed = max(missed, *reach.values(), law.residual * (not chosen.noisy))
         others = [*_of_rivals(weak, chosen, min(missed, UNSEEN)), *_of_unseen(weak, chosen, reach)]
-        doubts += [*_of_misfit(fit, chosen), *others, *_of_poor_data(space, law, others), *_of_loose(fit, law)]
+        doubts += [*_of_misfit(weak, chosen), *others, *_of_poor_data(space, law, others), *_of_loose(fit, law)]
         doubts += [*_of_faint(weak, chosen), *_of_variations(weak, chosen)]
         doubts += (_of_one_orbit if space.is_series else _of_plain_data)(fit, law)
         coefficients += _coefficients(weak, chosen)
@@ -98,23 +98,11 @@ def _reach(weak: WeakForm, chosen: Selection) -> dict[Term, float]:
     return {term: float(chosen.weighed.reach[term] * r / ratios[0]) for term, r in zip(common, ratios[1:], strict=True)}
 
 
-def _of_misfit(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
-    weak, law = fit.weak, chosen.law
+def _of_misfit(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:
+    law = chosen.law
     if not chosen.settled or (law.residual > SMALL and unexplained(weak, law) > SMALL):
-        reason = f"holds for the fitted law, which explains {percent(law.residual, rest=True)} of the signal"
-        of_state = weak.data.is_series and law.residual <= SMALL and follows_the_state(weak, law)
-        yield _doubt(weak.space, law, _of_state(fit) if of_state else [], law.residual, reason)
-
-
-def _states(fit: SparseFit) -> list[str]:
-    return [
-        fit.weak.space.derivative(law.lhs.inner.name, "t" * k) for law in fit.laws for k in range(len(law.lhs.along))
-    ]
-
-
-def _of_state(fit: SparseFit) -> list[Term]:
-    """What survives these terms of a series survives any function of its state."""
-    return list(map(Term, monomials(tuple(map(sp.Symbol, _states(fit))), 2)))
+        explained = percent(law.residual, rest=True)
+        yield Doubt((), law.residual, f"holds for the fitted law, which explains {explained} of the signal")
 
 
 def _of_strips(fit: SparseFit) -> Iterator[Doubt]:
@@ -219,9 +207,11 @@ def _of_plain_data(fit: SparseFit, law: FieldLaw) -> Iterator[Doubt]:
 
 
 def _of_one_orbit(fit: SparseFit, law: FieldLaw) -> Iterator[Doubt]:
-    if is_thin(fit.weak, _states(fit)):
-        reason = "the states keep to one orbit or surface, and many laws agree on that"
-        yield _doubt(fit.weak.space, law, _of_state(fit), 1.0, reason, rival=True)
+    space = fit.weak.space
+    states = [space.derivative(each.lhs.inner.name, "t" * k) for each in fit.laws for k in range(len(each.lhs.along))]
+    if is_thin(fit.weak, states):
+        terms = list(map(Term, monomials(tuple(map(sp.Symbol, states)), 2)))
+        yield _doubt(space, law, terms, 1.0, "the states keep to one orbit or surface, and many laws agree there", True)
 
 
 def _of_variations(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:

@@ -15,8 +15,6 @@ from liediscover.surrogate.weak.integrand import Strength
 from liediscover.thresholds import (
     AS_MEASURED,
     BOUND,
-    CLEAN,
-    CLEAR_GAP,
     GATHERING,
     NARROW_GROWTH,
     NOISE_GROWTH,
@@ -48,12 +46,11 @@ def is_noise(weak: WeakForm, law: FieldLaw) -> bool:
     if is_as_measured(weak, law):
         return True
     first, field = weak.integrands[0], weak.space.dependent.index(law.lhs.inner.name)
-    if weak.data.is_series:
-        # In a series, a misfit swings with the signal, and wider bumps average it away as they do noise.
-        rough = first.levels[field] > CLEAN / CLEAR_GAP * first.spreads[field]
-        return bool(rough and law.residual <= SMALL and not follows_the_state(weak, law))
     if _gathering(weak, law) > GATHERING:
         return False
+    if weak.data.is_series:
+        # In a series, a misfit swings with the signal, and wider bumps average it away as they do noise.
+        return bool(first.is_rough[field] and law.residual <= SMALL and not follows_the_state(weak, law))
     implied = noise_multiple(weak, law) * weak.design.strength.scattered * first.scatter_levels[field]
     shows = first.levels[field] >= SHOWING * implied
     up_to, *beyond = _growths(weak, law)

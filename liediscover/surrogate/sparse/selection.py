@@ -101,6 +101,7 @@ def select(weak: WeakForm, lhs: Term) -> Selection:
     """The shortest law that fits, with the terms that stand out from its noise, and without a solver's error."""
     groups = candidates(weak, lhs)
     laws = short_laws(weak, lhs, groups)
+    laws = _down_to_the_noise(weak, laws, sum(map(len, groups))) if weak.data.is_series else laws
     shaped, first = cache(partial(_with_shapes, weak, laws, groups)), weak.integrands[0]
     # Weighing a poor law is costly, and on clean data a shape often makes it needless.
     if laws[0].residual > SOLVER_ERROR and (first.levels <= CLEAN * first.spreads).all() and shaped()[1][0].exact:
@@ -113,6 +114,20 @@ def select(weak: WeakForm, lhs: Term) -> Selection:
     if not (weak.data.is_series or chosen.variations):
         chosen = _without_truncation(weak, chosen, laws, groups)
     return _looked_at_closely(weak, chosen, groups) if chosen.noisy else chosen
+
+
+def _down_to_the_noise(weak: WeakForm, laws: list[FieldLaw], candidates: int) -> list[FieldLaw]:
+    """Where only the measured noise is left, a term need gain no more than chance would. That law then comes first.
+
+    The terms of a series are so alike that several may count only together, and no one of them stands out.
+    """
+    gain = min(np.exp(threshold(weak, candidates) ** 2 / 2 / weak.independent_rows), TERM_GAIN)
+    best = min(laws, key=lambda law: law.residual * gain ** len(law.terms) * RARITY ** sum(map(_is_odd, law.terms)))
+    return [best, *laws] if best.residual > SOLVER_ERROR and is_as_measured(weak, best) else laws
+
+
+def _is_odd(term: Term) -> bool:
+    return term.factor != 1 or not term.inner.is_polynomial()
 
 
 def _with_variation(weak: WeakForm, chosen: Selection, groups: list[list[Term]], axes: Sequence[str]) -> Selection:
@@ -143,14 +158,18 @@ def _looked_at_closely(weak: WeakForm, chosen: Selection, groups: list[list[Term
         return chosen
     law, (scores, reach) = chosen.law, (chosen.weighed.scores, chosen.weighed.reach)
     thresholds = {term: chosen.thresholds[term] for term in (*groups[0], *groups[1]) if term in scores}
-    close = weigh(narrow, measured(narrow, law.lhs, law.terms, law.nuisance), thresholds)
-    clearer = [term for term in close.standing_out if scores[term] <= 1]
+    closer = measured(narrow, law.lhs, law.terms, law.nuisance)
+    if weak.data.is_series:
+        waves = wave_terms(narrow, residuals(narrow, closer), carriers(weak.space, len(law.lhs.along)))
+        thresholds = dict.fromkeys(waves, threshold(narrow, WAVES)) | thresholds
+    close = weigh(narrow, closer, thresholds)
+    clearer = [term for term in close.standing_out if scores.get(term, 0) <= 1]
     scores, reach = (
         wide | {term: each[term] for term in clearer} for wide, each in ((scores, close.scores), (reach, close.reach))
     )
     if weak.data.is_series:
         # Its widest bumps fit best, but are so few that narrower ones may bound a term more tightly.
-        reach |= {term: min(reach[term], each) for term, each in close.reach.items() if scores[term] <= 1}
+        reach |= {term: min(reach[term], each) for term, each in close.reach.items() if scores.get(term, 2) <= 1}
     return replace(chosen, weighed=Weighed(scores, reach))
 
 
@@ -213,7 +232,8 @@ def _clear_part(weak: WeakForm, fuller: FieldLaw, leading: list[Term], threshold
 def _wants_shapes(weak: WeakForm, chosen: Selection) -> bool:
     """A power series of sin u, or of sin x, also fits well, and gives itself away by its many terms."""
     law = chosen.law
-    alongs = Counter(term.along for term in chosen.fuller.terms)
+    several = len(weak.space.dependent) > 1
+    alongs = Counter((term.along, *sorted(map(str, term.inner.free_symbols)) * several) for term in chosen.fuller.terms)
     series = max(alongs.values()) >= 3 and law.residual > RESIDUAL_FLOOR / 100
     varying = any(term.factor != 1 for term in (*chosen.fuller.terms, *chosen.weighed.standing_out[:1]))
     settled = _explained(weak, chosen) if weak.data.is_series else chosen.settled
@@ -233,7 +253,10 @@ def _with_shapes(
     starts.insert(0, [Term(sp.S.One), *(term for term in starts[0] if term.along != usual and term.inner != 1)])
     common = [term for term in groups[0] if not is_mixed(term, best.lhs)]
     shaped = fitted_laws(weak, best.lhs, list(map(list, dict.fromkeys(map(tuple, starts)))), common)
-    known, good = {term for group in groups for term in group}, [terms for worth, terms in shaped if worth < best.score]
+    known, good = (
+        {term for group in groups for term in group},
+        [terms for worth, terms in shaped if RARITY * worth < best.score],
+    )
 
     def offered(laws: Iterable[list[Term]]) -> list[list[Term]]:
         return [*groups, list(dict.fromkeys(term for terms in laws for term in terms if term not in known))]

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from liediscover.arrays import Array
+from liediscover.notation.numbers import simplest
 from liediscover.surrogate.weak.form import BlockForm, WeakForm
 from liediscover.surrogate.weak.terms import Term
 
@@ -20,6 +21,8 @@ TRIAL_DISTANCES = (0.05, 0.3, 1.5)
 TRIAL_POWERS = (-2.5, -1.5, -0.5, 0.5, 1.5, 2.5)
 # Frequencies tried for each bump centre on an axis.
 OVERSAMPLING = 3
+# A rough frequency may be off by this phase across the data.
+PHASE_ERROR = 0.5
 # More than so many of its ranges away from zero, the exponential of a variable overflows.
 FARTHEST = 5
 
@@ -66,10 +69,14 @@ def shapes(weak: WeakForm, misfit: Array, carriers: list[Term]) -> Iterator[Shap
 
 def wave_terms(weak: WeakForm, misfit: Array, carriers: list[Term]) -> list[Term]:
     """The sinusoids in t and x that stand out most in `misfit`, with their frequencies only roughly fitted."""
+
+    def rough(name: str, value: float) -> sp.Rational:
+        return simplest(value, min(PHASE_ERROR / np.ptp(weak.data.extents[name]), value / 20))
+
     return [
         term
         for carrier, peak in _peaks(weak, misfit, carriers)
-        for term in _times([carrier], _waves(list(peak), [sp.Rational(f"{value:.2g}") for value in peak.values()]))
+        for term in _times([carrier], _waves(list(peak), [rough(name, value) for name, value in peak.items()]))
     ]
 
 

@@ -17,7 +17,7 @@ from liediscover.surrogate.weak.bumps import sharp_widths
 from liediscover.surrogate.weak.quadrature import HIGHEST_DERIVATIVE, rules
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.taylor import evaluate
-from liediscover.thresholds import CLEAN
+from liediscover.thresholds import CLEAN, CLEAR_GAP
 
 
 @dataclass(frozen=True)
@@ -123,6 +123,11 @@ class Integrand:
         known = ... if self.block.masked is None else ~self.block.masked[:4]
         return np.array([rms(field[known]) for field in removed.swapaxes(0, 1)])
 
+    @property
+    def is_rough(self) -> Array:
+        """For each field, whether it has more noise than a good solver or rounding leaves."""
+        return self.levels > CLEAN / CLEAR_GAP * self.spreads
+
     def _without_bias(self, inner: sp.Expr) -> sp.Expr:
         """The polynomial whose mean under the noise is `inner`: u³ − 3σ²u for u³."""
         if inner.is_Atom or not inner.is_polynomial():
@@ -135,7 +140,7 @@ class Integrand:
 
     def _notable(self, levels: Array) -> Array:
         """Rounding can be steady or shared too, and is no flaw of an instrument."""
-        return np.where(levels > CLEAN / 10 * self.spreads[:, None], levels, 0)
+        return np.where(levels > CLEAN / CLEAR_GAP * self.spreads[:, None], levels, 0)
 
     def _by_field(self, numbers: Array) -> Array:
         return numbers.reshape(-1, *[1] * len(self.block.axes))
