@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -86,7 +86,7 @@ def _uncertainty(header: dict[str, Any], space: JetSpace, equation: Equation | N
 
     def decoded(entry: dict[str, Any]) -> Doubt:
         terms = tuple((lhs, Equation.from_text(space, {lhs: text}).solved[lhs]) for lhs, text in entry["terms"])
-        return Doubt(**entry | {"terms": terms})
+        return replace(Doubt(**entry), terms=terms)
 
     doubts, small = (tuple(map(decoded, header.get(key, ()))) for key in ("doubts", "small"))
     return Uncertainty(doubts, small, Equation.from_text(space, header["core"]) if header.get("core") else None)

@@ -40,7 +40,7 @@ def beyond_the_flow(fields: Sequence[Field], samples: Samples, angle: float = SA
     space, points = samples.space, samples.points
     (time,), scales = space.independent, [[points[name].std() or 1] for name in space.dependent]
     flow = np.array([samples.values[space.derivative(name, time)] for name in space.dependent]) / scales
-    kept, span, along = [], np.zeros((flow.size, 0)), False
+    kept, span, along = list[int](), np.zeros((flow.size, 0)), False
     for i, field in enumerate(fields):
         moves = np.nan_to_num(velocity(field, points), posinf=0, neginf=0)
         own, carried = moves[1:], moves[0] * (points[time].std() or 1) * flow

@@ -41,7 +41,7 @@ def of_trajectories(data: Trajectories) -> Preview:
 
 
 def _of_series(data: Trajectories) -> Preview:
-    parts = []
+    parts: list[Array] = []
     for block in data.blocks[:SERIES_RUNS]:
         (axis,), smoother = block.axes, Smoother(block)
         kept = np.arange(len(axis))[:: min(1 + len(axis) * min(len(data), SERIES_RUNS) // SERIES_POINTS, SERIES_STRIDE)]

@@ -114,7 +114,7 @@ def _of_columns(
         return None
     values, records = np.array(list(columns.values())), []
     for rows in runs:
-        own = options.dt * np.arange(rows.sum()) if options.dt or times is None else times[rows]  # type: ignore[operator]
+        own = options.dt * np.arange(rows.sum()) if options.dt or times is None else times[rows]
         records.append((np.sort(own), values[:, rows][:, np.argsort(own, kind="stable")]))
     # Points that are scattered in space are no motion of x.
     if any(role(key) == "x" and _likeness(records[0][1][i]) < ALIKE for i, key in enumerate(columns)):
@@ -214,8 +214,8 @@ def _pieces(times: Array, values: Array) -> list[Record]:
     rows = np.vstack([times, values])[:, order]
     rows = rows[:, np.diff(rows, prepend=np.nan).any(axis=0)]
     steps = np.diff(rows[0])
-    wide = np.flatnonzero(steps > WIDE_GAP * np.median(steps)) if len(steps) else np.zeros(0, int)
+    long = np.flatnonzero(steps > WIDE_GAP * np.median(steps)) if len(steps) else np.zeros(0, int)
     # Steps that grow steadily, as those of an adaptive solver do, are no gaps.
-    wide = [i for i in wide if steps[i] > WIDE_GAP * np.median(steps[max(i - FEWEST_TIMES, 0) : i + FEWEST_TIMES])]
+    wide = [i for i in long if steps[i] > WIDE_GAP * np.median(steps[max(i - FEWEST_TIMES, 0) : i + FEWEST_TIMES])]
     cuts = sorted(sorted(wide, key=lambda i: -steps[i])[:MOST_CUTS])
     return [(piece[0], piece[1:]) for piece in np.split(rows, [i + 1 for i in cuts], axis=1)]

@@ -51,10 +51,9 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
                 added = expanded(value * term.expression(space))
                 reason = f"broken by {percent(share)}, by the term {pretty(rounded(added.evalf(), 3))}"
                 small.append(Doubt(((_side(space, law), added),), float(share), reason))
-    core = equation.plus((lhs, -value) for each in small for lhs, value in each.terms)
+    core = equation.plus((lhs, -value) for each in small for lhs, value in each.terms) if small else None
     doubts.sort(key=lambda each: -each.share)
     curves = tuple(curve(weak, chosen.law, each) for chosen in fit.selections for each in chosen.variations)
-    core = core if small else None
     return Uncertainty(tuple(doubts), tuple(small), core, tuple(coefficients), min(missed, 1.0), curves)
 
 

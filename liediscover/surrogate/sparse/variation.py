@@ -56,8 +56,8 @@ def _along(
     """The score, the axis, the terms that vary and the others, by adding one that varies at a time."""
     groups = {term: [term, *_modes(weak, term, along)] for term in carriers}
     every = list(dict.fromkeys([lhs, *offered, *(mode for group in groups.values() for mode in group)]))
-    columns = weak.columns(every)
-    columns = dict(zip(every, triangular(columns / (np.linalg.norm(columns, axis=0) + 1e-300)).T, strict=True))
+    matrix = weak.columns(every)
+    columns = dict(zip(every, triangular(matrix / (np.linalg.norm(matrix, axis=0) + 1e-300)).T, strict=True))
     both = np.array([columns[term] for term in (*offered, lhs)]).T
 
     def tried(varying: list[Term]) -> tuple[float, str, list[Term], list[Term]]:
