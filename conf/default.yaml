@@ -3,16 +3,21 @@ format: 1
 seed: 0
 
 data: # null: guessed from the file
-  source: null # a file, a typed equation, a built-in name or a list of files; INPUT sets it
+  source: null # a file, a folder, a typed equation, a built-in name or a list of files; INPUT sets it
   field: null # key of the field, or several with commas; KEY[0] is one component
   t: null # key or file of each coordinate
   x: null
   y: null
   z: null
-  dt: null # or its step, from zero; dx also serves y and z where they have nothing else
+  dt: null # or its step; dx also serves y and z where they have nothing else
   dx: null
   dy: null
   dz: null
+  t0: null # where a coordinate with a step starts; null: at zero
+  x0: null
+  y0: null
+  z0: null
+  sheet: null # the one sheet of an Excel workbook to read
   axes: null # order of the field's axes, such as xt or ntxyc (n: trajectory, c: component)
   names: null # what to call the fields, such as [h, q]; null: u, v, w
   # These make the input a labelled table. `field` then lists its input columns; null: all numeric ones.

@@ -29,6 +29,7 @@ class Range:
 
 SEEDS, STEPS = Range(0, 2**32 - 1), Range(1e-300, 1e300)
 Count = Annotated[int, Range(1)]
+Origin = Annotated[float | None, Range(-1e300, 1e300)]
 Share = Annotated[float, Range(0, 1)]
 
 
@@ -44,6 +45,11 @@ class DataConfig:
     dx: Annotated[float | None, STEPS]
     dy: Annotated[float | None, STEPS]
     dz: Annotated[float | None, STEPS]
+    t0: Origin
+    x0: Origin
+    y0: Origin
+    z0: Origin
+    sheet: str | None
     axes: str | None
     names: list[str] | None
     target: str | None

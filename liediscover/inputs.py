@@ -2,10 +2,11 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Generator, Iterable, Mapping
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from difflib import get_close_matches
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -21,9 +22,11 @@ from liediscover.errors import InputError
 from liediscover.io import long_format
 from liediscover.io.axis_order import Layout, layouts
 from liediscover.io.contents import Contents, Stored, is_numeric, lengths, part
+from liediscover.io.folders import MOST_FILES, is_folder
 from liediscover.io.readers.memory import as_array, from_memory
-from liediscover.io.readers.registry import BY_SUFFIX, opened, reading
+from liediscover.io.readers.registry import has_known_suffix, opened, reading
 from liediscover.io.series import read_series
+from liediscover.io.sources import Part, parts_in, parts_of
 from liediscover.io.subsampling import MOST_TRAJECTORIES
 from liediscover.io.table_columns import read_columns
 from liediscover.io.to_table import tabulated
@@ -31,7 +34,7 @@ from liediscover.io.to_trajectories import joined, load
 
 # Each open layout costs a fit; among more than this many, the user must choose.
 MOST_LAYOUTS = 4
-GRID_OPTIONS = (*"txyz", "dt", "dx", "dy", "dz", "axes", "names")
+GRID_OPTIONS = (*"txyz", "dt", "dx", "dy", "dz", "t0", "x0", "y0", "z0", "axes", "names")
 
 
 def read_study(source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None) -> Study:
@@ -58,25 +61,25 @@ def read_source(
     """
     if is_typed(source):
         raise InputError("this needs trajectories, and a typed equation has none; pass a data file")
-    sources = as_list(source)
     beside = {name: as_array(name, values) for name, values in (given or {}).items()}
     parts: list[Trajectories] = []
     flags = None
-    for each in sources:
-        with _contents(each, seed) as contents, reading(each if isinstance(each, str | PathLike) else "the data"):
-            contents, chosen = _with_coordinates(contents, beside, options)
-            try:
-                grids = long_format.gridded(contents, chosen) if long_format.is_long(contents) else [contents]
-                possible = [layouts(grid, chosen) for grid in grids]
-            except InputError:
-                # What cannot be a field may be a time series.
-                if (series := read_series(contents, chosen, budget / len(sources))) is None:
-                    raise
-                parts.append(series)
-                continue
-            for grid, ways in zip(grids, possible, strict=True):
-                flags, loaded = _loaded(grid, ways, flags, budget / (len(sources) * len(grids)))
-                parts.append(loaded)
+    with closing(_parts(as_list(source), options, seed)) as found:
+        for contents, chosen, name, share in found:
+            with reading(name):
+                contents, chosen = _with_coordinates(contents, beside, chosen)
+                try:
+                    grids = long_format.gridded(contents, chosen) if long_format.is_long(contents) else [contents]
+                    possible = [layouts(grid, chosen) for grid in grids]
+                except InputError:
+                    # What cannot be a field may be a time series.
+                    if (series := read_series(contents, chosen, budget * share)) is None:
+                        raise
+                    parts.append(series)
+                    continue
+                for grid, ways in zip(grids, possible, strict=True):
+                    flags, loaded = _loaded(grid, ways, flags, budget * share / len(grids))
+                    parts.append(loaded)
     return joined(parts, options.names)
 
 
@@ -87,10 +90,11 @@ def read_table(source: Any, options: DataConfig, target: str) -> Table:
         name = each if isinstance(each, str | PathLike) else None
         if name and not Path(name).exists():
             raise InputError(f"no such file: '{name}'; pass a table that has the column '{target}'")
-        held = opened(Path(name), labelled=True) if name else nullcontext(from_memory(each))
+        held = opened(Path(name), True, options.sheet) if name else nullcontext(from_memory(each))
         with held as contents, reading(name or "the data"):
-            columns, ignored = read_columns(contents, target, options, len(sources))
-        parts.append(columns)
+            for sheet in (contents, *contents.others):
+                columns, ignored = read_columns(sheet, target, options, len(sources) * (1 + len(contents.others)))
+                parts.append(columns)
         if len({str({key: values.shape[1:] for key, values in sorted(part.items())}) for part in parts}) > 1:
             raise InputError("the tables have different columns; pass --field with those that they share")
     arrays = {key: np.concatenate([each[key] for each in parts]) for key in parts[0]}
@@ -104,14 +108,12 @@ def is_typed(source: Any) -> bool:
     def typed(each: Any) -> bool:
         if not isinstance(each, str):
             return type(each).__module__.startswith("sympy.")
-        return bool(re.search(r"=|\b\w_[txyz]+\b(?![./])", each)) and not (os.path.lexists(each) or _names_a_file(each))
+        return bool(re.search(r"=|\b\w_[txyz]+\b(?![./])", each)) and not (
+            os.path.lexists(each) or has_known_suffix(each)
+        )
 
     parts = source if isinstance(source, list | tuple) else [source]
     return bool(parts) and all(map(typed, parts))
-
-
-def _names_a_file(text: str) -> bool:
-    return any(text.lower().endswith(suffixes) for suffixes in BY_SUFFIX.values())
 
 
 def as_list(source: Any) -> list[Any]:
@@ -119,8 +121,9 @@ def as_list(source: Any) -> list[Any]:
     several = isinstance(source, list | tuple) and all(
         isinstance(each, str | PathLike | Mapping) or getattr(each, "ndim", 0) > 1 for each in source
     )
-    if several and not 0 < len(source) <= MOST_TRAJECTORIES:
-        raise InputError(f"{len(source)} inputs were given; pass from 1 to {MOST_TRAJECTORIES}")
+    most = MOST_FILES if several and all(isinstance(each, str | PathLike) for each in source) else MOST_TRAJECTORIES
+    if several and not 0 < len(source) <= most:
+        raise InputError(f"{len(source)} inputs were given; pass from 1 to {most}")
     return list(source) if several else [source]
 
 
@@ -132,7 +135,8 @@ def located(options: DataConfig, source: Any) -> DataConfig:
         return replace(options, source=as_typed(source))
 
     def absolute(name: Any) -> str:
-        return str(Path(name).resolve() if Path(name).is_file() else name)
+        found = Path(name).is_file() or (is_folder(name) and not _is_built_in(name))
+        return str(Path(name).resolve() if found else name)
 
     sources = as_list(source)
     names: list[Any] = list(map(absolute, sources)) if all(isinstance(s, str | PathLike) for s in sources) else [None]
@@ -171,28 +175,42 @@ def _loaded(contents: Contents, possible: list[Layout], earlier: str | None, sha
     return left[0].flags, replace(data, notes=(*data.notes, note))
 
 
-@contextmanager
-def _contents(source: Any, seed: int) -> Iterator[Contents]:
+def _parts(sources: list[Any], options: DataConfig, seed: int) -> Generator[Part, None, None]:
+    def is_file(source: Any) -> bool:
+        return isinstance(source, str | PathLike) and Path(source).is_file()
+
+    for files, group in groupby(sources, is_file):
+        members = list(group)
+        for each in [members] if files else members:
+            found = parts_of(each, options) if files else _parts_of_other(each, options, seed)
+            for contents, chosen, name, share in found:
+                yield contents, chosen, name, share * (len(members) if files else 1) / len(sources)
+
+
+def _parts_of_other(source: Any, options: DataConfig, seed: int) -> Iterable[Part]:
+    """Of an object, a built-in problem or a folder. A folder that has a problem's name is written `./name`."""
     if not isinstance(source, str | PathLike):
-        yield from_memory(source)
-    elif Path(source).is_file() or (simulated := _simulated(source, seed)) is None:
-        with opened(Path(source)) as contents:
-            yield contents
-    else:
-        yield simulated
-
-
-def _simulated(source: str | PathLike, seed: int) -> Contents | None:
+        return [(from_memory(source), options, "the data", 1)]
+    if is_folder(source) and not _is_built_in(source):
+        return parts_in(source, options)
     from liediscover.problems.catalog import PROBLEMS
     from liediscover.problems.simulator import simulate
 
-    if source in PROBLEMS:
-        return Contents("simulated", simulate(PROBLEMS[str(source)], seed))
-    if not Path(source).exists():
-        near = get_close_matches(str(source), PROBLEMS, n=1, cutoff=0.8)
-        hint = f"did you mean the built-in '{near[0]}'?" if near else f"pass a file or one of {', '.join(PROBLEMS)}"
-        raise InputError(f"no such file: '{source}'; {hint}")
-    return None
+    if _is_built_in(source):
+        return [(Contents("simulated", simulate(PROBLEMS[str(source)], seed)), options, source, 1)]
+    if Path(source).exists():
+        return parts_of([source], options)
+    near = get_close_matches(str(source), PROBLEMS, n=1, cutoff=0.8)
+    hint = f"did you mean the built-in '{near[0]}'?" if near else f"pass a file or one of {', '.join(PROBLEMS)}"
+    raise InputError(f"no such file: '{source}'; {hint}")
+
+
+def _is_built_in(source: str | PathLike) -> bool:
+    if not (isinstance(source, str) and source.isidentifier()):
+        return False
+    from liediscover.problems.catalog import PROBLEMS
+
+    return source in PROBLEMS
 
 
 def _with_coordinates(

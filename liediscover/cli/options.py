@@ -15,6 +15,8 @@ READING: Flags = {
     "field": ("data.field", "KEY[,KEY]", "the fields in the file, or a table's inputs; KEY[0] is one component"),
     **{name: (f"data.{name}", "KEY|FILE", f"the {name} coordinates") for name in "txyz"},
     **{f"d{name}": (f"data.d{name}", "STEP", f"the step in {name}, in place of coordinates") for name in "txyz"},
+    **{f"{name}0": (f"data.{name}0", "START", f"the first {name}, with --d{name} (default 0)") for name in "txyz"},
+    "sheet": ("data.sheet", "NAME", "the one sheet of an Excel workbook to read"),
     "axes": ("data.axes", "ORDER", "order of the field's axes, such as xt or ntxyc (n: trajectory, c: component)"),
     "target": ("data.target", "COLUMN", "read a labelled table, and find the invariances of this column"),
     "names": ("data.names", "NAME[,NAME]", "what to call the fields (default u, v, w)"),
@@ -28,7 +30,7 @@ RUNNING: Flags = {
 def add_input(parser: ArgumentParser, flags: Flags) -> None:
     parser.epilog = "Any config key can be set as --section.key VALUE, such as --search.iterations 10."
     parser.add_argument(
-        "input", metavar="INPUT", nargs="+", help="data files, an equation in quotes, or the name of a built-in problem"
+        "input", metavar="INPUT", nargs="+", help="data files or folders, an equation in quotes, or a built-in problem"
     )
     parser.add_argument("--config", metavar="FILE", action="append", default=[], help="YAML file or named config")
     for flag, (_, metavar, text) in flags.items():

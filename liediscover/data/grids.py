@@ -1,5 +1,6 @@
 """Raw coordinates and values, made into a `Block`."""
 
+from itertools import pairwise
 from math import floor, log10
 
 import numpy as np
@@ -20,6 +21,8 @@ SEAM_ROUGHNESS = 5.0
 # Sixth differences of white noise are 3.6 times its fourth ones; those of a resolved field are far less.
 WHITE_GROWTH = 3.0
 TIMES_AVERAGED = 4
+# A restart repeats a time to within this share of a step, and its frame to within this share of a step's change.
+SAME_TIME, SAME_FRAME = 1e-4, 0.2
 
 
 def block(values: Array, coordinates: dict[str, Array], keys: dict[str, str]) -> Block:
@@ -44,6 +47,19 @@ def block(values: Array, coordinates: dict[str, Array], keys: dict[str, str]) ->
             masked = None if masked is None else np.delete(masked, -1, axis=position - 1)
         axes.append(Axis(name, points, periodic and _joins_smoothly(values, position)))
     return Block(values, tuple(axes), masked)
+
+
+def without_repeats(times: Array, values: Array) -> tuple[Array, Array, bool]:
+    """Of frames (field, t, ...) with one time and nearly one content, the last; and whether there were any such."""
+    order = np.argsort(times, kind="stable")
+    steps = np.diff(times[order].astype(float))
+    same = steps <= SAME_TIME * np.median(steps) if np.isfinite(steps).all() and steps.any() else np.zeros(0, bool)
+    if not same.any() or same.all():
+        return times, values, False
+    changes = np.array([rms(np.nan_to_num(values[:, b] - values[:, a])) for a, b in pairwise(order)])
+    around = np.interp(np.arange(len(same)), np.flatnonzero(~same), changes[~same])
+    kept = order[np.append(~same | (changes > SAME_FRAME * around), True)]
+    return times[kept], values[:, kept], len(kept) < len(times)
 
 
 def is_even(points: Array) -> bool:

@@ -46,6 +46,9 @@ def layouts(contents: Contents, options: DataConfig) -> list[Layout]:
     wanted = [roles.split_component(key, contents.arrays) for key in roles.fields(contents, named, options)]
     key = wanted[0][0]
     array, stated = contents.arrays[key], _stated(key, contents, options)
+    if "x" in named and named["x"].points is None and "y" not in named and "y" in (stated or ""):
+        # The step in x also serves the other axes.
+        named |= {z: replace(named["x"], start=getattr(options, f"{z}0")) for z in "yz" if z not in named}
     # An array that is only called y may be no coordinate, and the format's order may not suit the user's coordinates.
     firm = {name: c for name, c in named.items() if name in "tx" or getattr(options, name) or "x" not in named}
     firm = firm if len(firm) == len(lengths(array)) else named

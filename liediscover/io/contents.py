@@ -1,6 +1,6 @@
 """What a reader hands on: named arrays that need not be in memory, and what the format says about them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any, Protocol
@@ -44,6 +44,8 @@ class Contents:
     """`fields`, `coordinates` (t, x, ... to key) and `orders` (key to one letter an axis) are the format's own word.
 
     They are empty where the format has no convention. `notes` tell the user about choices made in reading.
+    `others` are further trajectories in the same file, each with arrays of its own. A `spare` array is the field only
+    if it is asked for, or if there is no other.
     """
 
     kind: str
@@ -53,6 +55,27 @@ class Contents:
     orders: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)
+    others: tuple["Contents", ...] = ()
+    spare: tuple[str, ...] = ()
+
+
+def stacked(arrays: Sequence[Stored]) -> View:
+    """Along a new first axis."""
+
+    def read(index: Index) -> Array:
+        chosen = arrays[index[0]]
+        return np.stack([each[index[1:]] for each in chosen]) if isinstance(chosen, Sequence) else chosen[index[1:]]
+
+    return View((len(arrays), *arrays[0].shape), np.result_type(*{each.dtype for each in arrays}), read)
+
+
+def concatenated(arrays: Sequence[Stored]) -> View:
+    """Along the first axis."""
+
+    def row(array: Stored, i: int) -> View:
+        return View(array.shape[1:], array.dtype, lambda index: np.asarray(array[i, *index]))
+
+    return stacked([row(array, i) for array in arrays for i in range(array.shape[0])])
 
 
 def lengths(array: Stored) -> tuple[int, ...]:

@@ -31,7 +31,7 @@ def gridded(contents: Contents, options: DataConfig) -> list[Contents]:
     """One grid for each trajectory. A grid point without a row is NaN."""
     longest = max(lengths(array) for array in contents.arrays.values())
     columns = {key: part(array, ()) for key, array in contents.arrays.items() if lengths(array) == longest}
-    keys = named_coordinates({key: c for key, c in columns.items() if is_numeric(c)}, {}, options)
+    keys = named_coordinates({key: c for key, c in columns.items() if is_numeric(c)}, contents.coordinates, options)
     # In a table, y is a common name for the field itself.
     keys = {name: key for name, key in keys.items() if name in "tx" or getattr(options, name) or _repeats(columns[key])}
     if missing := [name for name in "tx" if name not in keys]:

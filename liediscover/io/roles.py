@@ -2,24 +2,28 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 from math import prod
 
 import numpy as np
 
-from liediscover.arrays import Array
+from liediscover.arrays import Array, rms
 from liediscover.config import DataConfig
+from liediscover.data.trajectories import FIELD_NAMES
 from liediscover.errors import InputError
 from liediscover.io.contents import Contents, Stored, is_numeric, lengths, listing, part
 from liediscover.io.spellings import DERIVATIVE, FIELDS, ROLES, find, role, stem
 
 # A list of coordinates for each trajectory is loaded whole, up to this many values.
 MOST_COORDINATES = 20_000_000
+# Arrays are compared at so many points of each axis. One within this share of another's spread is its noisy copy.
+SAMPLED, COPY = 24, 0.5
 
 
 @dataclass(frozen=True)
 class Coordinate:
-    """`points` has shape (point,) or (trajectory, point). A bare `step` leaves their number to the field.
+    """`points` has shape (point,) or (trajectory, point). A bare `step` from `start` leaves their number open.
 
     A meshgrid also tells which of the field's axes is its own: `mesh` is its shape, and `axis` that position.
     """
@@ -29,6 +33,7 @@ class Coordinate:
     step: float = 0.0
     mesh: tuple[int, ...] = ()
     axis: int = 0
+    start: float | None = None
 
     def fits(self, letter: str, sizes: dict[str, int]) -> bool:
         """Whether this can be the axis `letter` of a field with these axes, in the order in which they are stored."""
@@ -54,7 +59,8 @@ def named_coordinates(arrays: Mapping[str, Stored], stated: Mapping[str, str], o
                 raise _no_such_key(name, options, arrays)
     taken = {*keys.values(), *(options.field or "").split(",")}
     free = [key for key in arrays if key not in taken]
-    guessed = {name: stated[name] if stated.get(name) in free else find(free, ROLES[name]) for name in "txyz"}
+    unstated = [key for key in free if key not in stated.values() or keys]
+    guessed = {name: stated[name] if stated.get(name) in free else find(unstated, ROLES[name]) for name in "txyz"}
     return {name: key for name in "txyz" if (key := keys.get(name) or guessed[name])}
 
 
@@ -97,6 +103,12 @@ def coordinates(contents: Contents, options: DataConfig) -> dict[str, Coordinate
             found[name] = Coordinate(f"--d{name}", step=step)
         elif name not in found and stored and (step := float(part(contents.arrays[stored], ()).real)) > 0:
             found[name] = Coordinate(stored, step=step)
+        if (start := getattr(options, f"{name}0")) is not None and name in found:
+            if found[name].points is not None:
+                raise InputError(
+                    f"--{name}0 goes with a step, but '{found[name].key}' lists {name}; add --d{name} STEP"
+                )
+            found[name] = replace(found[name], start=start)
     return {name: found[name] for name in "txyz" if name in found}
 
 
@@ -151,14 +163,25 @@ def fields(contents: Contents, taken: Mapping[str, Coordinate], options: DataCon
     grids = {key: a for key, a in grids.items() if not ((line := as_coordinate(key, a)) and line.mesh)} or grids
     if not grids:
         raise InputError(f"no field among {listing(contents.arrays)}; a field is a numeric array over time and space")
+    grids = {key: array for key, array in grids.items() if key not in contents.spare} or grids
     sizes = {c.points.shape[-1] for c in taken.values() if c.points is not None}
     grids = {key: array for key, array in grids.items() if sizes <= set(array.shape)} or grids
     if named := [key for spellings in FIELDS if (key := find(grids, spellings))]:
         return named
     grids = {key: array for key, array in grids.items() if not DERIVATIVE.fullmatch(stem(key))} or grids
-    if len(grids) > 1:
+    if len(grids) > 1 and not _one_system(list(grids.values())):
         raise InputError(f"the field could be any of {listing(grids)}; choose one or several with --field KEY[,KEY]")
     return list(grids)
+
+
+def _one_system(arrays: list[Stored]) -> bool:
+    """Whether these can be the fields of one law: of one shape, and none a copy of another or the same at all times."""
+    if len(arrays) > len(FIELD_NAMES) or len(set(map(lengths, arrays))) > 1:
+        return False
+    index = tuple(slice(None, None, 1 + n // SAMPLED) for n in lengths(arrays[0]))
+    samples = [np.nan_to_num(np.real(part(array, index)).astype(float), posinf=0, neginf=0) for array in arrays]
+    varying = all(np.ptp(each, axis=axis).any() for each in samples for axis in range(each.ndim))
+    return varying and all(rms(a - b) > COPY * min(a.std(), b.std()) for a, b in combinations(samples, 2))
 
 
 def split_component(key: str, arrays: Mapping[str, Stored]) -> tuple[str, int | None]:

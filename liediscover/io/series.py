@@ -13,7 +13,7 @@ from liediscover.errors import InputError
 from liediscover.io.contents import COMPONENT, TRAJECTORY, Contents, is_numeric, lengths, listing, part
 from liediscover.io.long_format import counts_rows, runs_of
 from liediscover.io.roles import resolved, split_component
-from liediscover.io.spellings import FIELDS, ROLES, find, role, stem
+from liediscover.io.spellings import FIELDS, ROLES, find, is_time, role, stem
 from liediscover.io.subsampling import MOST_TRAJECTORIES, MOST_VALUES
 from liediscover.io.to_trajectories import FEWEST_POINTS, real_fields
 
@@ -57,6 +57,7 @@ def read_series(contents: Contents, options: DataConfig, share: float = 1.0) -> 
             raise InputError(f"--field names a component that is not among {', '.join(labels)}; count them from 0")
         labels, records = names, [(t, values[[labels.index(name) for name in names]]) for t, values in records]
     ignored = tuple(key for key in contents.arrays if key not in (time, label) and not _is_used(key, labels))
+    records = [(t + (options.t0 or 0), values) for t, values in records] if options.dt else records
     data = _assembled("--dt" if options.dt else str(time), labels, records, share)
     units = {name: contents.units[key] for name, key in data.keys.items() if key in contents.units}
     notes += [f"'{data.keys[name]}' is measured in {unit}" for name, unit in units.items()]
@@ -74,11 +75,12 @@ def _time_key(contents: Contents, keys: list[str], options: DataConfig) -> str |
     if options.t:
         return resolved(options.t, {key: contents.arrays[key] for key in keys})
     named = [contents.coordinates.get("t"), find(keys, ROLES["t"])]
-    named += [key for key in keys if re.fullmatch(r"(?i)(t|time|elapsed)[_ /-]\w{1,12}|years?|days?|sec\w*", stem(key))]
+    named += [key for key in keys if is_time(key)]
     if found := next((key for key in named if key in keys), None):
         return found
     first = contents.arrays[keys[0]]
-    rises = contents.kind.startswith("CSV") and len(lengths(first)) == 1 and (np.diff(part(first, ()).real) > 0).all()
+    tabular = contents.kind.startswith(("CSV", "Excel")) and len(lengths(first)) == 1
+    rises = tabular and (np.diff(part(first, ()).real) > 0).all()
     return keys[0] if rises and not options.dt else None
 
 

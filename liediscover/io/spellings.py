@@ -52,3 +52,8 @@ def find(keys: Iterable[str], spellings: tuple[str, ...]) -> str | None:
 def role(key: str) -> str | None:
     """The letter of the axis that `key` names, if any."""
     return next((letter for letter, spellings in ROLES.items() if find([key], spellings)), None)
+
+
+def is_time(key: str) -> bool:
+    """Also with its unit, as in `t_ms`, or as nothing but a unit."""
+    return role(key) == "t" or bool(re.fullmatch(r"(?i)(t|time|elapsed)[_ /-]\w{1,12}|years?|days?|sec\w*", stem(key)))

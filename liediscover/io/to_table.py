@@ -14,7 +14,7 @@ from liediscover.errors import InputError
 from liediscover.io.readers.memory import as_array
 from liediscover.io.spellings import RESERVED
 
-FEWEST_ROWS = 200
+FEWEST_ROWS = 30
 # A column with no more values than this holds codes, along which there is no gradient. As a target it holds classes.
 FEW_VALUES = 10
 MOST_CLASSES = 100

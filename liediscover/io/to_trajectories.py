@@ -10,6 +10,7 @@ import numpy as np
 
 from liediscover.arrays import Array, rms
 from liediscover.data import grids
+from liediscover.data.curvature import curvature_notes
 from liediscover.data.trajectories import AXIS_NAMES, FIELD_NAMES, Trajectories
 from liediscover.errors import InputError
 from liediscover.io.axis_order import Layout
@@ -53,6 +54,8 @@ def load(contents: Contents, layout: Layout, share: float = 1.0) -> Trajectories
     alike: dict[bytes, tuple[dict[str, Array], list[Array]]] = {}
     for (n, window, _), values in zip(kept, real, strict=True):
         lines = {name: _points(c, n, indices) for (name, c), indices in zip(coordinates.items(), window, strict=True)}
+        lines["t"], values, repeats = grids.without_repeats(lines["t"], values)
+        notes += ["frames that are written twice, as after a restart, are used once"] * repeats
         alike.setdefault(b"".join(line.tobytes() for line in lines.values()), (lines, []))[1].append(values)
     blocks = tuple(grids.block(np.stack(values), lines, keys) for lines, values in alike.values())
 
@@ -64,6 +67,9 @@ def load(contents: Contents, layout: Layout, share: float = 1.0) -> Trajectories
         notes.append(
             f"the axis of length {first.length(TRAJECTORY)} counts trajectories; if it is space, pass --y or --dy"
         )
+    for name, (own, coordinate) in zip(coordinates, layout.coordinates.items(), strict=True):
+        if coordinate.points is None and coordinate.start is None:
+            notes.append(f"{name} is taken to start at 0; if the law depends on {name}, set its start with --{own}0")
     used = {*keys.values(), *(component.key for component in layout.components)}
     fields = FIELD_NAMES[: len(labels)]
     ignored = tuple(key for key in contents.arrays if key not in used)
@@ -96,7 +102,8 @@ def joined(parts: Sequence[Trajectories], names: Sequence[str] | None = None) ->
     fields = first.fields if names is None else _checked_names(names, len(first.fields))
     keys = dict(zip(first.independent + fields, first.keys.values(), strict=True))
     notes = tuple(dict.fromkeys(note for each in parts for note in (*each.notes, *mixed)))
-    return replace(first, blocks=blocks, fields=fields, keys=keys, notes=notes)
+    whole = replace(first, blocks=blocks, fields=fields, keys=keys)
+    return replace(whole, notes=notes + curvature_notes(whole))
 
 
 def _left_out(count: int) -> str:
@@ -155,5 +162,5 @@ def real_fields(
 
 def _points(coordinate: Coordinate, trajectory: int, indices: range) -> Array:
     if coordinate.points is None:
-        return coordinate.step * np.array(indices)
+        return (coordinate.start or 0) + coordinate.step * np.array(indices)
     return (coordinate.points if coordinate.points.ndim == 1 else coordinate.points[trajectory])[list(indices)]

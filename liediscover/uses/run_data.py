@@ -11,6 +11,7 @@ from liediscover.data.study import Study
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
 from liediscover.inputs import as_list, read_study
+from liediscover.io.folders import is_folder
 from liediscover.result import Result, is_typed_run
 
 AGAIN = 'as --data FILE or data={"u": u, "t": t, "x": x}'
@@ -31,7 +32,7 @@ def data_of(result: Result, source: Any = None) -> Study:
         raise InputError(f"the run is about a typed equation, and has no data; pass some {AGAIN}")
     if (source := config.data.source) is None:
         raise InputError(f"the run was made from arrays in memory; pass the same data again, {AGAIN}")
-    if gone := [name for name in as_list(source) if Path(name).is_absolute() and not Path(name).is_file()]:
+    if gone := [name for name in as_list(source) if _is_gone(name)]:
         raise InputError(
             f"the run's data file '{gone[0]}' has been moved or deleted; pass its new place as --data FILE"
         )
@@ -56,3 +57,7 @@ def _recorded(data: Study, details: dict[str, Any]) -> bool:
     now = [end for ends in data.extents.values() for end in ends]
     alike = len(now) == len(then) and np.allclose(now, then, 0, 1e-6 * np.ptp(np.reshape(now, (-1, 2)), 1).repeat(2))
     return alike and same and len(data) == summary["trajectories"]
+
+
+def _is_gone(name: str) -> bool:
+    return Path(name).is_absolute() and not (Path(name).exists() or is_folder(name))

@@ -29,3 +29,11 @@ def test_a_coefficient_without_a_formula_becomes_a_curve():
     (curve,) = result.details["surrogate"]["curves"]
     assert curve["values"] == pytest.approx(1 + np.exp(-np.square(curve["points"]) / 8), abs=0.01)
     assert {"∂t", "u ∂u"} <= set(texts(result.generators)) and "∂x" not in texts(result.generators + result.approximate)
+
+
+def test_noisy_data_on_latitudes_are_not_certain_to_be_flat():
+    data = solved("u_xx/2", trajectories=2)
+    noisy = data["u"] + 0.002 * np.random.default_rng(0).normal(size=data["u"].shape)
+    result = without_search({"t": data["t"], "lat": data["x"], "u": noisy}, x="lat", surrogate="sparse")
+    assert "∂t" in texts(result.generators) and "∂x" not in texts(result.generators)
+    assert "'lat' is a polar angle or a latitude" in next(g.reason for g in result.approximate if str(g) == "∂x")

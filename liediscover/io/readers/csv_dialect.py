@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -83,10 +84,10 @@ def is_date(cell: str) -> bool:
     return bool(re.match(r"\d{4}-\d\d-\d\d", cell))
 
 
-def detect(text: str, path: Path, labelled: bool = False) -> Dialect:
+def detect(text: str, path: Path, labelled: bool = False, separators: Sequence[str] = SEPARATORS) -> Dialect:
     """The separator and decimal mark under which the first lines hold the most numbers."""
     lines = [line.rstrip("\n") for line in islice(io.StringIO(text[:4_000_000]), SNIFFED_LINES)]
-    splits = {separator: [_cells(line, separator) for line in lines] for separator in SEPARATORS}
+    splits = {separator: [_cells(line, separator) for line in lines] for separator in separators}
 
     def merit(separator: str, decimal: str) -> int:
         rows = [row for row in splits[separator][-20:] + splits[separator][:20] if len(row) > 1]
@@ -94,7 +95,7 @@ def detect(text: str, path: Path, labelled: bool = False) -> Dialect:
             _is_value(cell, decimal) or -bool(re.search(r"\d[,;\t| ]+-?\d", cell)) for row in rows for cell in row
         )
 
-    separator, decimal = max(((s, d) for s in SEPARATORS for d in ".,"), key=lambda pair: merit(*pair))
+    separator, decimal = max(((s, d) for s in separators for d in ".,"), key=lambda pair: merit(*pair))
     rows = splits[separator]
     numeric = [
         i for i, row in enumerate(rows)

@@ -35,10 +35,14 @@ def datasets(file: h5py.File) -> dict[str, Stored]:
 
     def visit(key: str, item: h5py.HLObject) -> None:
         if isinstance(item, h5py.Dataset) and item.shape is not None:
-            found[key] = _hollow(item) or (_complex(item) if item.dtype.names == ("real", "imag") else item)
+            found[key] = as_stored(item)
 
     file.visititems(visit)
     return found
+
+
+def as_stored(dataset: h5py.Dataset) -> Stored:
+    return _hollow(dataset) or (_complex(dataset) if dataset.dtype.names == ("real", "imag") else dataset)
 
 
 def _hollow(dataset: h5py.Dataset) -> View | None:

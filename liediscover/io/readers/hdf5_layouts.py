@@ -3,12 +3,13 @@
 import json
 import re
 from collections.abc import Mapping
+from math import prod
 from typing import Any
 
 import h5py
 import numpy as np
 
-from liediscover.io.contents import COMPONENT, Contents, Stored, View, part
+from liediscover.io.contents import COMPONENT, Contents, Index, Stored, View, part, stacked
 
 Arrays = Mapping[str, Stored]
 
@@ -31,21 +32,11 @@ def pdebench_groups(file: h5py.File, arrays: Arrays) -> Contents | None:
         return None
     keys = {name: f"grid/{name}" for name in "txyz" if f"{groups[0]}/grid/{name}" in arrays}
     alike = [group for group in groups if arrays[f"{group}/data"].shape == arrays[f"{groups[0]}/data"].shape]
-    stacked = {key: _stacked([arrays[f"{group}/{key}"] for group in alike]) for key in ("data", *keys.values())}
+    whole = {key: stacked([arrays[f"{group}/{key}"] for group in alike]) for key in ("data", *keys.values())}
     order = "nt" + "".join(keys)[:0:-1] + COMPONENT
     others = len(groups) - len(alike)
     notes = (f"trajectories of another shape than the first are left out: {others}",) * bool(others)
-    return Contents("PDEBench", stacked, ("data",), keys, {"data": order[: len(stacked["data"].shape)]}, notes)
-
-
-def _stacked(arrays: list[Stored]) -> View:
-    """Along a new first axis."""
-
-    def read(index: tuple) -> np.ndarray:
-        chosen = arrays[index[0]]
-        return np.stack([each[index[1:]] for each in chosen]) if isinstance(chosen, list) else chosen[index[1:]]
-
-    return View((len(arrays), *arrays[0].shape), arrays[0].dtype, read)
+    return Contents("PDEBench", whole, ("data",), keys, {"data": order[: len(whole["data"].shape)]}, notes)
 
 
 def lpsda(file: h5py.File, arrays: Arrays) -> Contents | None:
@@ -59,21 +50,69 @@ def lpsda(file: h5py.File, arrays: Arrays) -> Contents | None:
 
 
 def the_well(file: h5py.File, arrays: Arrays) -> Contents | None:
-    """Scalars in `t0_fields` and vectors in `t1_fields`. Fields that do not vary in time are left out."""
+    """Scalars, vectors and tensors in `t0_fields` to `t2_fields`. Each says along which axes it varies."""
     if "dimensions/time" not in arrays or "spatial_dims" not in file["dimensions"].attrs:
         return None
     dimensions = _texts(file["dimensions"].attrs["spatial_dims"])
     letters = dimensions if set(dimensions) <= set("xyz") else list("xyz"[: len(dimensions)])
     keys = {"t": "dimensions/time"} | {a: f"dimensions/{b}" for a, b in zip(letters, dimensions, strict=True)}
-    orders = {}
-    for group, last in (("t0_fields", ""), ("t1_fields", COMPONENT)):
+    found, orders = dict(arrays), {}
+    for rank, group in enumerate(("t0_fields", "t1_fields", "t2_fields")):
         for name in _texts(file[group].attrs.get("field_names", list(file[group]))) if group in file else ():
-            attributes = file[group][name].attrs
+            key, attributes = f"{group}/{name}", file[group][name].attrs
             if attributes.get("time_varying", True):
-                orders[f"{group}/{name}"] = (
-                    "n" * bool(attributes.get("sample_varying", True)) + f"t{''.join(letters)}{last}"
-                )
-    return Contents("The Well", arrays, tuple(orders), keys, orders)
+                varying = np.broadcast_to(attributes.get("dim_varying", True), len(letters))
+                first = "n" * bool(attributes.get("sample_varying", True)) + "t"
+                orders[key] = first + "".join(np.array(letters)[varying]) + COMPONENT * bool(rank)
+                # An axis along which it does not vary has the length one, or is absent, or repeats its first entry.
+                stored = len(arrays[key].shape) - len(first) - rank == len(letters)
+                constant = [len(first) + i for i, varies in enumerate(varying) if not varies] * stored
+                found[key] = _flattened(arrays[key], constant, len(arrays[key].shape) - rank, rank)
+    depths = {key: len(order.strip("n" + COMPONENT)) for key, order in orders.items()}
+    fields = tuple(key for key in orders if depths[key] == max(depths.values()))
+    notes = tuple(f"'{key}' is left out, as it does not vary along every axis" for key in orders if key not in fields)
+    return Contents("The Well", found, fields, keys, orders, notes)
+
+
+def _flattened(array: Stored, constant: list[int], start: int, rank: int) -> Stored:
+    """Without its `constant` axes, and with the `rank` axes of a tensor, from `start` on, made one."""
+    if rank < 2 and not constant:
+        return array
+    tensor = array.shape[start : start + rank]
+    runs = [(i,) for i in range(start)] + [tuple(range(start, start + rank))] * bool(rank)
+    runs = [run for run in (*runs, *((i,) for i in range(start + rank, len(array.shape)))) if run[0] not in constant]
+
+    def read(index: Index) -> np.ndarray:
+        whole: list[Any] = [0] * len(array.shape)
+        for run, each in zip(runs, index, strict=True):
+            whole[run[0] : run[-1] + 1] = [each] if len(run) == 1 else np.unravel_index(each, tensor)  # type: ignore[arg-type]
+        return np.asarray(array[tuple(whole)])
+
+    return View(tuple(prod(array.shape[i] for i in run) for run in runs), array.dtype, read)
+
+
+def dedalus(file: h5py.File, arrays: Arrays) -> Contents | None:
+    """`tasks/NAME` (t, [component], x, ...), whose axes have labels and scales."""
+    if "scales/sim_time" not in arrays or "tasks" not in file:
+        return None
+    found: dict[str, Stored] = {"sim_time": arrays["scales/sim_time"]}
+    spaces, notes = {}, []
+    for name, task in file["tasks"].items():
+        scales = {dim.label or dim[0].name: dim[0] for dim in list(task.dims)[1:] if len(dim) and dim[0].size > 1}
+        rank = next((i for i, dim in enumerate(list(task.dims)[1:]) if len(dim) or dim.label), task.ndim - 1)
+        if not np.all(task.attrs.get("grid_space", True)):
+            notes.append(f"'{name}' holds coefficients and is left out; save it with layout='g'")
+            continue
+        constant = [i for i in range(1 + rank, task.ndim) if task.shape[i] == 1]
+        found[name], spaces[name] = _flattened(arrays[f"tasks/{name}"], constant, 1, rank), (rank, list(scales))
+        found |= {label: scale[()].ravel() for label, scale in scales.items()}
+    labels = max((labels for _, labels in spaces.values()), key=len, default=[])
+    letters = labels if set(labels) <= set("xyz") else list("xyz"[: len(labels)])
+    keys = {"t": "sim_time"} | dict(zip(letters, labels, strict=False))
+    orders = {
+        name: "t" + COMPONENT * bool(rank) + "".join(letters) for name, (rank, own) in spaces.items() if own == labels
+    }
+    return Contents("Dedalus", found, (), keys, orders, tuple(notes))
 
 
 def _texts(values: list) -> list[str]:
@@ -97,10 +136,11 @@ def py_pde(file: h5py.File, arrays: Arrays) -> Contents | None:
         "data": View((count, *data.shape[1:]), data.dtype, read),
         "times": arrays["times"][:count],
     }
-    for name, cells, (low, high) in zip("xyz", shape, _bounds(grid, shape), strict=False):
+    keys = dict(zip("xyz"[: len(shape)], "rz" if "radius" in grid else "xyz", strict=False))
+    for name, cells, (low, high) in zip(keys.values(), shape, _bounds(grid, shape), strict=False):
         found[name] = low + (np.arange(cells) + 0.5) * (high - low) / cells
     order = "t" + COMPONENT * (len(data.shape) - len(shape) - 1) + "xyz"[: len(shape)]
-    return Contents("py-pde", found, ("data",), orders={"data": order})
+    return Contents("py-pde", found, ("data",), keys, {"data": order})
 
 
 def _decoded(value: Any) -> Any:
@@ -115,4 +155,4 @@ def _bounds(grid: dict, shape: list[int]) -> list:
     return grid.get("bounds") or [(0, cells) for cells in shape]
 
 
-LAYOUTS = (py_pde, the_well, pdebench, pdebench_groups, lpsda)
+LAYOUTS = (py_pde, the_well, dedalus, pdebench, pdebench_groups, lpsda)

@@ -42,31 +42,53 @@ def from_xarray(dataset: xr.Dataset | xr.DataArray, kind: str = "xarray") -> Con
     if isinstance(dataset, xr.DataArray):
         dataset = dataset.to_dataset(name=dataset.name or "u")
     arrays: dict[str, Stored] = {}
-    units = {}
+    units, notes = {}, []
     for key, variable in dataset.variables.items():
         arrays[str(key)] = View(variable.shape, variable.dtype, partial(_values, variable))
-        unit = str(variable.attrs.get("units", "")).partition(" since ")[0]
+        unit, _, epoch = str(variable.attrs.get("units", "")).partition(" since ")
         if variable.dtype.kind == "O" and variable.ndim == 1 and hasattr(variable.values[0], "calendar"):
+            epoch = str(variable.values[0])
             variable = xr.Variable(variable.dims, (variable.values - variable.values[0]).astype("timedelta64[us]"))
         if variable.dtype.kind in "mM":
+            epoch = str(variable.values.min().astype("datetime64[s]")) if variable.dtype.kind == "M" else epoch
             arrays[str(key)], unit = seconds(variable.values), "seconds"
         elif unit in SPLIT_SECONDS:
             arrays[str(key)], unit = variable.values * SPLIT_SECONDS[unit], "seconds"
         if unit and key in dataset.coords and variable.ndim == 1:
             units[str(key)] = unit
+            notes += [f"'{key}' counts from {epoch}"] * bool(epoch)
     coordinates, letters = _dimensions(dataset)
     orders = {
         str(key): order
         for key, variable in dataset.data_vars.items()
         if len(set(order := "".join(letters.get(str(d), "n") for d in variable.dims))) == len(order) and "t" in order
     }
-    return Contents(kind, arrays, coordinates=coordinates, orders=orders, units=units)
+    return Contents(kind, arrays, coordinates=coordinates, orders=orders, notes=tuple(notes), units=units)
 
 
 def _values(variable: xr.Variable, index: Index) -> Array:
     values = np.asarray(variable[index].values)
-    unwritten = _is_default_fill(values, variable.encoding)
+    unwritten = _is_default_fill(values, variable.encoding) | _is_invalid(values, variable)
     return np.where(unwritten, np.nan, values) if np.any(unwritten) else values
+
+
+def _is_invalid(values: Array, variable: xr.Variable) -> Array | bool:
+    """Outside the valid range. For packed data that is one of the stored numbers, unless it has another type."""
+    attributes, encoding = variable.attrs, variable.encoding
+    if values.dtype.kind not in "iuf" or not attributes.keys() & {"valid_range", "valid_min", "valid_max"}:
+        return False
+    pair = attributes.get("valid_range", (None, None))
+    scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
+    stored, outside = np.dtype(encoding.get("dtype", values.dtype)), np.zeros(values.shape, bool)
+    for sign, bound in zip((-1, 1), map(attributes.get, ("valid_min", "valid_max"), pair), strict=True):
+        if bound is None:
+            continue
+        if stored.kind in "iu" and np.asarray(bound).dtype.kind in "iu":
+            bound = np.asarray(bound).astype(f"u{stored.itemsize}") if encoding.get("_Unsigned") == "true" else bound
+            outside |= sign * ((values - offset) / scale - float(bound)) > 0.5
+        else:
+            outside |= sign * (values - float(bound)) > np.finfo(np.float32).eps * abs(float(bound))
+    return outside
 
 
 def _is_default_fill(values: Array, encoding: Mapping[str, Any]) -> Array | bool:

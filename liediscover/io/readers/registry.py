@@ -14,6 +14,7 @@ BY_SUFFIX = {
     "matlab": (".mat",),
     "hdf5": (".h5", ".hdf5", ".hdf", ".he5"),
     "netcdf": (".nc", ".nc4", ".cdf"),
+    "excel": (".xlsx", ".xlsm"),
     "text": (".csv", ".tsv", ".txt", ".dat"),
 }
 BY_START = {
@@ -24,17 +25,23 @@ BY_START = {
     b"CDF\x02": "netcdf",
 }
 PICKLES = (".pkl", ".pickle", ".pt", ".pth", ".joblib")
-FORMATS = "MATLAB, NumPy, CSV, NetCDF or HDF5"
+FORMATS = "MATLAB, NumPy, CSV, Excel, NetCDF or HDF5"
 
 
 @contextmanager
-def opened(path: Path, labelled: bool = False) -> Iterator[Contents]:
+def opened(path: Path, labelled: bool = False, sheet: str | None = None) -> Iterator[Contents]:
     """The contents of a file. Its arrays can be read until the block ends. Text that is `labelled` is never wide."""
     with ExitStack() as stack:
         with reading(path):
             reader = import_module(f"{__package__}.{(name := _reader(path))}")
-            contents = reader.read(path, stack, labelled) if name == "text" else reader.read(path, stack)
+            if sheet is not None and name != "excel":
+                raise InputError(f"'{path}' is no Excel workbook; drop --sheet")
+            contents = reader.read(path, stack, *{"text": (labelled,), "excel": (labelled, sheet)}.get(name, ()))
         yield contents
+
+
+def has_known_suffix(name: str) -> bool:
+    return any(name.lower().endswith(suffixes) for suffixes in BY_SUFFIX.values())
 
 
 @contextmanager
@@ -59,6 +66,8 @@ def _reader(path: Path) -> str:
         raise InputError(f"'{path}' is a pickle, which can run code when read; save its arrays with numpy.savez")
     with path.open("rb") as file:
         start = file.read(8)
+    if start.startswith(b"\xd0\xcf\x11\xe0") or suffix in (".ods", ".xlsb"):
+        raise InputError(f"'{path}' is a workbook of another kind, or has a password; save it as plain .xlsx")
     if start.startswith(b"CDF\x05"):
         raise InputError(f"'{path}' is in NetCDF's CDF-5 format; convert it with 'nccopy -k nc4'")
     named = next((reader for reader, suffixes in BY_SUFFIX.items() if suffix in suffixes), None)

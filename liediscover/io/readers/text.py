@@ -1,6 +1,7 @@
 """CSV and other delimited text: long (a row a point) or wide (a row a time)."""
 
 import re
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -10,7 +11,8 @@ import pandas as pd
 from liediscover.arrays import Array, rms
 from liediscover.errors import InputError
 from liediscover.io.contents import TRAJECTORY, Contents, Stored, check_size, seconds
-from liediscover.io.readers.csv_dialect import MISSING, Dialect, decoded, detect, is_date, number
+from liediscover.io.readers import comsol
+from liediscover.io.readers.csv_dialect import MISSING, SEPARATORS, Dialect, decoded, detect, is_date, number
 from liediscover.io.spellings import role
 
 LARGEST_FILE = 200_000_000
@@ -23,7 +25,11 @@ OUT_OF_LINE = 5.0
 def read(path: Path, stack: ExitStack, labelled: bool = False) -> Contents:
     check_size(f"'{path}'", path.stat().st_size, LARGEST_FILE)
     text = decoded(path.read_bytes())
-    dialect = detect(text, path, labelled)
+    return (None if labelled else comsol.of_text(text, path)) or of_text(text, path, labelled)
+
+
+def of_text(text: str, path: Path, labelled: bool, separators: Sequence[str] = SEPARATORS) -> Contents:
+    dialect = detect(text, path, labelled, separators)
     table = dialect.table(text, path)
     header = dialect.header or [""] * table.shape[1]
     names = [cell or f"column{i + 1}" for i, cell in enumerate(header)]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from liediscover.data.curvature import AZIMUTH, RADIUS, curved_axes
 from liediscover.notation.numbers import percent, rounded
 from liediscover.notation.pretty import pretty
 from liediscover.surrogate.law import Coefficient, Doubt, Uncertainty
@@ -43,7 +44,7 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
         missed = max(missed, *reach.values(), law.residual * (not chosen.noisy))
         others = [*_of_rivals(weak, chosen, min(missed, UNSEEN)), *_of_unseen(weak, chosen, reach)]
         doubts += [*_of_misfit(weak, chosen), *others, *_of_poor_data(space, law, others), *_of_loose(fit, law)]
-        doubts += [*_of_faint(weak, chosen), *_of_variations(weak, chosen)]
+        doubts += [*_of_faint(weak, chosen), *_of_variations(weak, chosen), *_of_curvature(weak, law)]
         doubts += (_of_one_orbit if space.is_series else _of_plain_data)(fit, law)
         coefficients += _coefficients(weak, chosen)
         for term, value, share in zip(law.terms, exact, shares(weak, law), strict=True):
@@ -211,6 +212,19 @@ def _of_one_orbit(fit: SparseFit, law: FieldLaw) -> Iterator[Doubt]:
     if is_thin(fit.weak, states):
         terms = list(map(Term, monomials(tuple(map(sp.Symbol, states)), 2)))
         yield _doubt(space, law, terms, 1.0, "the states keep to one orbit or surface, and many laws agree there", True)
+
+
+def _of_curvature(weak: WeakForm, law: FieldLaw) -> Iterator[Doubt]:
+    """On a curved grid, the terms that its metric adds to a Laplacian are to be expected, however small they look."""
+    curved, u = curved_axes(weak.data), law.lhs.inner
+    for name, kind in curved.items():
+        if kind != AZIMUTH and not law.exact:
+            z = sp.Symbol(name)
+            slope, bend = (1 / z, z**-2) if kind == RADIUS else (z, z**2)
+            terms = [Term(u, name, slope)]
+            terms += [Term(u, 2 * other, bend) for other in curved if other != name and curved[other] != RADIUS]
+            reason = f"holds only as far as the grid is flat, and '{weak.data.keys[name]}' is {kind}"
+            yield _doubt(weak.space, law, terms, SLIGHT, reason)
 
 
 def _of_variations(weak: WeakForm, chosen: Selection) -> Iterator[Doubt]:

@@ -1,0 +1,61 @@
+"""The files that a folder or a pattern stands for, in natural order, and the numbers in their names."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from liediscover.errors import InputError
+from liediscover.io.readers.registry import FORMATS, has_known_suffix
+
+MOST_FILES = 5000
+# A minus is a sign only where it cannot join two words. Some programs write 0p5 for 0.5.
+NUMBER = re.compile(r"((?:(?<=[=_t])-)?\d+(?:[.p]\d+)?(?:[eE][-+]?\d+)?)")
+
+
+def is_folder(source: Any) -> bool:
+    """Or a pattern such as `frames/*.csv`."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    return os.path.isdir(source) or (bool(re.search(r"[*?]|\[.+\]", str(source))) and not os.path.lexists(source))  # noqa: PTH112
+
+
+def files_in(source: str | os.PathLike) -> tuple[list[Path], tuple[str, ...]]:
+    """Those whose names differ only in their numbers, if most do; and a note on any others."""
+    found: Iterable[Path] = Path(source).iterdir() if Path(source).is_dir() else map(Path, glob.iglob(str(source)))  # noqa: PTH207
+    data = (path for path in found if has_known_suffix(path.name) and not path.name.startswith((".", "~$")))
+    paths = list(islice(data, MOST_FILES + 1))
+    if len(paths) > MOST_FILES:
+        raise InputError(
+            f"'{source}' has over {MOST_FILES} files; choose fewer, with a pattern such as 'frames/*00.csv'"
+        )
+    if not (paths := in_order(path for path in paths if path.is_file())):
+        raise InputError(f"'{source}' has no data file; pass files in {FORMATS}")
+    families: dict[tuple[str, ...], list[Path]] = {}
+    for path in paths:
+        families.setdefault((*words(path), path.suffix), []).append(path)
+    largest, *others = sorted(families.values(), key=len, reverse=True)
+    if len(largest) == 1 or not others:
+        return paths, ()
+    if 2 * len(others[0]) > len(largest):
+        raise InputError(
+            f"'{source}' has files of several kinds, such as '{largest[0].name}' and '{others[0][0].name}'; "
+            "choose one kind, with a pattern such as 'frames/u_*.csv'"
+        )
+    return largest, (f"files that are named otherwise are left out, such as '{others[0][0].name}'",)
+
+
+def in_order(paths: Iterable[Path]) -> list[Path]:
+    return sorted(paths, key=lambda path: (words(path), numbers(path), str(path)))
+
+
+def words(path: Path) -> list[str]:
+    """What stands before each number of a name, and after the last."""
+    return NUMBER.split(path.stem)[::2]
+
+
+def numbers(path: Path) -> list[float]:
+    return [float(text.replace("p", ".")) for text in NUMBER.findall(path.stem)]

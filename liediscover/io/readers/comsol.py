@@ -1,0 +1,65 @@
+"""COMSOL's spreadsheet export: a row for each node, and a column for each expression at each time."""
+
+import io
+import re
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+
+from liediscover.errors import InputError
+from liediscover.io.contents import Contents, Stored
+
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+SETTING = rf"[\w.]+=\s*{NUMBER}"
+# What follows an expression, as in `@ t=0.1 s, nu=2`. A unit is told from the next expression by its single space.
+SETTINGS = re.compile(
+    rf"@\s*(?:\d+:\s*)?((?:{SETTING}(?: ?[^\s,;@]+)?[,;] ?)*{SETTING})(?: \w+(?=\s\s|\s*[,;\"]|\s*$))?"
+)
+TIMES = ("t", "time")
+
+
+def of_text(text: str, path: Path) -> Contents | None:
+    """None for any other text, and for an export without times, which is a plain table."""
+    comments = list(takewhile(lambda line: line.startswith("%"), io.StringIO(text.lstrip())))
+    if any(re.fullmatch(r"%\s*(Grid|Coordinates)\s*", line) for line in comments) and "COMSOL" in "".join(comments):
+        raise InputError(f"'{path}' is a COMSOL export in another format; export it as 'Spreadsheet'")
+    first, *rest = SETTINGS.split(comments[-1][1:].strip()) if comments else [""]
+    if not rest:
+        return None
+    words = re.split(r"[\s,;\"]+", first.strip(), maxsplit=3)
+    count = len(list(takewhile(re.compile(r"(?i)[xyzr]|phi").fullmatch, words[:-1])))
+    stated = re.search(r"Dimension\W+(\d)", "".join(comments))
+    count = int(stated[1]) if stated else count
+    *axes, expression = re.split(r"[\s,;\"]+", first.strip(), maxsplit=count) if count else [first]
+    names = [name.strip(' \t,;"') for name in (expression, *rest[1:-1:2])]
+    settings = [dict(re.findall(rf"([\w.]+)=\s*({NUMBER})", each)) for each in rest[::2]]
+    time = next((key for key in settings[0] if key.lower() in TIMES), None)
+    if time is None or not axes:
+        raise InputError(f"'{path}' is a COMSOL export without t or space; export a field of a time-dependent study")
+    table = _numbers(text, len(axes) + len(names), path)
+    # Elements share their nodes, and each may write them.
+    table = table[np.sort(np.unique(table[:, : len(axes)].real, axis=0, return_index=True)[1])]
+    frames: dict[tuple[str, float], dict[str, int]] = {}
+    for column, (name, each) in enumerate(zip(names, settings, strict=True), start=len(axes)):
+        others = ", ".join(f"{key}={value}" for key, value in each.items() if key != time)
+        frames.setdefault((others, float(each[time])), {})[name] = column
+    fields = tuple(dict.fromkeys(names))
+    if any(len(frame) < len(fields) for frame in frames.values()):
+        raise InputError(f"'{path}' lacks an expression at some times; export all of them at the same times")
+    runs, times = zip(*frames, strict=True)
+    arrays: dict[str, Stored] = {time: np.repeat(times, len(table))}
+    arrays |= {name: np.tile(table[:, i].real, len(frames)) for i, name in enumerate(axes)}
+    arrays |= {name: table[:, [frame[name] for frame in frames.values()]].T.ravel() for name in fields}
+    if swept := len(set(runs)) > 1:
+        arrays["trajectory"] = np.repeat(np.unique(runs, return_inverse=True)[1], len(table))
+    notes = (f"each setting of the sweep, such as {runs[0]}, is a trajectory",) * swept
+    return Contents("COMSOL", arrays, fields, dict(zip("txyz", (time, *axes), strict=False)), notes=notes)
+
+
+def _numbers(text: str, width: int, path: Path) -> np.ndarray:
+    body = re.sub(r"(?<=\d)i\b", "j", re.sub(r"[,;]", " ", re.sub(r"(?m)^\s*%.*$", "", text)))
+    rows = [line for line in body.splitlines() if line.strip()]
+    if not rows or any(len(row.split()) != width for row in rows):
+        raise InputError(f"'{path}' does not have the {width} numbers of its header in every row; export it again")
+    return np.loadtxt(rows, complex if "j" in body else float, ndmin=2)
