@@ -25,12 +25,13 @@ OPEN = "a term or a coefficient that the data leave open would break it"
 
 @dataclass(frozen=True)
 class Evidence:
-    """`samples` are those that confirmed the generators. `uncertainty` and `leeway` are those of the `Law`."""
+    """`samples` are those that confirmed the generators. The rest is that of the `Law`."""
 
     samples: Samples
     preview: Preview
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     leeway: tuple[Equation, ...] = ()
+    logarithmic: tuple[str, ...] = ()
 
 
 def write_evidence(evidence: Evidence, folder: Path, stamp: Any) -> None:
@@ -43,6 +44,7 @@ def write_evidence(evidence: Evidence, folder: Path, stamp: Any) -> None:
         "doubts": [_encode(each) for each in uncertainty.doubts],
         "small": [_encode(each) for each in uncertainty.small],
         "core": uncertainty.core and as_text(uncertainty.core.solved),
+        "logarithmic": evidence.logarithmic,
         "leeway": [as_text(each.solved) for each in evidence.leeway],
     }
     groups = {"values": samples.values, "gradient": samples.gradient, "glimpse": preview.values}
@@ -69,6 +71,7 @@ def read_evidence(folder: Path, space: JetSpace, equation: Equation | None, stam
             Preview(preview, arrays.get("shade"), arrays.get("masked")),
             _uncertainty(header, space, equation),
             tuple(Equation.from_text(space, each) for each in header["leeway"]),
+            tuple(header.get("logarithmic", ())),
         )
     return None
 

@@ -116,6 +116,7 @@ OPEN_JACOBIAN = ROUGHEST / NEAR_NULL[1]
 # With a larger error of a table's gradients nothing is called exact, and above the second nothing nonlinear is sought.
 WORST_EXACT, ACCURATE = 2e-2, 1e-3
 # Each term of a nonlinear invariance must lower its defect by this factor. A term of a curve fit gains far less.
+# A fitted number in it costs as much, and all of its numbers together must not cost more than they gain.
 SHARP = 300.0
 # A table's fit must beat a constant by so many standard errors. So far may neighbours' residuals agree by chance.
 SIGNIFICANT = 4.0

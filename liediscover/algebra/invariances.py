@@ -1,23 +1,26 @@
 """The invariances of a function: a law of prolongation order 0, where any multiple of a symmetry is another."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import inf
 
 import sympy as sp
 
 from liediscover.algebra.commutators import commutators
 from liediscover.algebra.findings import Findings
-from liediscover.algebra.invariant_fields import approximate_invariances, exact_invariances, without
-from liediscover.algebra.multiples import is_whole
+from liediscover.algebra.invariant_fields import approximate_invariances, exact_invariances, only_fits, without
+from liediscover.algebra.multiples import is_new, is_whole, order
+from liediscover.algebra.names import name_of
 from liediscover.config import Config
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import Library, atoms, initial_library
 from liediscover.criterion.rates import MOST_POINTS, Rates
 from liediscover.criterion.spectrum import spectrum
-from liediscover.data import preview as preview
 from liediscover.notation.parse import as_text
 from liediscover.surrogate.law import Law
+from liediscover.symbolic.generator import Generator
 from liediscover.symbolic.jets import monomials
+from liediscover.symbolic.scalings import from_logarithms
 from liediscover.thresholds import ACCURATE, LOOSEST, WORST_EXACT
 
 # Nonlinear invariances are sought in libraries of up to so many columns.
@@ -38,9 +41,13 @@ class Invariances:
         self.whole = Criterion(law.samples, config.criterion), Criterion(law.held_out, config.criterion.whitened())
         self.criterion, self.twin = self.whole
         self.linear = initial_library(self.criterion.space, "linear")
+        # In logarithms, only translations are sought, which are the scalings of the columns themselves.
+        self.linear = self.linear.keeping([sp.S.One]) if law.logarithmic else self.linear
         self.shifts, self.found = [], exact_invariances(self.linear, *self.whole, [])
+        self.fitting: list[Generator] = []
         idle = [name for g in self.found for name in g.components if g.components == {name: 1}]
-        if nonlinear := law.samples.error <= ACCURATE and len(idle) < len(law.samples.space.variables):
+        accurate = law.samples.error <= ACCURATE and not law.logarithmic
+        if nonlinear := accurate and len(idle) < len(law.samples.space.variables):
             self.shifts = [g for g in self.found if set(g.components) <= set(idle)]
             self.found = [g for g in self.found if g not in self.shifts]
             self.criterion, self.twin = (without(each, idle, MOST_POINTS) for each in self.whole)
@@ -63,13 +70,24 @@ class Invariances:
         exact, broken = ([generator for generator, holds in tests if holds == wanted] for wanted in (True, False))
         bare = criterion if law.samples.error <= WORST_EXACT else Criterion(law.bare, criterion.config)
         near, unrounded = approximate_invariances(bare, found)
+        near = [generator for generator in near if not (law.logarithmic and order(generator.components))]
+        for generator in self.fitting:
+            if is_new(generator.components, [g.components for g in (*found, *near)], criterion.samples, LOOSEST):
+                near.append(generator)
         approximate = (*broken, *(law.finite_test(generator, False)[0] for generator in near))
         table = commutators([g.components for g in exact], twin.samples.first(MOST_POINTS).points, twin.bounds.high)
         used = [term for g in exact for value in g.components.values() for term in atoms(value)]
         library = self.linear.extended(filter(searched.found_by.get, used), "search").extended(used, "product")
         values, samples = spectrum(bare.system(self.linear.terms)), (twin if bare is criterion else bare).samples
-        texts = list(map(as_text, unrounded))
-        return Findings(exact, [], [], table, library, values, texts, list(_doubts(law)), samples, approximate)
+        texts = [as_text(from_logarithms(field, law.logarithmic)) for field in unrounded]
+        exact, approximate = list(map(self._plain, exact)), tuple(map(self._plain, approximate))
+        return Findings(
+            exact, [], [], table, library, values, texts, list(_doubts(law, len(exact))), samples, approximate
+        )
+
+    def _plain(self, generator: Generator) -> Generator:
+        field = from_logarithms(generator.components, self.law.logarithmic)
+        return replace(generator, components=field, name=name_of(field, self.law.samples.space))
 
     def _incomplete(self) -> bool:
         return not is_whole([g.components for g in self.found], self.criterion.samples)
@@ -78,13 +96,17 @@ class Invariances:
         columns = len(library.terms) * len(self.criterion.space.symbols)
         if columns <= min(MOST_COLUMNS, self.criterion.rows / 2) and self._incomplete():
             usable = library.keeping(filter(self.twin.admits, library.terms))
-            self.found += exact_invariances(usable, self.criterion, self.twin, self.found)
+            for generator in exact_invariances(usable, self.criterion, self.twin, self.found):
+                (self.fitting if only_fits(generator) else self.found).append(generator)
 
 
-def _doubts(law: Law) -> Iterator[str]:
+def _doubts(law: Law, found: int) -> Iterator[str]:
     error, unexplained = law.samples.error, law.fit_error
     if error > WORST_EXACT:
         yield f"the gradients are known only to {error:.0%}, too roughly to call any invariance exact"
+    elif law.logarithmic:
+        if found < len(law.samples.space.variables) - 1:
+            yield "the fit is one of logarithms, so only scalings are sought"
     elif error > ACCURATE:
         yield f"the gradients are known only to {error:.1%}, so only linear invariances are sought"
     if error <= WORST_EXACT and unexplained > LOOSEST:

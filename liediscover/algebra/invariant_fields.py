@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, replace
+from math import prod
 
 import numpy as np
+import sympy as sp
 
 from liediscover.algebra import exact
 from liediscover.algebra.echelon import echelon_basis, imitates
@@ -14,7 +16,7 @@ from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import Library, initial_library
 from liediscover.criterion.spectrum import Bounds, System, singular_vectors, spectrum
 from liediscover.symbolic.generator import Field, Generator
-from liediscover.thresholds import APART, CLEAR_GAP, CONFIRMED, ROUGHEST, SHARP, WORST_EXACT
+from liediscover.thresholds import APART, CLEAR_GAP, CONFIRMED, EXACT, ROUGHEST, SHARP, WORST_EXACT
 
 # Rounding turns them by about their largest singular value, and by no more than this.
 COARSEST = 0.03
@@ -49,6 +51,17 @@ def exact_invariances(
             fields.append(generator.components)
             new.append(generator)
     return new
+
+
+def only_fits(generator: Generator) -> bool:
+    """Whether a nonlinear field spends more digits on its numbers than it gains on its defect, as a curve fit does."""
+    if order(generator.components) != NONLINEAR or generator.residual <= CLEAR_GAP * EXACT:
+        return False
+    numbers = [
+        sp.Rational(term.as_coeff_Mul()[0]) for v in generator.components.values() for term in sp.Add.make_args(v)
+    ]
+    spent = min(prod(min(abs((c / unit).p * (c / unit).q), SHARP) for c in numbers) for unit in numbers)
+    return bool(spent * generator.residual > 1)
 
 
 def confirming_bound(twin: Criterion) -> float:

@@ -12,6 +12,7 @@ from liediscover.report.charts import coefficient_figure, curve_figure, reward_f
 from liediscover.report.pictures import data_figure, flow_figure
 from liediscover.report.portraits import moved_series, series_figure
 from liediscover.result import Result, labelled
+from liediscover.symbolic.scalings import in_logarithms
 
 # Text stays text in SVG and PDF, and one result gives the same bytes every time.
 STYLE = {"font.size": 9, "axes.titlesize": 9, "svg.fonttype": "none", "svg.hashsalt": "", "pdf.fonttype": 42}
@@ -22,18 +23,25 @@ def figures(result: Result) -> dict[str, Figure]:
     """Those for which the result holds what is needed."""
     details, evidence, drawn = result.details, result.evidence, dict[str, Figure | None]()
     plain, moved = (series_figure, moved_series) if result.space.is_series else (data_figure, flow_figure)
+    logs = evidence.logarithmic if evidence else ()
     with _styled():
         if details.get("spectrum"):
             drawn["spectrum"] = spectrum_figure(details["spectrum"], len(labelled(result)))
         for label, generator in () if result.space.constants else labelled(result).items():
             drawn[f"coefficients-{label}"] = coefficient_figure(generator.components, result.space)
             if evidence:
-                drawn[f"flow-{label}"] = moved(generator.components, evidence.preview, result.space)
+                drawn[f"flow-{label}"] = moved(
+                    in_logarithms(generator.components, logs), evidence.preview, result.space
+                )
         curves = details.get("surrogate", {}).get("curves")
         drawn["curves"] = curve_figure(curves) if curves else None
         drawn["rewards"] = reward_figure(details["rewards"]) if details.get("rewards") else None
         drawn["data"] = plain(evidence.preview, result.space) if evidence else None
-    return {name: figure for name, figure in drawn.items() if figure is not None}
+    found = {name: figure for name, figure in drawn.items() if figure is not None}
+    for axes in (figure.axes[0] for name, figure in found.items() if name.startswith(("flow", "data"))):
+        for text in (axes.xaxis.label, axes.yaxis.label):
+            text.set_text("log " * (text.get_text() in logs) + text.get_text())
+    return found
 
 
 def rendered(figure: Figure, kind: str, dpi: int) -> bytes:

@@ -85,6 +85,15 @@ def detection_limit(surrogate: dict[str, Any]) -> str | None:
     return f"a term under {percent(missed)} of the left side could have been missed"
 
 
+def groups_phrase(result: Result) -> str | None:
+    groups = [pretty(parse_freely(text)) for text in result.details.get("groups", ())]
+    return (
+        f"The scalings leave {'these groups' if groups[1:] else 'this group'} unchanged:  {',  '.join(groups)}"
+        if groups
+        else None
+    )
+
+
 def own_names(result: Result) -> str:
     return ", ".join(f"{name} for {key}" for name, key in result.details.get("data", {}).get("keys", {}).items())
 

@@ -15,7 +15,8 @@ MOST_UNCERTAIN = 8
 
 
 def summary(result: Result) -> str:
-    sections = (_setting(result), _generators(result), _approximate(result), _commutators(result), _doubts(result))
+    sections: tuple[Iterator[str], ...] = (_setting(result), _generators(result), _approximate(result), _groups(result))
+    sections += (_commutators(result), _doubts(result))
     return "\n\n".join(text for lines in sections if (text := "\n".join(lines)))
 
 
@@ -53,6 +54,11 @@ def _approximate(result: Result) -> Iterator[str]:
     if result.approximate:
         yield phrases.approximate_heading(result)
         yield from _rows(list(labelled(result).items())[len(result.generators) :])
+
+
+def _groups(result: Result) -> Iterator[str]:
+    if phrase := phrases.groups_phrase(result):
+        yield phrase
 
 
 def _rows(rows: list[tuple[str, Generator]]) -> Iterator[str]:

@@ -14,6 +14,8 @@ from liediscover.report.files import write_beside
 from liediscover.result import FILE_NAME, Result
 from liediscover.run.run import Outcome, Run, Searched
 from liediscover.surrogate.law import Law
+from liediscover.symbolic.jets import JetSpace
+from liediscover.symbolic.scalings import groups
 from liediscover.training.folder import new_version, resuming
 
 PACKAGES = ("liediscover", "lightning", "numpy", "python-flint", "scipy", "sympy", "torch")
@@ -48,6 +50,7 @@ def described(run: Run, law: Law, searched: Searched, findings: Findings, watch:
             "missed": law.uncertainty.missed,
             "flaws": list(law.flaws),
         },
+        "groups": _groups(findings, data.space) if data.space.is_static else [],
         "searched": [str(term) for term in searched.library.terms],
         "rewards": searched.rewards,
         "library": [
@@ -78,8 +81,16 @@ def described(run: Run, law: Law, searched: Searched, findings: Findings, watch:
         else int(findings.dimension),
         whole=findings.whole,
         details=details,
-        evidence=Evidence(findings.samples, law.preview, law.uncertainty, law.leeway) if law.preview else None,
+        evidence=Evidence(findings.samples, law.preview, law.uncertainty, law.leeway, law.logarithmic)
+        if law.preview
+        else None,
     )
+
+
+def _groups(findings: Findings, space: JetSpace) -> list[str]:
+    """Of the exact scalings, or of the approximate ones if there are none."""
+    exact, near = ([g.components for g in each] for each in (findings.generators, findings.approximate))
+    return list(map(str, groups(exact, space.variables) or groups(exact + near, space.variables)))
 
 
 def saved(result: Result, run: Run, outcome: Outcome) -> Result:

@@ -87,7 +87,8 @@ class Law:
     The `companion` of an equation is a network that fits as well, and its `core` is the equation without small terms.
 
     A function of a table's rows has a `finite_test`, and `bare` samples that do not demand that a motion keeps the
-    relations among the inputs. Those relations would dictate the approximate invariances of a rough fit.
+    relations among the inputs. Those relations would dictate the approximate invariances of a rough fit. In its samples
+    and its preview, each `logarithmic` variable stands for its logarithm.
     """
 
     kind: str
@@ -104,6 +105,7 @@ class Law:
     bare: Samples | None = None
     finite_test: Callable[[Generator, bool], tuple[Generator, bool]] | None = None
     preview: Preview | None = None
+    logarithmic: tuple[str, ...] = ()
 
 
 def trimmed_rms(errors: Array) -> float:

@@ -95,7 +95,7 @@ def test_a_long_file_is_sampled_along_its_whole_length():
         ({}, "--target y --dt 1", "has no grid"),
         ({"y": np.ones(300)}, "--target y", "the same in every row"),
         ({"y": np.ones((300, 2))}, "--target y", "no single column"),
-        ({"a": np.r_[np.ones(100), np.full(200, np.nan)]}, "--target y", "only 100 of 300 rows are complete"),
+        ({"a": np.r_[np.ones(20), np.full(280, np.nan)]}, "--target y", "only 20 of 300 rows are complete"),
         ({"a": MOMENTA[..., 0]}, "--target y", "variables are more than 24"),
         ({"a": MOMENTA[:, :3].reshape(300, -1)}, "--target y", "13 variables need 546 rows"),
         ({"a": LABELS, "b": LABELS}, "--target y", "needs continuous ones"),

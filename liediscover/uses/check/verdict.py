@@ -1,5 +1,6 @@
 """The test of one generator, by the criterion and the samples that confirmed a run's own."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -26,6 +27,7 @@ from liediscover.surrogate.typed import typed_law
 from liediscover.symbolic.budget import within
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator, field_series, weighted_sum
+from liediscover.symbolic.scalings import from_logarithms, in_logarithms
 from liediscover.symbolic.taylor import HUGE, Taylor
 from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST, NEAR_NULL, ROUGHEST, SLIGHT, SMALL, WORST_EXACT
 from liediscover.uses.check.defect import blur, residual_of, suited
@@ -91,6 +93,22 @@ def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
     if is_typed_run(result) and result.equation:
         return _of_typed(field, result, result.equation)
     evidence = result.evidence or _refitted(result)
+    if not (names := evidence.logarithmic):
+        return _of_data(field, generator, result, evidence)
+
+    def changed(each: Generator, change: Callable[[Field, Sequence[str]], Field] = in_logarithms) -> Generator:
+        return replace(each, components=change(each.components, names))
+
+    logs = replace(
+        result, generators=[*map(changed, result.generators)], approximate=[*map(changed, result.approximate)]
+    )
+    verdict = _of_data(in_logarithms(field, names), generator, logs, evidence)
+    near = verdict.nearest and changed(verdict.nearest, from_logarithms)
+    return replace(verdict, generator=replace(verdict.generator, components=field), nearest=near)
+
+
+def _of_data(field: Field, generator: Generator | str, result: Result, evidence: Evidence) -> Verdict:
+    """`generator` is the `field` as the user wrote it."""
     criterion = Criterion(_defined(field, evidence.samples), load_config().criterion)
     samples, residual, notes = criterion.samples, residual_of(field, criterion), []
     if len(samples) < len(evidence.samples):
