@@ -84,6 +84,7 @@ search:
 algebra:
   completion: true # extend the searched library by products, rates and brackets
   degree: 3 # of the monomials that completion multiplies by
+  seconds: null # of CPU time for discrete symmetries, conservation laws and reductions; null: 2, or 10 beyond 1D; 0: none
 
 fno:
   history: 20 # time steps that the network sees
@@ -100,6 +101,7 @@ fno:
   copies: 16 # transformed copies of each trajectory, drawn anew every epoch
   strength: 1.0 # how far one flow may change a field's mean or spread, as a share of its spread
   approximate: false # also augment by the approximate generators of the run
+  discrete: false # also by its discrete symmetries that leave time alone
 
 trainer:
   accelerator: cpu # or gpu; the fit commands also take every other argument of Lightning's Trainer

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from liediscover.report.files import Report
     from liediscover.result import Result, load
     from liediscover.symbolic.generator import Generator
+    from liediscover.uses.augment.assertion import assert_symmetric
     from liediscover.uses.augment.augmentation import Augmentation, AugmentedDataset
     from liediscover.uses.check.verdict import Verdict, check
     from liediscover.uses.equation.find import FoundEquation, discover_equation
@@ -27,6 +28,7 @@ __all__ = [
     "Report",
     "Result",
     "Verdict",
+    "assert_symmetric",
     "check",
     "discover",
     "discover_equation",
@@ -46,6 +48,7 @@ _HOMES = {
     "Report": "report.files",
     "Result": "result",
     "Verdict": "uses.check.verdict",
+    "assert_symmetric": "uses.augment.assertion",
     "check": "uses.check.verdict",
     "discover": "api",
     "discover_equation": "uses.equation.find",

@@ -127,6 +127,7 @@ class SearchConfig:
 class AlgebraConfig:
     completion: bool
     degree: Annotated[int, Range(1, 5)]
+    seconds: float | None
 
 
 @dataclass
@@ -145,6 +146,7 @@ class FnoConfig:
     copies: Count
     strength: Annotated[float, Range(1e-3)]
     approximate: bool
+    discrete: bool
 
 
 @dataclass

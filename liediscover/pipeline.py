@@ -5,6 +5,7 @@ from liediscover.algebra.invariances import Invariances
 from liediscover.algebra.symmetries import Symmetries
 from liediscover.algebra.typed import ExactSymmetries
 from liediscover.config import Config
+from liediscover.consequences.find import consequences
 from liediscover.result import Result
 from liediscover.run.run import Run, Searched
 from liediscover.run.saving import Stopwatch, described, saved
@@ -25,7 +26,9 @@ def run_pipeline(run: Run) -> Result:
         watch.lap("search")
         findings = finder.findings(searched.library)
         watch.lap("algebra")
-    return saved(described(run, law, searched, findings, watch), run, searched.outcome)
+        following = consequences(run.study, law, findings, run.config.algebra.seconds)
+        watch.lap("consequences")
+    return saved(described(run, law, searched, findings, following, watch), run, searched.outcome)
 
 
 def _finder(law: Law, config: Config) -> Finder:

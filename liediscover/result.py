@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import sympy as sp
+
 from liediscover.algebra.commutators import Commutator
 from liediscover.algebra.families import Family
 from liediscover.errors import InputError
@@ -15,6 +17,7 @@ from liediscover.notation.parse import as_text, parse
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, FiniteTest, Generator, confidence
 from liediscover.symbolic.jets import JetSpace
+from liediscover.symbolic.maps import Map
 
 FORMAT = 1
 FILE_NAME = "result.json"
@@ -39,6 +42,20 @@ class Result:
     whole: bool | None = None
     details: dict[str, Any] = field(default_factory=dict)
     evidence: Evidence | None = field(default=None, compare=False)
+
+    @property
+    def discrete(self) -> list[Map]:
+        """A generating set of the certain discrete symmetries."""
+        return [Map(self._parsed(entry["map"])) for entry in self.details.get("discrete", ())]
+
+    @property
+    def conserved(self) -> list[tuple[sp.Expr, dict[str, sp.Expr]]]:
+        """Each certain conserved density, with its flux along each axis."""
+        laws = (({"": entry["density"]}, entry["flux"]) for entry in self.details.get("conserved", ()))
+        return [(self._parsed(density)[""], self._parsed(flux)) for density, flux in laws]
+
+    def _parsed(self, texts: dict[str, str]) -> dict[str, sp.Expr]:
+        return Equation.from_text(self.space, texts).solved
 
     def __repr__(self) -> str:
         lines = list(map(str, self.generators)) or ["no generators"]

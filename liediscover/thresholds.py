@@ -105,6 +105,11 @@ SIMPLER = 2.0
 # An algebra is called infinite if its counts grow with the order, and so many differentiations have left them alone.
 STEADY_ORDERS = 4
 
+# --- Self-similar data
+
+# A sum of generators must leave the data as they are to within this share of their change in time.
+SELF_SIMILAR = SLIGHT
+
 # --- Networks under noise, and tables
 
 # Approximate fields have singular values below the first figure, and stand apart from the rest by the second.

@@ -99,12 +99,17 @@ def objection(field: Field, equation: Equation, uncertainty: Uncertainty, surviv
     base, small = equation, tuple[Doubt, ...]()
     if uncertainty.core is not None and not exact.proves(equation, field):
         base, small = uncertainty.core, uncertainty.small
-    ranked = sorted(
-        (*small, *uncertainty.doubts),
-        key=lambda each: (not each.seen, not each.rival, each not in small, bool(each.terms), -each.share),
-    )
+    ranked = by_weight(uncertainty.doubts, small)
     breaking = (each for each in ranked if not (each.terms and survival.holds(field, base, each.changes)))
     return next(breaking, max(small, key=lambda doubt: doubt.share, default=None))
+
+
+def by_weight(doubts: Sequence[Doubt], small: Sequence[Doubt]) -> list[Doubt]:
+    """The one that says most first."""
+    return sorted(
+        (*small, *doubts),
+        key=lambda each: (not each.seen, not each.rival, each not in small, bool(each.terms), -each.share),
+    )
 
 
 def _worth_listing(generator: Generator) -> bool:

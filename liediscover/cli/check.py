@@ -1,4 +1,4 @@
-"""Test a generator of your own on a run's data. Exit status 0: it holds; 1: it does not; 3: it is not certain."""
+"""Test a generator or a map on a run's data. Exit status 0: it holds; 1: it does not; 3: it is not certain."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -10,7 +10,9 @@ NO_SYMMETRY = 1
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_run(parser)
-    parser.add_argument("generator", metavar="GENERATOR", nargs="?", help='such as "6*t*d_x + d_u", in quotes')
+    parser.add_argument(
+        "generator", metavar="GENERATOR", nargs="?", help='such as "6*t*d_x + d_u" or "x -> -x", in quotes'
+    )
 
 
 def run(options: Namespace, rest: list[str]) -> int:

@@ -33,7 +33,7 @@ def panel(figure: Figure, left: float, bottom: float, width: float, height: floa
 def spectrum_figure(spectrum: dict[str, Any], approximate: int) -> Figure:
     null = spectrum["null"]
     values = np.maximum(spectrum["values"][: max(null, approximate) + BEYOND], LEAST_VALUE)
-    figure, axes = _chart("number, from the smallest", "singular value")
+    figure, axes = chart("number, from the smallest", "singular value")
     numbers = np.arange(1, len(values) + 1)
     if null:
         axes.plot(numbers[:null], values[:null], "o", color=BLUE, markersize=4, label=f"null ({null})")
@@ -47,7 +47,7 @@ def spectrum_figure(spectrum: dict[str, Any], approximate: int) -> Figure:
 
 
 def reward_figure(rewards: dict[str, list[float]]) -> Figure:
-    figure, axes = _chart("iteration", "return")
+    figure, axes = chart("iteration", "return")
     for name, colour in (("mean", GREY), ("elite", BLUE), ("best", RED)):
         axes.plot(rewards["iteration"], rewards[name], ".-", color=colour, linewidth=1.2, label=name)
     axes.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
@@ -56,7 +56,7 @@ def reward_figure(rewards: dict[str, list[float]]) -> Figure:
 
 def curve_figure(curves: list[dict[str, Any]]) -> Figure:
     """The coefficients that have no formula."""
-    figure, axes = _chart(" or ".join(dict.fromkeys(each["along"] for each in curves)), "coefficient")
+    figure, axes = chart(" or ".join(dict.fromkeys(each["along"] for each in curves)), "coefficient")
     for each in curves:
         style = "o" if each["along"] == "run" else "-"
         axes.plot(each["points"], each["values"], style, label=f"{each['term']} in {each['lhs']}")
@@ -99,7 +99,7 @@ def involved(field: Field) -> set[str]:
     return {*field, *(symbol.name for value in field.values() for symbol in value.free_symbols)}
 
 
-def _chart(across: str, up: str) -> tuple[Figure, Axes]:
+def chart(across: str, up: str) -> tuple[Figure, Axes]:
     figure = Figure((5.2, 2.9))
     axes = panel(figure, 0.75, 0.5, 4.35, 2.05)
     axes.set(xlabel=across, ylabel=up)

@@ -9,6 +9,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from liediscover.report.charts import coefficient_figure, curve_figure, reward_figure, spectrum_figure
+from liediscover.report.consequences import collapse_figure, drift_figure
 from liediscover.report.pictures import data_figure, flow_figure
 from liediscover.report.portraits import moved_series, series_figure
 from liediscover.result import Result, labelled
@@ -35,6 +36,9 @@ def figures(result: Result) -> dict[str, Figure]:
                 )
         curves = details.get("surrogate", {}).get("curves")
         drawn["curves"] = curve_figure(curves) if curves else None
+        drawn["drift"] = drift_figure(result)
+        if evidence and details.get("collapse"):
+            drawn["collapse"] = collapse_figure(details["collapse"], evidence.preview, result.space)
         drawn["rewards"] = reward_figure(details["rewards"]) if details.get("rewards") else None
         drawn["data"] = plain(evidence.preview, result.space) if evidence else None
     found = {name: figure for name, figure in drawn.items() if figure is not None}

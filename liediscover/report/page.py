@@ -11,7 +11,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from liediscover.notation.latex import latex_equations, latex_field, latex_name
-from liediscover.report import phrases
+from liediscover.report import consequences, phrases
 from liediscover.report.figures import rendered
 from liediscover.report.inspection import inspection
 from liediscover.result import Result, is_typed_run, labelled
@@ -36,6 +36,7 @@ def page(result: Result, figures: Mapping[str, Figure]) -> str:
         images={name: _image(figure) for name, figure in figures.items()},
         inspection=list(inspection(details["data"])) if "data" in details else [],
         phrases=phrases,
+        consequences=consequences,
         math=_math,
         **{each.__name__: each for each in (confidence, latex_equations, latex_field, latex_name)},
     )

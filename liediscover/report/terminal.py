@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from liediscover.notation.pretty import combination
-from liediscover.report import phrases
+from liediscover.report import consequences, phrases
 from liediscover.report.inspection import inspection
 from liediscover.result import Result, labelled
 from liediscover.symbolic.generator import Generator, confidence
@@ -16,7 +16,7 @@ MOST_UNCERTAIN = 8
 
 def summary(result: Result) -> str:
     sections: tuple[Iterator[str], ...] = (_setting(result), _generators(result), _approximate(result), _groups(result))
-    sections += (_commutators(result), _doubts(result))
+    sections += (_commutators(result), consequences.lines(result), _doubts(result))
     return "\n\n".join(text for lines in sections if (text := "\n".join(lines)))
 
 

@@ -3,6 +3,7 @@ r"""A result as LaTeX, to `\input` into a paper."""
 from collections.abc import Iterator
 
 from liediscover.notation.latex import latex_equations, latex_field, latex_name, latex_text
+from liediscover.report import consequences
 from liediscover.report.phrases import Line, commutator_table, family_line, headline
 from liediscover.result import Result, is_typed_run, labelled
 
@@ -13,7 +14,14 @@ LINE = 110
 
 
 def tex(result: Result) -> str:
-    parts = (_heading(result), _law(result), _generators(result), _remarks(result), _commutators(result))
+    parts = (
+        _heading(result),
+        _law(result),
+        _generators(result),
+        _remarks(result),
+        _commutators(result),
+        _following(result),
+    )
     return "\n\n".join(text for lines in parts if (text := "\n".join(lines))) + "\n"
 
 
@@ -68,6 +76,16 @@ def _commutators(result: Result) -> Iterator[str]:
         yield "{\\raggedright The commutators that do not vanish are\n" + ",\n".join(entries) + ".\\par}"
     if any(entry.equals is None for entry in result.commutators):
         yield r"A star $\ast$ marks a bracket that the listed generators do not spell."
+
+
+def _following(result: Result) -> Iterator[str]:
+    for key, title in consequences.TITLES.items():
+        if items := consequences.page_items(result, key):
+            yield f"{title}:\n\\begin{{itemize}}\\raggedright"
+            yield from (
+                rf"  \item {_prose(line)}" + f" ({latex_text(remark)})" * bool(remark) for line, remark, _ in items
+            )
+            yield r"\end{itemize}"
 
 
 def _broken(pieces: list[str]) -> str:

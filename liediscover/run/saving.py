@@ -5,6 +5,7 @@ import time
 from dataclasses import asdict
 from importlib import metadata
 from math import inf
+from typing import Any
 
 from liediscover.algebra.findings import Findings
 from liediscover.data.study import summarise
@@ -33,10 +34,12 @@ class Stopwatch:
         self.seconds[stage], self._last = round(now - self._last, 3), now
 
 
-def described(run: Run, law: Law, searched: Searched, findings: Findings, watch: Stopwatch) -> Result:
+def described(
+    run: Run, law: Law, searched: Searched, findings: Findings, following: dict[str, Any], watch: Stopwatch
+) -> Result:
     data, config, spectrum = run.study, run.config, findings.spectrum
     doubts = findings.doubts + searched.doubts
-    details = {
+    details = following | {
         "data": summarise(data),
         "fingerprint": data.fingerprint,
         "surrogate": {

@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -15,15 +16,18 @@ class TooHard(Exception):
 
 
 def within(seconds: float, step: Callable[[], T]) -> T | None:
-    """The value of `step`, or None if it takes longer or is `TooHard`. Limits may nest, and work in any thread."""
+    """The value of `step`, or None if it takes more CPU time or is `TooHard`. Limits nest, and work in any thread."""
 
     class Expired(BaseException):
         pass
 
     thread, ended, lock = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
 
+    end = time.process_time() + seconds
+
     def watch() -> None:
-        ended.wait(seconds)
+        while (left := end - time.process_time()) > 0 and not ended.wait(left):
+            pass
         while not ended.is_set():
             with lock:
                 if not ended.is_set():

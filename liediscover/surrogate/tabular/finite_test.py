@@ -20,6 +20,16 @@ INSIDE = 0.75
 
 
 @dataclass(frozen=True)
+class Judged:
+    """The `change` of the predictions at the rows that are judged, and that at all, as shares of their spread."""
+
+    change: float
+    overall: float
+    flipped: float | None
+    holds: bool
+
+
+@dataclass(frozen=True)
 class FlowTest:
     """For the function `first` of `rows`, its `twin`, and its `law`."""
 
@@ -35,21 +45,28 @@ class FlowTest:
         """
         rows, field = self.rows.take(slice(ROWS)), generator.components
         speed = np.linalg.norm(list(map(rms, velocity(field, rows.points))))
-        eps, before = float(REACH / (speed or 1)), np.tile(self.first(rows), (2, 1))
-        moved = [_moved(rows, generator, sign * eps) for sign in (-1, 1)]
-        after, twin = (np.concatenate([_predicted(f, each, rows) for each in moved]) for f in (self.first, self.twin))
-        if not (defined := np.isfinite([before, after, twin]).all(axis=(0, 2))).any():
+        eps = float(REACH / (speed or 1))
+        if (found := self.judged(rows, [_moved(rows, generator, sign * eps) for sign in (-1, 1)])) is None:
             return generator, False
+        test = FiniteTest(eps, found.change if exact else found.overall, found.flipped)
+        return replace(generator, finite=test), found.holds
+
+    def judged(self, rows: Table, moved: list[Table]) -> Judged | None:
+        """None if the function is defined at none of the `moved` copies of the `rows`."""
+        before = np.tile(self.first(rows), (len(moved), 1))
+        after, twin = (np.concatenate([predicted(f, each, rows) for each in moved]) for f in (self.first, self.twin))
+        if not (defined := np.isfinite([before, after, twin]).all(axis=(0, 2))).any():
+            return None
         before, after, doubt = before[defined], after[defined], np.abs(after[defined] - twin[defined]).max(axis=1)
         judged, unit = doubt <= np.quantile(doubt, INSIDE), rms(before - before.mean(axis=0)) or 1
         flipped = float(np.mean(_classes(after) != _classes(before))) if rows.classes else None
         change, overall = rms((after - before)[judged]) / unit, rms(after - before) / unit
         allowed = CLEAR_GAP * (rms(doubt[judged]) / unit + self.law.samples.error)
         holds = change <= min(allowed, max(CONFIRMED * self.law.fit_error, NEGLIGIBLE_CHANGE))
-        return replace(generator, finite=FiniteTest(eps, change if exact else overall, flipped)), holds
+        return Judged(change, overall, flipped, holds)
 
 
-def _predicted(predictor: Predictor, moved: Table, rows: Table) -> Array:
+def predicted(predictor: Predictor, moved: Table, rows: Table) -> Array:
     """A model may refuse values beyond its samples. It is then asked only within their range, and is NaN elsewhere."""
     try:
         return predictor(moved)

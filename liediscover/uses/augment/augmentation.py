@@ -18,8 +18,12 @@ from liediscover.errors import InputError
 from liediscover.io.readers.memory import as_array
 from liediscover.result import Result, load
 from liediscover.symbolic.generator import Generator
+from liediscover.symbolic.jets import JetSpace
+from liediscover.symbolic.maps import Map, read_map
 from liediscover.uses.augment.moves import Track, tracks
-from liediscover.uses.augment.steps import augmented, calibrated
+from liediscover.uses.augment.steps import augmented, calibrated, with_mirrors
+
+Symmetries = Result | str | Path | Sequence[Generator | Map | Mapping[str, Any]]
 
 
 class Augmentation:
@@ -27,12 +31,13 @@ class Augmentation:
 
     `data` (trajectory, [field,] t, x, ...) are the training trajectories, on which each flow's step is tried.
     With `window`, a call returns that many consecutive times; without it, flows that move time are left out.
-    Of a run, only the certain generators are used, unless `approximate`.
+    Of a run, only the certain generators are used, unless `approximate`; with `discrete`, its maps are too.
+    A list may hold maps such as `{"x": "-x"}` beside generators.
     """
 
     def __init__(
         self,
-        symmetries: Result | str | Path | Sequence[Generator],
+        symmetries: Symmetries,
         data: ArrayLike,
         *,
         t: ArrayLike,
@@ -43,6 +48,7 @@ class Augmentation:
         p_orig: float | None = None,
         strength: float | None = None,
         approximate: bool = False,
+        discrete: bool = False,
     ) -> None:
         options = {"fno.p_orig": p_orig, "fno.strength": strength}
         config = load_config({key: value for key, value in options.items() if value is not None}).fno
@@ -54,11 +60,11 @@ class Augmentation:
         if not 1 <= self._window <= len(lines["t"]):
             raise InputError(f"window cannot be {window}; use a number of times from 1 to {len(lines['t'])}")
         values = _checked(values, lines)
-        generators, fields = _generators(symmetries, tuple(lines), values.shape[1], approximate)
+        generators, maps, fields = _generators(symmetries, tuple(lines), values.shape[1], approximate, discrete)
         probes = tracks(Trajectories((block(values, lines, {name: name for name in lines}),), fields))
         self._axes, self._fields = probes[0].axes, fields
-        self._steps = calibrated(generators, probes, self._window, config.strength)
-        self.used = [generator for generator, step in zip(generators, self._steps, strict=True) if not step.fault]
+        self._steps = calibrated(with_mirrors(generators, maps), probes, self._window, config.strength)
+        self.used = [each for each, step in zip((*generators, *maps), self._steps, strict=True) if not step.fault]
 
     def __repr__(self) -> str:
         return "\n".join(map(str, self._steps)) or "no generators"
@@ -122,16 +128,18 @@ def _checked(values: Array, lines: dict[str, Array]) -> Array:
 
 
 def _generators(
-    symmetries: Result | str | Path | Sequence[Generator], independent: tuple[str, ...], count: int, approximate: bool
-) -> tuple[list[Generator], tuple[str, ...]]:
-    """The generators, and what they call the fields."""
+    symmetries: Symmetries, independent: tuple[str, ...], count: int, approximate: bool, discrete: bool
+) -> tuple[list[Generator], list[Map], tuple[str, ...]]:
+    """The generators, the maps, and what they call the fields."""
     found = load(symmetries) if isinstance(symmetries, str | Path) else symmetries
     if isinstance(found, Result):
         generators = found.generators + found.approximate * approximate
+        maps = found.discrete * discrete
         fields, theirs = found.space.dependent, found.space.variables
         fits = found.space.independent == independent
     else:
-        generators, fields = list(found), FIELD_NAMES[:count]
+        generators, fields = [each for each in found if not isinstance(each, Map | Mapping)], FIELD_NAMES[:count]
+        maps = [read_map(each, JetSpace(independent, fields)) for each in found if isinstance(each, Map | Mapping)]
         theirs = tuple(dict.fromkeys(name for generator in generators for name in generator.components))
         fits = set(theirs) <= {*independent, *fields}
     if not fits or len(fields) != count:
@@ -139,4 +147,4 @@ def _generators(
             f"the generators have the variables {', '.join(theirs)}, but the data have {', '.join(independent)} and "
             f"{count} field{'s' * (count != 1)}; pass the result of a run on the same system"
         )
-    return generators, fields
+    return generators, maps, fields

@@ -9,7 +9,7 @@ import numpy as np
 from liediscover.arrays import Array, rms
 from liediscover.data.trajectories import Axis, Trajectories
 from liediscover.io.subsampling import RESOLVED, ROUGHNESS_ORDER
-from liediscover.uses.augment.warp import regridded
+from liediscover.uses.augment.warp import SAME, regridded
 
 Points = dict[str, Array]
 PointMap = Callable[[Points], Points]
@@ -62,6 +62,14 @@ def moved(track: Track, flows: Iterable[PointMap], window: int) -> Array | str:
     if values is None or (_roughness(values, track.axes) > np.maximum(ROUGHER * track.roughness, RESOLVED)).any():
         return "the grid cannot resolve what it makes"
     return values
+
+
+def covered_times(track: Track, flow: PointMap) -> Array:
+    """Those of the values that `moved` returns."""
+    times, axis = flow(track.points)["t"], track.axes[0]
+    return axis.points[
+        (axis.points >= times[0].max() - SAME * axis.step) & (axis.points <= times[-1].min() + SAME * axis.step)
+    ]
 
 
 def _roughness(values: Array, axes: tuple[Axis, ...]) -> Array:

@@ -1,13 +1,16 @@
 """How far each symmetry may carry these data, found by trying it on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from liediscover.arrays import Array, rms
 from liediscover.data.derivatives import stencils
+from liediscover.symbolic.generator import Generator
+from liediscover.symbolic.maps import Map
+from liediscover.uses.augment.mirrors import Mirror
 from liediscover.uses.augment.moves import PointMap, Points, Track, moved
 
 # Each step is tried on this many trajectories.
@@ -39,28 +42,46 @@ class Symmetry(Protocol):
 class Step:
     """ε is drawn from `low` to `high`. A symmetry with a `fault` is left out."""
 
-    symmetry: Symmetry
+    symmetry: Symmetry | Mirror
     low: float = 0.0
     high: float = 0.0
     fault: str | None = None
 
     def __str__(self) -> str:
-        outcome = f"left out: {self.fault}" if self.fault else f"used, ε from {self.low:.2g} to {self.high:.2g}"
+        outcome = f"left out: {self.fault}" if self.fault else "used"
+        outcome += f", ε from {self.low:.2g} to {self.high:.2g}" * bool(self.low or self.high)
         return f"{self.symmetry}: {outcome}"
 
 
-def calibrated(symmetries: Sequence[Symmetry], data: Sequence[Track], window: int, strength: float) -> list[Step]:
+def with_mirrors(generators: Sequence[Generator], maps: Sequence[Map]) -> list[Symmetry | Mirror]:
+    free = [
+        name
+        for each in generators
+        for name, value in each.components.items()
+        if len(each.components) == 1 and value.is_number
+    ]
+    return [*generators, *(Mirror(each, free) for each in maps)]
+
+
+def calibrated(
+    symmetries: Sequence[Symmetry | Mirror], data: Sequence[Track], window: int, strength: float
+) -> list[Step]:
     """The widest steps that keep `window` valid times and the moments of each field within `strength` spreads."""
     trial = Trial(data, window, strength)
-    return [trial.step(symmetry) for symmetry in symmetries]
+    return [trial.mirrored(each) if isinstance(each, Mirror) else trial.step(each) for each in symmetries]
 
 
 def augmented(track: Track, steps: Sequence[Step], window: int, rng: np.random.Generator) -> Array:
-    """`track` after random flows in a random order. If that is no valid sample, smaller steps are drawn."""
-    usable = [step for step in steps if not step.fault]
+    """`track` after each mirror or not, and random flows. If that is no valid sample, smaller steps are drawn."""
+    usable = [
+        (step.symmetry, step.low, step.high) for step in steps if not (step.fault or isinstance(step.symmetry, Mirror))
+    ]
+    for mirror in (step.symmetry for step in steps if isinstance(step.symmetry, Mirror) and not step.fault):
+        if rng.random() < 0.5 and not isinstance(image := mirror.applied(track), str):
+            track = replace(track, values=image)
     for attempt in range(ATTEMPTS if usable else 0):
         chosen = [usable[i] for i in rng.permutation(len(usable))[:MOST_COMPOSED]]
-        flows = [step.symmetry.flow(rng.uniform(step.low, step.high) / 2**attempt) for step in chosen]
+        flows = [symmetry.flow(rng.uniform(low, high) / 2**attempt) for symmetry, low, high in chosen]
         if not isinstance(values := moved(track, flows, window), str):
             return values
     return track.values
@@ -83,6 +104,22 @@ class Trial:
             return Step(symmetry, fault=fault)
         (low, _), (high, fault) = (self._widest(symmetry, sign * estimate) for sign in (-1, 1))
         return Step(symmetry, low, high, None if low or high else fault)
+
+    def mirrored(self, mirror: Mirror) -> Step:
+        images = [mirror.applied(track) for track in self.probes]
+        if fault := next((image for image in images if isinstance(image, str)), None):
+            return Step(mirror, fault=fault)
+        for track, image in zip(self.probes, map(np.asarray, images), strict=True):
+            if name := _broken_end(track, image, PRESCRIBED):
+                return Step(mirror, fault=f"it changes the boundary condition in {name}")
+        for i, name in enumerate(self.probes[0].fields):
+            before, after = (
+                np.mean([each[i].mean() for each in part])
+                for part in ([t.values for t in self.probes], list(map(np.asarray, images)))
+            )
+            if abs(after - before) > 2 * self.reach[name]:
+                return Step(mirror, fault="it strays too far from the data")
+        return Step(mirror)
 
     def _estimate(self, symmetry: Symmetry) -> float | None:
         """The ε at which a variable would meet its reach if the flow were linear. Generators come in any unit."""

@@ -1,8 +1,9 @@
 """The test of one generator, by the criterion and the samples that confirmed a run's own."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -27,10 +28,12 @@ from liediscover.surrogate.typed import typed_law
 from liediscover.symbolic.budget import within
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator, field_series, weighted_sum
+from liediscover.symbolic.maps import ARROW, Map, read_map
 from liediscover.symbolic.scalings import from_logarithms, in_logarithms
 from liediscover.symbolic.taylor import HUGE, Taylor
 from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST, NEAR_NULL, ROUGHEST, SLIGHT, SMALL, WORST_EXACT
 from liediscover.uses.check.defect import blur, residual_of, suited
+from liediscover.uses.check.maps import graded_map
 from liediscover.uses.check.nearest import Nearest, nearest
 from liediscover.uses.run_data import data_of
 
@@ -55,7 +58,7 @@ class Verdict:
     `nearest` is a combination of the run's generators, named for it, and `distance` is the sine of the angle to that.
     """
 
-    generator: Generator
+    generator: Generator | Map
     holds: bool | None
     residual: float
     tolerance: float
@@ -80,15 +83,20 @@ class Verdict:
             f"Verdict    {words.replace('on the data', 'for the equation') if self._typed else words}",
             f"Nearest    {near}",
         ]
+        lines = [f"Map        {self.generator}", lines[2]] if isinstance(self.generator, Map) else lines
         return "\n".join([*lines, *(f"Note       {note}" for note in self.notes)])
 
 
-def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
+def check(run: Result | str | Path, generator: Generator | Map | Mapping[str, Any] | str) -> Verdict:
     """Test `generator`, such as `"6*t*d_x + d_u"`, on the data of a run or its folder.
+
+    It may also be a finite map, such as `"x -> -x, u -> -u"` or `{"x": "-x"}`.
 
     Raises `InputError` if it cannot be read, or if the run has neither its evidence nor its data.
     """
     result = result_of(run)
+    if isinstance(generator, Map | Mapping) or (isinstance(generator, str) and ARROW.search(generator)):
+        return _of_map(read_map(generator, result.space), result)
     field = _field(generator, result)
     if is_typed_run(result) and result.equation:
         return _of_typed(field, result, result.equation)
@@ -104,7 +112,17 @@ def check(run: Result | str | Path, generator: Generator | str) -> Verdict:
     )
     verdict = _of_data(in_logarithms(field, names), generator, logs, evidence)
     near = verdict.nearest and changed(verdict.nearest, from_logarithms)
-    return replace(verdict, generator=replace(verdict.generator, components=field), nearest=near)
+    return replace(verdict, generator=Generator(field, residual=verdict.residual), nearest=near)
+
+
+def _of_map(given: Map, result: Result) -> Verdict:
+    """A proof decides, so its residual is 0 or 1."""
+    plain = is_typed_run(result) or result.equation is None
+    grade, note = graded_map(
+        given, result, Uncertainty() if plain else (result.evidence or _refitted(result)).uncertainty
+    )
+    verdict = _verdict(Generator({}, residual=float(grade is None)), grade, 0.0, None, {}, [note] if note else [])
+    return replace(verdict, generator=given, _typed=is_typed_run(result))
 
 
 def _of_data(field: Field, generator: Generator | str, result: Result, evidence: Evidence) -> Verdict:

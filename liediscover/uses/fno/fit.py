@@ -20,8 +20,9 @@ from liediscover.run.training import train
 from liediscover.training.folder import resuming
 from liediscover.training.metrics import RolloutNMSE
 from liediscover.training.setup import one_thread
+from liediscover.uses.augment.mirrors import Mirror
 from liediscover.uses.augment.moves import Track
-from liediscover.uses.augment.steps import Step, Symmetry, calibrated
+from liediscover.uses.augment.steps import Step, Symmetry, calibrated, with_mirrors
 from liediscover.uses.fno.module import Solver, rollouts
 from liediscover.uses.fno.splits import HELD_OUT, Splits, split
 from liediscover.uses.fno.windows import Windows
@@ -51,7 +52,7 @@ class Plan:
 
 
 @one_thread()
-def planned(data: Trajectories, config: Config, symmetries: Sequence[Symmetry] | None = None) -> Plan:
+def planned(data: Trajectories, config: Config, symmetries: Sequence[Symmetry | Mirror] | None = None) -> Plan:
     """Without `symmetries`, they come from the run that the config names."""
     if data.is_series:
         raise InputError(
@@ -102,7 +103,7 @@ def run_solver(run: Run, plan: Plan) -> dict[str, Any]:
     return metrics
 
 
-def _discovered(data: Trajectories, config: Config) -> tuple[Sequence[Symmetry], list[str]]:
+def _discovered(data: Trajectories, config: Config) -> tuple[Sequence[Symmetry | Mirror], list[str]]:
     if (folder := config.data.symmetries) is None:
         return [], []
     result = load(folder)
@@ -119,7 +120,9 @@ def _discovered(data: Trajectories, config: Config) -> tuple[Sequence[Symmetry],
     if then != now and None not in then and (not elsewhere or set(then) <= {*now, *data.ignored}):
         raise InputError(f"the run in '{folder}' is about {then}, but the data are {now}; pass the run's --data.field")
     notes = ["the generators come from other data, and are trusted to hold for these"] * elsewhere
-    generators = result.generators + result.approximate * config.fno.approximate
+    generators = with_mirrors(
+        result.generators + result.approximate * config.fno.approximate, result.discrete * config.fno.discrete
+    )
     nothing = f"{no_generators(result, '--fno.approximate true')}, so nothing is augmented"
     return generators, notes if generators else [nothing]
 

@@ -1,0 +1,159 @@
+"""What follows from the symmetries, as lines of the terminal, items of the page, and figures."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from liediscover.arrays import Array
+from liediscover.data.preview import Preview
+from liediscover.notation.latex import latex, latex_equations, latex_field, latex_name
+from liediscover.notation.numbers import percent
+from liediscover.notation.parse import parse_freely
+from liediscover.notation.pretty import pretty
+from liediscover.report.charts import chart, panel
+from liediscover.report.phrases import Line
+from liediscover.result import Result
+from liediscover.symbolic.flow import carried
+from liediscover.symbolic.generator import field_text
+from liediscover.symbolic.jets import JetSpace
+from liediscover.symbolic.maps import Map
+from liediscover.symbolic.taylor import evaluate
+
+TITLES = {"discrete": "Discrete symmetries", "conserved": "Conservation laws", "reductions": "Similarity reductions"}
+STEPS = TITLES | {"drift": "The drift of the conserved quantities", "collapse": "The search for self-similarity"}
+# Characters of a line's items, and profiles of a collapse.
+WIDTH, PROFILES = 96, 6
+
+
+def entries(result: Result, key: str) -> list[dict[str, Any]]:
+    """The certain ones, and then the others."""
+    return [*result.details.get(key, ()), *result.details.get("doubtful", {}).get(key, ())]
+
+
+def lines(result: Result) -> Iterator[str]:
+    """One for each kind."""
+    for key, title, text in (
+        ("discrete", "Discrete", _map),
+        ("conserved", "Conserved", _density),
+        ("reductions", "Similarity", _solution),
+    ):
+        # A translation's own reduction says little.
+        found = sorted(
+            entries(result, key), key=lambda each: ("grade" in each, list(each.get("generator", {}).values()) == ["1"])
+        )
+        items = [text(each) + f" ({each.get('grade')})" * ("grade" in each) for each in found]
+        count = max(1, int(np.searchsorted(np.cumsum([len(item) + 3 for item in items]), WIDTH)))
+        if items:
+            yield f"{title:<11}{';  '.join(items[:count])}" + f";  and {len(items) - count} more" * (count < len(items))
+    if collapse := result.details.get("collapse"):
+        yield f"Collapse   {collapse_phrase(collapse)}"
+    yield from (f"Unfinished {phrase}" for phrase in unfinished(result))
+
+
+def unfinished(result: Result) -> Iterator[str]:
+    if steps := [STEPS[key].lower() for key in result.details.get("unfinished", ())]:
+        yield f"{', '.join(steps)}: these ran out of time or were too hard; --algebra.seconds allows more"
+
+
+def collapse_phrase(collapse: Mapping[str, Any]) -> str:
+    phrase = f"the data are their own image under {field_text(_parsed(collapse['generator']))}, to {percent(collapse['residual'])}"
+    powers = [f"{name} ~ t^{power:.3g}".replace("-", "−") for name, power in collapse.get("exponents", {}).items()]
+    return phrase + f"; {', '.join(powers)}, about their origins" * bool(powers)
+
+
+def page_items(result: Result, key: str) -> list[tuple[Line, str, bool]]:
+    """For each entry its formulas, a remark, and whether it is certain."""
+    line = {"discrete": _map_line, "conserved": _law_line, "reductions": _reduction_line}[key]
+    remarks = ([each.get("name"), _drift(each), each.get("grade"), each.get("reason")] for each in entries(result, key))
+    return [
+        (line(each), ", ".join(filter(None, remark)), "grade" not in each)
+        for each, remark in zip(entries(result, key), remarks, strict=True)
+    ]
+
+
+def _parsed(texts: Mapping[str, str]) -> dict[str, Any]:
+    return {name: parse_freely(text) for name, text in texts.items()}
+
+
+def _map(entry: Mapping[str, Any]) -> str:
+    return str(Map(_parsed(entry["map"])))
+
+
+def _density(entry: Mapping[str, Any]) -> str:
+    return f"{pretty(parse_freely(entry['density']))} ({entry['name']})"
+
+
+def _drift(entry: Mapping[str, Any]) -> str:
+    return f"drifts by {np.ptp(entry['drift']):.0e} on your data" if "drift" in entry else ""
+
+
+def _solution(entry: Mapping[str, Any]) -> str:
+    invariants, solution = _parsed(entry["invariants"]), _parsed(entry["solution"])
+    given = list(invariants.items())[: -len(solution)]
+    forms = ", ".join(f"{name} = {pretty(value)}" for name, value in solution.items())
+    return (
+        f"{forms} with {', '.join(list(invariants)[len(given) :])} of {', '.join(pretty(value) for _, value in given)}"
+    )
+
+
+def _listed(formulas: list[list[str]]) -> Line:
+    return [part for pieces in formulas for part in (", ", pieces)][1:]
+
+
+def _map_line(entry: Mapping[str, Any]) -> Line:
+    return _listed([[rf"{latex_name(name)} \to {latex(value)}"] for name, value in _parsed(entry["map"]).items()])
+
+
+def _law_line(entry: Mapping[str, Any]) -> Line:
+    parts = {"rho": entry["density"]} | {f"J_{axis}": flux for axis, flux in entry["flux"].items()}
+    return _listed(latex_equations(_parsed(parts)))
+
+
+def _reduction_line(entry: Mapping[str, Any]) -> Line:
+    invariants = _parsed(entry["invariants"])
+    named = {name: value for name, value in list(invariants.items())[: -len(entry["solution"])] if str(value) != name}
+    equations = [latex_equations({"z": parse_freely(text)})[0] for text in entry["equations"]]
+    return [
+        *("Under ", latex_field(_parsed(entry["generator"])), ": "),
+        *_listed(latex_equations(_parsed(entry["solution"]) | named)),
+        " gives ",
+        *_listed([[first.removeprefix("z = "), *rest, "= 0"] for first, *rest in equations]),
+    ]
+
+
+def drift_figure(result: Result) -> Figure | None:
+    if not (measured := [each for each in entries(result, "conserved") if "drift" in each][:PROFILES]):
+        return None
+    figure, axes = chart("t", "drift, as a share")
+    for each in measured:
+        axes.plot(each["times"], each["drift"], linewidth=1.2, label=each["name"])
+    axes.locator_params("x", integer=False)
+    axes.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize=7)
+    return figure
+
+
+def collapse_figure(collapse: Mapping[str, Any], preview: Preview, space: JetSpace) -> Figure:
+    """Profiles along x through the largest value, and the same once the flow has carried each to the last time."""
+    field, name, grids = _parsed(collapse["generator"]), space.dependent[0], preview.values
+    peak = np.unravel_index(np.abs(grids[name][-1]).argmax(), grids[name].shape[1:])[1:]
+    times, line = grids["t"], space.independent[1]
+
+    def velocity(at: dict[str, Array]) -> Array:
+        return np.array([evaluate(field.get(z, parse_freely("0")) / field["t"], at) for z in at])
+
+    figure = Figure((5.2, 2.35))
+    left, right = (panel(figure, edge, 0.45, 2.0, 1.6) for edge in (0.6, 3.1))
+    for shade, i in enumerate(np.unique(np.linspace(0, len(times) - 1, PROFILES).round().astype(int))):
+        points = {"t": times[i], line: grids[line]} | {
+            z: grids[z][j] for z, j in zip(space.independent[2:], peak, strict=True)
+        }
+        points |= {z: grids[z][i, :, *peak] for z in space.dependent}
+        moved, colour = carried(velocity, points, times[-1] - times[i]), colormaps["viridis"](shade / PROFILES)
+        left.plot(points[line], points[name], color=colour, linewidth=1.2)
+        right.plot(moved[line], moved[name], color=colour, linewidth=1.2)
+    left.set(xlabel=line, ylabel=name, title="from early (dark) to late")
+    right.set(xlabel=line, xlim=left.get_xlim(), title="each carried to the last time")
+    return figure
