@@ -32,7 +32,11 @@ def discrete_symmetries(bases: Sequence[Basis], samples: Samples, flows: Sequenc
     for basis in bases:
         values = samples_on(samples.first(POINTS).values, basis.equation).values
         found = dict(_candidates(basis.equation, values))
-        for element in sorted(found, key=lambda each: plainness(each, len(samples.space.independent))):
+        shifted = {
+            each: any(abs(b) > HOLDS and j == i + 1 for i, (j, b) in enumerate(zip(each, shift, strict=True)))
+            for each, shift in found.items()
+        }
+        for element in sorted(found, key=lambda each: (shifted[each], plainness(each, len(samples.space.independent)))):
             if element not in group and (images := _exact(basis.equation, element, found[element])):
                 if (marks := map_marks(basis, images)) == {}:
                     group.add(element)

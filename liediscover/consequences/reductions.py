@@ -158,7 +158,7 @@ def _tidied(residual: sp.Expr, inner: JetSpace) -> sp.Expr:
 def _gives(
     reduced: list[sp.Expr], full: list[sp.Expr], chart: Chart, inner: JetSpace, point: Mapping[str, float]
 ) -> bool:
-    """The check by substitution: at a point, and whatever the functions are, `full` is a sum of multiples of `reduced`."""
+    """The check by substitution: at a point, for any functions, `full` is a sum of multiples of `reduced`."""
     rng, names = (
         np.random.default_rng(0),
         sorted(z.name for z in sp.Tuple(*full, *reduced, *chart.invariants.values()).free_symbols),
@@ -173,6 +173,6 @@ def _gives(
         have, want = (np.array([evaluate(f, at) for f in each]).T for each in (reduced, full))
         if np.isfinite(have).all() and np.isfinite(want).all():
             return bool(
-                np.linalg.norm(want - have @ np.linalg.lstsq(have, want)[0]) <= SAME * max(np.linalg.norm(want), SAME)
+                np.linalg.norm(want - have @ np.linalg.lstsq(have, want)[0]) <= SAME * (np.linalg.norm(want) + SAME)
             )
     return False

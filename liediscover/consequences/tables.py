@@ -17,7 +17,9 @@ from liediscover.surrogate.tabular.finite_test import FlowTest, predicted
 from liediscover.symbolic.generator import Field
 from liediscover.thresholds import CONFIRMED, SMALL, WORST_EXACT
 
-ROWS, STEPS = 300, 4
+ROWS, STEPS = 300, 6
+# The centre is first sought at these offsets from the mean, in spreads, along so many directions.
+OFFSETS, OFFSETS_TRIED = (0, -0.3, 0.3, -0.6, 0.6), 2
 # So many of the moved rows must lie within the range of the table, beyond which a fit says nothing.
 OVERLAP = 0.5
 # A map that changes the predictions by more than this share of their spread is given up before its centre is fitted.
@@ -91,6 +93,8 @@ def _centred(test: FlowTest, element: Signed) -> tuple[list[sp.Expr], float, boo
             else np.ones(before.size)
         )
 
+    for d in directions[: OFFSETS_TRIED * (not rows.is_set)]:
+        shift = min((shift + offset * d for offset in OFFSETS), key=lambda each: rms(changes(each)))
     for _ in range(STEPS * (not rows.is_set)):
         if rms(now := changes(shift)) > HOPELESS:
             return None
@@ -105,5 +109,5 @@ def _centred(test: FlowTest, element: Signed) -> tuple[list[sp.Expr], float, boo
             values = moved(np.array(simple, float))
             inside = ((low <= values) & (values <= high)).all(axis=(1, 2))
             judged = test.judged(rows.take(inside), [replace(rows, values=values).take(inside)])
-            return judged and (simple, judged.change, judged.holds)
+            return (simple, judged.change, judged.holds) if judged else None
     return None

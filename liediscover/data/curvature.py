@@ -13,15 +13,19 @@ SPELLINGS = {
 UNITS = {LATITUDE: r"degrees?_?n(orth)?", AZIMUTH: r"degrees?_?e(ast)?"}
 
 
+def curved_kind(key: str) -> str | None:
+    """By the name alone, without its unit and its group."""
+    name = re.sub(r"\s*[(\[].*", "", key).rpartition("/")[2].rpartition(".")[2].lower()
+    return next((kind for kind, pattern in SPELLINGS.items() if re.fullmatch(pattern, name)), None)
+
+
 def curved_axes(data: Trajectories) -> dict[str, str]:
     """What each axis is that is no straight line. A polar angle that closes on itself is that of a plane."""
     found = {}
     for axis in data.blocks[0].axes[1:]:
-        key = re.sub(r"\s*[(\[].*", "", data.keys.get(axis.name, "")).rpartition("/")[2].rpartition(".")[2].lower()
-        unit = data.units.get(axis.name, "").lower()
-        kinds = [kind for kind, pattern in UNITS.items() if re.fullmatch(pattern, unit)]
-        if kinds := kinds + [kind for kind, pattern in SPELLINGS.items() if re.fullmatch(pattern, key)]:
-            found[axis.name] = AZIMUTH if kinds[0] == LATITUDE and axis.periodic and key[:1] in "tθ" else kinds[0]
+        key, unit = data.keys.get(axis.name, ""), data.units.get(axis.name, "").lower()
+        if kind := next((kind for kind, pattern in UNITS.items() if re.fullmatch(pattern, unit)), curved_kind(key)):
+            found[axis.name] = AZIMUTH if axis.periodic and re.search("(?i)theta|θ", key) else kind
     return found
 
 

@@ -12,6 +12,8 @@ from liediscover.errors import InputError
 
 # In an order of axes, these letters stand beside t, x, y and z.
 TRAJECTORY, COMPONENT = "n", "c"
+# The unit of the one date of a snapshot.
+DATED = "seconds since 1970"
 Index = tuple[int | slice, ...]
 
 

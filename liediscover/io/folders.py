@@ -3,7 +3,9 @@
 import glob
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,10 @@ from liediscover.io.readers.registry import FORMATS, has_known_suffix
 
 MOST_FILES = 5000
 # A minus is a sign only where it cannot join two words. Some programs write 0p5 for 0.5.
-NUMBER = re.compile(r"((?:(?<=[=_t])-)?\d+(?:[.p]\d+)?(?:[eE][-+]?\d+)?)")
+NUMBER = re.compile(r"((?:(?<=[=_t])-)?\d+(?:[.p,]\d+)?(?:[eE][-+]?\d+)?)")
+DATE = re.compile(
+    r"(?<![\d.])((?:19|20)\d\d)-?(\d\d)-?(\d\d)(?:[T_ -]?(\d\d)(?:[-:_h]?(\d\d)(?:[-:_m]?(\d\d))?)?)?(?!\d)"
+)
 
 
 def is_folder(source: Any) -> bool:
@@ -36,7 +41,7 @@ def files_in(source: str | os.PathLike) -> tuple[list[Path], tuple[str, ...]]:
         raise InputError(f"'{source}' has no data file; pass files in {FORMATS}")
     families: dict[tuple[str, ...], list[Path]] = {}
     for path in paths:
-        families.setdefault((*words(path), path.suffix), []).append(path)
+        families.setdefault((*words(path.stem), path.suffix), []).append(path)
     largest, *others = sorted(families.values(), key=len, reverse=True)
     if len(largest) == 1 or not others:
         return paths, ()
@@ -49,13 +54,29 @@ def files_in(source: str | os.PathLike) -> tuple[list[Path], tuple[str, ...]]:
 
 
 def in_order(paths: Iterable[Path]) -> list[Path]:
-    return sorted(paths, key=lambda path: (words(path), numbers(path), str(path)))
+    return sorted(paths, key=lambda path: (words(str(path)), numbers(str(path)), str(path)))
 
 
-def words(path: Path) -> list[str]:
+def words(name: str) -> list[str]:
     """What stands before each number of a name, and after the last."""
-    return NUMBER.split(path.stem)[::2]
+    return NUMBER.split(name)[::2]
 
 
-def numbers(path: Path) -> list[float]:
-    return [float(text.replace("p", ".")) for text in NUMBER.findall(path.stem)]
+def numbers(name: str) -> list[float]:
+    return [float(re.sub("[p,]", ".", text)) for text in NUMBER.findall(name)]
+
+
+def own_names(paths: Sequence[Path]) -> list[str]:
+    """From the folder that holds them all. A date is given in seconds, and a counter after a dot is set apart."""
+    root = os.path.commonpath([path.absolute().parent for path in paths])
+    names = [path.absolute().relative_to(root).with_suffix("").as_posix() for path in paths]
+    with suppress(ValueError):
+        found = [match for name in names if (match := DATE.search(name))]
+        dates = [datetime(*(int(part or 0) for part in match.groups())) for match in found]  # type: ignore[arg-type]
+        if len(found) == len(names) and len(set(dates)) > 1:
+            seconds = (f"_t={(date - min(dates)).total_seconds():.0f}_" for date in dates)
+            return [DATE.sub(each, name, count=1) for each, name in zip(seconds, names, strict=True)]
+    # ParaView writes slice0.1 and slice0.10.
+    if {"1", "10"} <= {name.rpartition(".")[2] for name in names}:
+        return ["_step".join(name.rsplit(".", 1)) for name in names]
+    return names

@@ -8,6 +8,7 @@ import numpy as np
 
 from liediscover.arrays import Array
 from liediscover.config import DataConfig
+from liediscover.data.curvature import curved_kind
 from liediscover.errors import InputError
 from liediscover.io.contents import TRAJECTORY, Contents, Stored, is_numeric, lengths, listing, part
 from liediscover.io.roles import named_coordinates
@@ -34,6 +35,12 @@ def gridded(contents: Contents, options: DataConfig) -> list[Contents]:
     keys = named_coordinates({key: c for key, c in columns.items() if is_numeric(c)}, contents.coordinates, options)
     # In a table, y is a common name for the field itself.
     keys = {name: key for name, key in keys.items() if name in "tx" or getattr(options, name) or _repeats(columns[key])}
+    curved = [key for key, c in columns.items() if curved_kind(key) and key not in keys.values() and is_numeric(c)]
+    if "x" not in keys:
+        keys |= dict(
+            zip((z for z in "xyz" if z not in keys), (k for k in curved if _repeats(columns[k])), strict=False)
+        )
+        keys = {name: keys[name] for name in "txyz" if name in keys}
     if missing := [name for name in "tx" if name not in keys]:
         flags = " and ".join(f"--{name} COLUMN" for name in missing)
         among = listing(columns, 8)

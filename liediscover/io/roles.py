@@ -10,6 +10,7 @@ import numpy as np
 
 from liediscover.arrays import Array, rms
 from liediscover.config import DataConfig
+from liediscover.data.curvature import curved_kind
 from liediscover.data.trajectories import FIELD_NAMES
 from liediscover.errors import InputError
 from liediscover.io.contents import Contents, Stored, is_numeric, lengths, listing, part
@@ -97,6 +98,8 @@ def coordinates(contents: Contents, options: DataConfig) -> dict[str, Coordinate
     stated = {**contents.coordinates, **_beside_field(contents, lines, options)}
     keys = named_coordinates({key: numeric[key] for key in lines}, stated, options)
     found = {name: lines[key] for name, key in keys.items()}
+    if found.keys() - {"t"} and not (options.axes or contents.orders):
+        found |= _curved(numeric, found)
     for name in "txyz":
         stored = find([k for k, a in contents.arrays.items() if is_numeric(a) and not lengths(a)], (f"d{name}",))
         if step := getattr(options, f"d{name}"):
@@ -110,6 +113,22 @@ def coordinates(contents: Contents, options: DataConfig) -> dict[str, Coordinate
                 )
             found[name] = replace(found[name], start=start)
     return {name: found[name] for name in "txyz" if name in found}
+
+
+def _curved(arrays: Mapping[str, Stored], named: Mapping[str, Coordinate]) -> dict[str, Coordinate]:
+    """Beside named axes of space, a radius or an angle is one too if it fits a further axis of the largest array."""
+    spare, found = list(max(map(lengths, arrays.values()), key=prod)), {}
+    for points in (
+        each.points for each in named.values() if each.points is not None and each.points.shape[-1] in spare
+    ):
+        spare.remove(points.shape[-1])
+    free = [name for name in "xyz" if name not in named]
+    for key in (key for key in arrays if curved_kind(key) and key not in {each.key for each in named.values()}):
+        line = as_coordinate(key, arrays[key]) if free and lengths(arrays[key]) in [(n,) for n in spare] else None
+        if line and line.points is not None and _monotonic(line.points):
+            found[free.pop(0)] = line
+            spare.remove(len(line.points))
+    return found
 
 
 def as_coordinate(key: str, array: Stored) -> Coordinate | None:

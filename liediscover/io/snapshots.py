@@ -11,7 +11,7 @@ from liediscover.arrays import Array
 from liediscover.config import DataConfig
 from liediscover.errors import InputError
 from liediscover.io import folders
-from liediscover.io.contents import Contents, Stored, check_size, is_numeric, lengths, part
+from liediscover.io.contents import DATED, TRAJECTORY, Contents, Stored, check_size, is_numeric, lengths, part
 from liediscover.io.readers.csv_dialect import decoded
 from liediscover.io.readers.registry import BY_SUFFIX, opened, reading
 from liediscover.io.roles import as_coordinate, resolved
@@ -22,8 +22,10 @@ LARGEST_TOTAL = 1_000_000_000
 TIME = re.compile(r"(?i)(^|[\W_])(t|time)[\W_]?$")
 COUNTER = re.compile(r"(?i)(frame|snap|snapshot|step|iter|iteration|dump)s?[\W_]?$")
 TIME_IN_TITLE = re.compile(
-    r"(?im)\b(?:t|time)\s*(?:[(\[]\w+[)\]])?\s*[=:]\s*([-+]?\d*\.?\d+(?:e[-+]?\d+)?)(?![:/\d-]|,\d)"
+    r"(?m)(?:^|[,;#%|]|\d\s|\s\s|\bat)\s*(?:t|(?i:time))\s*(?:[(\[]\w+[)\]])?\s*[=:]\s*"
+    r"([-+]?\d*[.,]?\d+(?:[eEdD][-+]?\d+)?)(?![:/\d-]|[.,]\d) ?(\w*)"
 )
+SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600}
 # Coordinates that differ by less than this share of their range are the same.
 SAME_GRID = 1e-6
 Frame = dict[str, Array]
@@ -40,17 +42,17 @@ def is_snapshot(contents: Contents, paths: Sequence[Path], options: DataConfig, 
     depth = max(len(lengths(array)) for array in arrays.values())
     named = {role(key) for key in arrays} | {name for name in "xyz" if getattr(options, name)}
     stepped = {name for name in "xyz" if getattr(options, f"d{name}")}
-    if depth == 1 and options.dt and {"x", "y"} & named and not _rises(contents, options):
+    marked = any(TIME.search(word) or COUNTER.search(word) for word in folders.words(paths[0].stem)[:-1])
+    if depth == 1 and options.dt and {"x", "y"} & named and not (marked or _is_grid(contents, options)):
         return False
-    marked = any(TIME.search(word) or COUNTER.search(word) for word in folders.words(paths[0])[:-1])
     return len((named | stepped) & set("xyz")) >= depth > 0 or (marked and (together or not options.dt))
 
 
-def _rises(contents: Contents, options: DataConfig) -> bool:
+def _is_grid(contents: Contents, options: DataConfig) -> bool:
     """Whether x is a list of grid lines, and not a state that moves."""
     key = next((key for key in contents.arrays if key == options.x or role(key) == "x"), None)
     x = part(contents.arrays[key], ()).real if key else np.zeros(0)
-    return bool((np.diff(x) > 0).all() or 2 * len(np.unique(x)) <= len(x))
+    return bool(len(set(np.sign(np.diff(x)))) == 1 or 2 * len(np.unique(x)) <= len(x))
 
 
 def stacked(paths: Sequence[Path], options: DataConfig) -> Iterator[tuple[Contents, DataConfig]]:
@@ -62,7 +64,7 @@ def stacked(paths: Sequence[Path], options: DataConfig) -> Iterator[tuple[Conten
             key = _time_key(contents, options)
             frames.append(_frame(contents, key, path))
             times.append(_own_time(contents, key, path))
-    clock, runs, source = _clock(paths, times, options)
+    clock, runs, source = _clock(paths, _stated(times), options)
     for run in dict.fromkeys(runs):
         rows = sorted((i for i, each in enumerate(runs) if each == run), key=clock.__getitem__)
         arrays = _stacked([frames[i] for i in rows], [paths[i] for i in rows], clock[rows], options)
@@ -76,7 +78,10 @@ def stacked(paths: Sequence[Path], options: DataConfig) -> Iterator[tuple[Conten
         whole = Contents(kind, arrays, contents.fields, {**contents.coordinates, "t": "t"}, orders, notes)
         axes = options.axes and "t" + options.axes
         own = options.t if options.t and Path(options.t).is_file() else None
-        yield replace(whole, units=contents.units), replace(options, t=own, dt=None, axes=axes)
+        yield (
+            replace(whole, units={key: unit for key, unit in contents.units.items() if unit != DATED}),
+            replace(options, t=own, dt=None, t0=None, axes=axes),
+        )
 
 
 def _time_key(contents: Contents, options: DataConfig) -> str | None:
@@ -84,7 +89,7 @@ def _time_key(contents: Contents, options: DataConfig) -> str | None:
     chosen = resolved(options.t, contents.arrays) if options.t else None
     # A capital T is more often a temperature.
     named = (key for key in keys if is_time(key) and not (re.match(r"T\b", key) and lengths(contents.arrays[key])))
-    return chosen or contents.coordinates.get("t") or next(named, None)
+    return chosen or contents.coordinates.get("t") or min(named, key=lambda key: role(key) != "t", default=None)
 
 
 def _frame(contents: Contents, time: str | None, path: Path) -> Frame:
@@ -92,37 +97,54 @@ def _frame(contents: Contents, time: str | None, path: Path) -> Frame:
     return {"values" if key == path.stem else key: values for key, values in arrays.items()}
 
 
-def _own_time(contents: Contents, key: str | None, path: Path) -> float | None:
-    """From the file's own column or number, or from a line above a text table."""
+def _own_time(contents: Contents, key: str | None, path: Path) -> tuple[float, str] | None:
+    """With its unit: from the file's own column or number, or from a line above a text table."""
     if key is not None:
         if len(distinct := np.unique(part(contents.arrays[key], ()).real)) > 1:
             raise InputError(f"'{path}' holds several times, unlike the files before it; pass it by itself")
-        return float(distinct[0])
+        return float(distinct[0]), contents.units.get(key, "")
     with path.open("rb") as file:
         found = path.suffix.lower() in BY_SUFFIX["text"] and TIME_IN_TITLE.search(decoded(file.read(1024)))
-    return float(found[1]) if found else None
+    return (float(re.sub("[dD]", "e", found[1].replace(",", "."))), found[2]) if found else None
 
 
-def _clock(paths: Sequence[Path], times: list[float | None], options: DataConfig) -> tuple[Array, list[tuple], str]:
+def _stated(times: list[tuple[float, str] | None]) -> Array | None:
+    """In one unit, and dates from the first."""
+    if len(known := [each for each in times if each]) < len(times):
+        return None
+    values, units = np.array([value for value, _ in known]), [unit for _, unit in known]
+    values = values * [SECONDS.get(unit, 1) for unit in units] if len(set(units)) > 1 else values
+    return (values - values.min() * (DATED in units)) if np.ptp(values) else None
+
+
+def _clock(paths: Sequence[Path], stated: Array | None, options: DataConfig) -> tuple[Array, list[tuple], str]:
     """The time and the run of each file, and where the time comes from."""
-    words = folders.words(paths[0])
-    named = [folders.numbers(path) for path in paths] if all(folders.words(path) == words for path in paths) else [[]]
-    columns = [(word, np.array(c)) for word, c in zip(words, zip(*named, strict=True), strict=False) if np.ptp(c)]
-    columns.reverse()
-    ranked = sorted(columns, key=lambda c: (not TIME.search(c[0]), not (c[1] % 1).any(), -len(set(c[1]))))
-    if None not in times and len(set(times)) > 1 and not options.dt:
-        clock, source = np.array(times), "that which each file states"
-    elif not ranked:
+    names = folders.own_names(paths)
+    words, numbers = ([each(name) for name in names] for each in (folders.words, folders.numbers))
+    table = zip(*numbers, strict=True) if len(set(map(len, numbers))) == 1 else ()
+    columns = [(word, np.array(c)) for word, c in zip(words[0], table, strict=False) if np.ptp(c)]
+
+    def rank(column: tuple[str, Array]) -> tuple[bool, bool, bool, bool, int]:
+        word, values = column
+        run = role(re.split(r"[\W_]", word.strip("_- "))[-1]) == TRAJECTORY
+        return not TIME.search(word), not COUNTER.search(word), run, not (values % 1).any(), -len(set(values))
+
+    best = min(reversed(columns), key=rank, default=None)
+    if stated is not None and not options.dt:
+        clock, source = stated, "that which each file states"
+    elif best is None:
         raise InputError(f"'{paths[0]}' and the others hold one time each, but do not say which; number their names")
     elif options.dt:
-        counter = ranked[0][1] - ranked[0][1].min()
-        clock, source = options.dt * counter / np.diff(np.unique(counter)).min(), "--dt apart from file to file"
+        counter = (best[1] - best[1].min()) / np.median(np.diff(np.unique(best[1])))
+        clock, source = (options.t0 or 0) + options.dt * counter, "--dt apart from file to file"
     else:
-        clock, source = ranked[0][1], "the number in each file's name"
+        clock, source = best[1], "the number or the date in each file's name"
         source += "; if that only counts, --dt sets the step" * (not (clock % 1).any())
-    # A number that moves with the time counts the steps. Any other tells runs apart.
-    others = [c for _, c in columns if len(set(zip(c, clock, strict=True))) > 1.5 * len(set(clock))]
-    return clock, list(zip(*others, strict=True)) or [()] * len(paths), source
+    # A number that moves with the time counts the steps. Any other tells runs apart, and so do the words.
+    labels = [c for _, c in columns] + [list(map(tuple, words))]
+    labels = [c for c in labels if len(set(zip(c, clock, strict=True))) > 1.5 * len(set(clock))]
+    source += f"; the names also tell {len(set(zip(*labels, strict=True)))} runs apart" * bool(labels)
+    return clock, list(zip(*labels, strict=True)) or [()] * len(paths), source
 
 
 def _stacked(frames: list[Frame], paths: list[Path], times: Array, options: DataConfig) -> dict[str, Stored]:

@@ -48,7 +48,7 @@ def parts_in(folder: str | PathLike, options: DataConfig) -> Iterator[Part]:
 
 def _are_snapshots(paths: list[Path], options: DataConfig, together: bool) -> bool:
     with opened(paths[0], sheet=options.sheet) as first, reading(paths[0]):
-        timed = any(map(snapshots.TIME.search, folders.words(paths[0])[:-1]))
+        timed = any(map(snapshots.TIME.search, folders.words(paths[0].stem)[:-1]))
         if together and timed and first.kind.endswith("wide") and "t" in first.arrays:
             raise InputError(
                 f"'{paths[0]}' is named for one time, yet is a wide table; "

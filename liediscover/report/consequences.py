@@ -59,7 +59,8 @@ def unfinished(result: Result) -> Iterator[str]:
 
 
 def collapse_phrase(collapse: Mapping[str, Any]) -> str:
-    phrase = f"the data are their own image under {field_text(_parsed(collapse['generator']))}, to {percent(collapse['residual'])}"
+    field, residual = field_text(_parsed(collapse["generator"])), percent(collapse["residual"])
+    phrase = f"the data are their own image under {field}, to {residual}"
     powers = [f"{name} ~ t^{power:.3g}".replace("-", "−") for name, power in collapse.get("exponents", {}).items()]
     return phrase + f"; {', '.join(powers)}, about their origins" * bool(powers)
 

@@ -316,3 +316,59 @@ def test_py_pde_s_radial_grid_keeps_its_name(tmp_path):
     data = trajectories(tmp_path / "a.h5")
     check(data, U[None, None, :, :24], T, field.grid.axes_coords[0])
     assert (data.keys["x"], "a radius" in data.notes[-1]) == ("r", True)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "step"),
+    [
+        (lambda i: f"p_{datetime(2024, 1, 25) + timedelta(days=i):%Y-%m-%d}", {}, 86400),
+        (lambda i: f"p_{datetime(2024, 1, 1, 10, 58) + timedelta(seconds=20 * i):%Y%m%d_%H%M%S}", {}, 20),
+        (lambda i: f"slice0.{i}", {"dt": 0.5}, 0.5),
+        (lambda i: f"u_t{i / 4:.2f}".replace(".", ","), {}, 0.25),
+        (lambda i: f"{i / 4:g}/line", {}, 0.25),
+    ],
+)
+def test_dates_counters_and_folders_in_the_names_of_snapshots(tmp_path, name, options, step):
+    for i, u in enumerate(U):
+        (path := tmp_path / f"{name(i)}.csv").parent.mkdir(exist_ok=True)
+        WRITERS[".csv"](path, u)
+    check(trajectories(sorted(tmp_path.rglob("*.csv")), **options), U[None, None], step * np.arange(len(T)), X)
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        lambda s: f"time = {s:.5E}".replace("E", "D"),
+        lambda s: f"wall time = {3 + 9 * s}, T = 300 K, t = {s}",
+        lambda s: f"t = {1000 * s:g} ms" if s < 0.5 else f"t = {s:g} s",
+    ],
+)
+def test_the_time_in_a_title(tmp_path, title):
+    for i, u in enumerate(U):
+        np.savetxt(tmp_path / f"out{i}.txt", np.c_[X, u], header=f"{title(T[i])}\nx u")
+    check(trajectories(tmp_path), U[None, None])
+
+
+def test_more_runs_than_frames(tmp_path):
+    for n, i in np.ndindex(7, 5):
+        WRITERS[".npz"](tmp_path / f"frame{i}_run{n}.npz", U[i] + n)
+    assert [block.values.shape[2] for block in trajectories(tmp_path).blocks] == [5] * 7
+
+
+def test_netcdf_snapshots_that_each_count_from_their_own_date(tmp_path):
+    for i, date in enumerate(pd.date_range("2020-01-01", periods=len(T), freq="6h")):
+        xr.Dataset({"u": (("time", "x"), U[i : i + 1])}, {"time": [date], "x": X}).to_netcdf(tmp_path / f"a{i}.nc")
+    check(trajectories(tmp_path), U[None, None], 21600 * np.arange(len(T)), X)
+
+
+def test_units_and_sheet_names_tell_time_from_space(tmp_path):
+    turned = [["Height (m)", *(f"{s:g} s" for s in T)], *np.c_[X, U.T].tolist(), ["Mean", *U.mean(1)]]
+    check(trajectories(workbook(tmp_path / "a.xlsx", data=turned)), U[None, None])
+    sheets = {f"t={s:g}": [["x", "u"], *np.c_[X, u].tolist()] for s, u in zip(T, U, strict=True)}
+    check(trajectories(workbook(tmp_path / "b.xlsx", **sheets)), U[None, None])
+
+
+def test_a_radius_is_an_axis_of_space():
+    check(trajectories({"t": T, "r": X, "z": Y, "u": PLANES[0, 0]}), PLANES[:1, :1])
+    times, radii = np.meshgrid(T, X, indexing="ij")
+    check(trajectories({"t": times.ravel(), "r (mm)": radii.ravel(), "c": U.ravel()}), U[None, None])

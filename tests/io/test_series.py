@@ -56,7 +56,7 @@ def test_holes_and_repeats_are_dropped_and_a_wide_gap_cuts_the_record():
     ("source", "message"),
     [
         ({"t": T, "u": np.sin(T + np.linspace(0, 3, 30)[:, None])}, "--dx STEP.*--axes nt"),
-        ({"t": T.repeat(9), "r": np.tile(np.arange(9) / 4, 101), "u": A.T.ravel()}, "--x COLUMN"),
+        ({"t": T.repeat(9), "q": np.tile(np.arange(9) / 4, 101), "u": A.T.ravel()}, "--x COLUMN"),
         ({"t": T, "x": np.random.default_rng(0).random(101), "u": A[0]}, "scattered"),
         ({"t": T} | {f"s{i}": A[i] for i in range(7)}, "at most 6 states"),
         ({"t": T[:9], "u": A[0, :9]}, "record at least 16"),

@@ -23,6 +23,7 @@ SECTIONS = {
     "series": (series.jobs, series.series_table),
     "scaling": (scaling.jobs, scaling.scaling_table),
     "solvers": (solvers.jobs, solvers.solver_table),
+    "mirrors": (solvers.mirror_jobs, solvers.mirror_table),
     "equations": (equations.clean_jobs, equations.clean_table),
     "hardships": (equations.hardship_jobs, equations.hardship_table),
     "tagging": (tagging.tagging_jobs, tagging.tagging_table),

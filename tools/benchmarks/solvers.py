@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from hashlib import sha256
+from itertools import product
 from pathlib import Path
 from statistics import fmean
 
@@ -18,7 +19,7 @@ from liediscover.inputs import read_source
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.run.run import Run
 from liediscover.training.setup import Setup, one_thread
-from liediscover.uses.augment.steps import Symmetry
+from liediscover.uses.augment.steps import Symmetry, with_mirrors
 from liediscover.uses.fno.fit import METRICS, planned, run_solver
 from tools.baselines import ko
 from tools.benchmarks.discovery import SEEDS, built_in_job, neural_job
@@ -26,6 +27,7 @@ from tools.benchmarks.jobs import Job, Row
 from tools.benchmarks.tables import among, spread, table
 
 ARMS = ("none", "Ko et al.", "LieNLSD", "discovered", "true")
+MIRRORED, MIRROR_ARMS = "damped_burgers", ("none", "maps", "flows", "flows and maps")
 # The paper's NMSE with discovered symmetries over its NMSE with none.
 PAPER_RATIO = {"burgers": 0.53, "heat": 0.47, "kdv": 0.72, "damped_burgers": 0.60, "forced_transport": 0.96}
 
@@ -40,13 +42,26 @@ def jobs() -> Iterator[Job]:
                 yield Job("solvers", labels, partial(_measure, name, arm, seed, needs), needs)
 
 
+def mirror_jobs() -> Iterator[Job]:
+    for seed, arm in product(SEEDS, MIRROR_ARMS):
+        needs = (built_in_job("mirrored", MIRRORED, seed),)
+        yield Job(
+            "mirrors",
+            {"arm": arm, "seed": seed},
+            partial(_measure, MIRRORED, arm, seed, needs * (arm != "none")),
+            needs,
+        )
+
+
 @one_thread()
 def _measure(name: str, arm: str, seed: int, runs: Sequence[Job], folder: Path) -> Row:
     """Arms that can use the very same flows would repeat one training bit for bit, so they share it."""
     config = load_config({"seed": seed, "data": dict.fromkeys(("source", "validation", "test"), name)})
     data = read_source(name, config.data, seed)
     found = [generator for run in runs for generator in liediscover.load(run.beside(folder)).generators]
-    plan = planned(data, config, found if runs else _symmetries(name, arm, data, seed))
+    maps = [each for run in runs for each in liediscover.load(run.beside(folder)).discrete if "maps" in arm]
+    symmetries = with_mirrors(found, maps)[len(found) * (arm == "maps") :]
+    plan = planned(data, config, symmetries if runs else _symmetries(name, arm, data, seed))
     plan = replace(plan, steps=sorted((step for step in plan.steps if not step.fault), key=str))
     out = folder.with_name(f"{name}-{seed}-{sha256(str(plan).encode()).hexdigest()[:8]}")
     with FileLock(f"{out}.lock"):
@@ -76,3 +91,9 @@ def solver_table(rows: list[Row]) -> str:
         ratio = fmean(errors["discovered"]) / fmean(errors["none"])
         lines.append([name, *cells, f"**{ratio:#.2g}**", each, f"{PAPER_RATIO[name]:.2f}"])
     return table(["problem", *ARMS, "ratio", "by seed", "paper's"], lines)
+
+
+def mirror_table(rows: list[Row]) -> str:
+    errors = {arm: [run["test_nmse"] or float("inf") for run in runs] for arm, runs in among(rows, "arm").items()}
+    lines = [[arm, f"{fmean(each):.1e}", " ".join(f"{error:.1e}" for error in each)] for arm, each in errors.items()]
+    return table(["symmetries", "test NMSE", "by seed"], lines)

@@ -9,6 +9,7 @@ import numpy as np
 
 from liediscover.errors import InputError
 from liediscover.io.contents import Contents, Stored
+from liediscover.io.spellings import stem
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 SETTING = rf"[\w.]+=\s*{NUMBER}"
@@ -54,6 +55,10 @@ def of_text(text: str, path: Path) -> Contents | None:
     if swept := len(set(runs)) > 1:
         arrays["trajectory"] = np.repeat(np.unique(runs, return_inverse=True)[1], len(table))
     notes = (f"each setting of the sweep, such as {runs[0]}, is a trajectory",) * swept
+    bare = [stem(name) for name in fields]
+    fields = tuple(
+        name for name in fields if not any(re.fullmatch(rf"{re.escape(b)}[txyzr]+", stem(name)) for b in bare)
+    )
     return Contents("COMSOL", arrays, fields, dict(zip("txyz", (time, *axes), strict=False)), notes=notes)
 
 

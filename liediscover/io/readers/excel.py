@@ -16,8 +16,9 @@ import numpy as np
 import openpyxl
 
 from liediscover.errors import InputError
-from liediscover.io.contents import Contents, check_size, listing
+from liediscover.io.contents import TRAJECTORY, Contents, check_size, listing
 from liediscover.io.readers.text import of_text
+from liediscover.io.spellings import is_time, role
 
 # Of XML, which takes about 40 bytes a cell.
 LARGEST_FILE = 200_000_000
@@ -25,6 +26,7 @@ MOST_CELLS = 5_000_000
 # A sheet with fewer rows of numbers holds remarks or parameters.
 FEWEST_ROWS = 5
 DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?")
+TIMED = re.compile(r"(?i)(?:t|time) ?[=_ ] ?(-?\d*[.,]?\d+) ?[a-zµ]*")
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -107,7 +109,18 @@ def _together(sheets: dict[str, Contents], path: Path) -> Contents:
     titles = ", ".join(map(repr, sheets))
     if not others:
         return replace(first, notes=(*first.notes, f"the sheet {titles} is read"))
-    if "values" not in first.arrays or len({re.sub(r"[\W\d_]|(?<=[\W_])\w$", "", title) for title in sheets}) == 1:
+    times = [found[1] for title in sheets if (found := TIMED.fullmatch(title))]
+    if len(times) == len(sheets) and "values" not in first.arrays and not any(map(is_time, first.arrays)):
+        columns = {key: np.concatenate([each.arrays[key][:] for each in sheets.values()]) for key in first.arrays}
+        counts = [next(iter(each.arrays.values())).shape[0] for each in sheets.values()]
+        clock = np.repeat([float(text.replace(",", ".")) for text in times], counts)
+        return replace(first, arrays={"t": clock, **columns}, notes=(*first.notes, "each sheet is named for its time"))
+    numbered = len({re.sub(r"[\W\d_]", "", title) for title in sheets}) == 1
+    if (
+        numbered
+        or "values" not in first.arrays
+        or all(role(re.split(r"[\W_]", title)[0]) == TRAJECTORY for title in sheets)
+    ):
         note = f"the sheets {titles} are read as runs of one system; --sheet chooses one"
         return replace(first, others=tuple(others), notes=(*first.notes, note))
     fields = {title: each.arrays["values"] for title, each in sheets.items()}

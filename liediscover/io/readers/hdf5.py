@@ -12,6 +12,7 @@ from liediscover.arrays import Array
 from liediscover.errors import InputError
 from liediscover.io.contents import Contents, Index, Stored, View
 from liediscover.io.readers import hdf5_layouts, pandas_hdf5
+from liediscover.io.spellings import is_time, role
 
 
 def read(path: Path, stack: ExitStack) -> Contents:
@@ -22,7 +23,11 @@ def read(path: Path, stack: ExitStack) -> Contents:
         return netcdf.read(path, stack)
     arrays = datasets(file)
     known = (layout(file, arrays) for layout in (*hdf5_layouts.LAYOUTS, pandas_hdf5.pandas_table))
-    return next((contents for contents in known if contents is not None), Contents("HDF5", arrays))
+    # A snapshot often has its time as an attribute.
+    times = {
+        key: np.asarray(file.attrs[key]) for key in file.attrs if role(key) == "t" and not any(map(is_time, arrays))
+    }
+    return next((contents for contents in known if contents is not None), Contents("HDF5", arrays | times))
 
 
 def open_file(path: Path, stack: ExitStack) -> h5py.File:

@@ -116,6 +116,10 @@ def _flattened(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[st
 
 
 def _gathered(name: str, members: list[Any]) -> Iterator[tuple[str, Any]]:
+    # Cells that were set aside and never filled come last.
+    while len(members) > 1 and (members[-1] is None or 0 in getattr(members[-1], "shape", ())):
+        members = members[:-1]
+    members = [_squeezed(each) if isinstance(each, View) else each for each in members]
     numeric = [isinstance(each, View | np.ndarray) and is_numeric(each) for each in members]
     if all(numeric) and len({len(lengths(each)) for each in members}) == 1:
         yield name, members
@@ -123,6 +127,10 @@ def _gathered(name: str, members: list[Any]) -> Iterator[tuple[str, Any]]:
         yield from ((f"{name}{{{i + 1}}}", each) for i, each in enumerate(members) if numeric[i])
     else:
         yield name, np.empty(len(members), object)
+
+
+def _squeezed(array: Stored) -> View:
+    return View(lengths(array), array.dtype, lambda index: part(array, index))
 
 
 def _alike(members: Sequence[Stored]) -> bool:

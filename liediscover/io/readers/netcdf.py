@@ -1,7 +1,8 @@
 """NetCDF files, and xarray objects."""
 
+import re
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,8 @@ import xarray as xr
 
 from liediscover.arrays import Array
 from liediscover.errors import InputError
-from liediscover.io.contents import Contents, Index, Stored, View, seconds
-from liediscover.io.spellings import role
+from liediscover.io.contents import DATED, Contents, Index, Stored, View, seconds
+from liediscover.io.spellings import role, stem
 
 # xarray picks such units by itself when it stores dates, so they say nothing about the user's own.
 SPLIT_SECONDS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
@@ -49,11 +50,15 @@ def from_xarray(dataset: xr.Dataset | xr.DataArray, kind: str = "xarray") -> Con
         if variable.dtype.kind == "O" and variable.ndim == 1 and hasattr(variable.values[0], "calendar"):
             epoch = str(variable.values[0])
             variable = xr.Variable(variable.dims, (variable.values - variable.values[0]).astype("timedelta64[us]"))
-        if variable.dtype.kind in "mM":
+        if variable.size == 1 and epoch and (date := _date(variable)) is not None:
+            arrays[str(key)], units[str(key)], unit = date, DATED, ""
+        elif variable.dtype.kind in "mM":
             epoch = str(variable.values.min().astype("datetime64[s]")) if variable.dtype.kind == "M" else epoch
             arrays[str(key)], unit = seconds(variable.values), "seconds"
         elif unit in SPLIT_SECONDS:
             arrays[str(key)], unit = variable.values * SPLIT_SECONDS[unit], "seconds"
+        elif variable.ndim == 1 and (unit.startswith("degrees_e") or stem(str(key)) in ("lon", "longitude")):
+            arrays[str(key)] = np.unwrap(variable.values, period=360)
         if unit and key in dataset.coords and variable.ndim == 1:
             units[str(key)] = unit
             notes += [f"'{key}' counts from {epoch}"] * bool(epoch)
@@ -64,6 +69,14 @@ def from_xarray(dataset: xr.Dataset | xr.DataArray, kind: str = "xarray") -> Con
         if len(set(order := "".join(letters.get(str(d), "n") for d in variable.dims))) == len(order) and "t" in order
     }
     return Contents(kind, arrays, coordinates=coordinates, orders=orders, notes=tuple(notes), units=units)
+
+
+def _date(variable: xr.Variable) -> Array | None:
+    """Snapshots often count each from its own date."""
+    with suppress(ValueError, OverflowError, ImportError):
+        if (dates := xr.decode_cf(xr.Dataset({"date": variable}))["date"].values).dtype.kind == "M":
+            return np.asarray((dates - np.datetime64("1970")) / np.timedelta64(1, "s"))
+    return None
 
 
 def _values(variable: xr.Variable, index: Index) -> Array:
@@ -78,6 +91,7 @@ def _is_invalid(values: Array, variable: xr.Variable) -> Array | bool:
     if values.dtype.kind not in "iuf" or not attributes.keys() & {"valid_range", "valid_min", "valid_max"}:
         return False
     pair = attributes.get("valid_range", (None, None))
+    pair = list(map(float, re.split(r"[\s,]+", pair.strip("[]() ")))) if isinstance(pair, str) else pair
     scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
     stored, outside = np.dtype(encoding.get("dtype", values.dtype)), np.zeros(values.shape, bool)
     for sign, bound in zip((-1, 1), map(attributes.get, ("valid_min", "valid_max"), pair), strict=True):

@@ -9,17 +9,21 @@ import numpy as np
 import pandas as pd
 
 from liediscover.arrays import Array, rms
+from liediscover.data.curvature import curved_kind
 from liediscover.errors import InputError
 from liediscover.io.contents import TRAJECTORY, Contents, Stored, check_size, seconds
 from liediscover.io.readers import comsol
 from liediscover.io.readers.csv_dialect import MISSING, SEPARATORS, Dialect, decoded, detect, is_date, number
-from liediscover.io.spellings import role
+from liediscover.io.spellings import is_time, role
 
 LARGEST_FILE = 200_000_000
 # A long table has no more columns than this, unless its header shows it to be long.
 MOST_COLUMNS = 8
 # A line of coordinates differs from the next line by this many times what that differs from its own next.
 OUT_OF_LINE = 5.0
+# The unit of a heading, or of the number in one.
+LENGTH, DURATION = re.compile(r"[(\[_/ ] ?[nµμumck]?m[)\]]?$"), re.compile(r"\d ?([nµμum]?s|sec|min|h|days?)\)?$")
+SUMMARY = r"(?i)(totals?|sum|mean|average|avg|median|std|stdev|min|max):?"
 
 
 def read(path: Path, stack: ExitStack, labelled: bool = False) -> Contents:
@@ -31,6 +35,13 @@ def read(path: Path, stack: ExitStack, labelled: bool = False) -> Contents:
 def of_text(text: str, path: Path, labelled: bool, separators: Sequence[str] = SEPARATORS) -> Contents:
     dialect = detect(text, path, labelled, separators)
     table = dialect.table(text, path)
+    # A spreadsheet often ends in the sums or the means of its columns.
+    summary = table[0].tail(MOST_COLUMNS).astype(str).str.strip().str.fullmatch(SUMMARY).fillna(False)
+    table = (
+        table
+        if table[0].head(-MOST_COLUMNS).isin(table[0][summary.index[summary]]).any()
+        else table.drop(summary.index[summary])
+    )
     header = dialect.header or [""] * table.shape[1]
     names = [cell or f"column{i + 1}" for i, cell in enumerate(header)]
     used = [i for i in table if header[i] or table[i].notna().any()]
@@ -49,6 +60,15 @@ def of_text(text: str, path: Path, labelled: bool, separators: Sequence[str] = S
         if len({names[i] for i in used}) < len(used):
             raise InputError(f"'{path}' has two columns of one name; rename one")
         return Contents("CSV" if labelled else "CSV, long", {names[i]: columns[i] for i in used}, notes=notes)
+    # A word above the row of numbers names that row.
+    above = text.split("\n", dialect.start)[: dialect.start][-2:-1]
+    if (
+        not header[0]
+        and above
+        and above[0].startswith(dialect.separator)
+        and is_time(above[0].strip(dialect.separator))
+    ):
+        header = ["x", *header[1:]]
     return _wide([header[i] for i in used], np.column_stack(list(columns.values())), dialect, notes)
 
 
@@ -97,7 +117,8 @@ def _wide(header: list[str], values: Array, dialect: Dialect, notes: tuple[str, 
         header, values = header[1:], values[:, 1:]
     corner = role(re.split(r"[\\/_]", header[0])[0])
     labelled = bool(corner) or _position(header[0], dialect) is None
-    turned = corner in tuple("xyz") or role(re.split(r"[\W\d_]", header[-1])[0]) == "t"
+    in_space = corner in tuple("xyz") or curved_kind(header[0]) or LENGTH.search(header[0])
+    turned = in_space or role(re.split(r"[\W\d_]", header[-1])[0]) == "t" or DURATION.search(header[-1])
     down, across = ("x", "t") if turned and corner != "t" else ("t", "x")
     arrays: dict[str, Stored] = {"values": values[:, labelled:]} | ({down: values[:, 0].real} if labelled else {})
     positions = [_position(cell, dialect) for cell in header[labelled:]]

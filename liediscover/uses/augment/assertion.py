@@ -15,7 +15,7 @@ from liediscover.errors import InputError
 from liediscover.io.readers.memory import as_array
 from liediscover.result import Result, result_of
 from liediscover.symbolic.flow import integrated
-from liediscover.symbolic.generator import Field, velocity
+from liediscover.symbolic.generator import Field, Generator, velocity
 from liediscover.symbolic.maps import Map
 from liediscover.symbolic.prolongation import prolong
 from liediscover.symbolic.taylor import evaluate
@@ -143,8 +143,9 @@ def _of_series(solver: Solver, result: Result, start: Array, lines: dict[str, Ar
     if start.shape != (len(names),):
         raise InputError(f"start has the shape {start.shape}; pass one value for each of {', '.join(names)}")
     points = {time: lines[time]} | dict(zip(names, _solved(solver, start, lines[time], start.shape), strict=True))
-    images: list[tuple[object, dict[str, Array]]]
-    images = [(g, _flowed({z: prolong(space, g.components, z) for z in points}, points)) for g in result.generators]
+    images: list[tuple[Generator | Map, dict[str, Array]]] = [
+        (g, _flowed({z: prolong(space, g.components, z) for z in points}, points)) for g in result.generators
+    ]
     for each in (each for each in result.discrete if time not in each.images):
         rates = {space.derivative(u, time): space.total_derivative(value, time) for u, value in each.images.items()}
         images.append((each, _mapped(Map(each.images | rates), points)))
