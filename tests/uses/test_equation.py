@@ -68,14 +68,20 @@ def test_the_sweep_finds_the_library_and_the_guided_methods_the_equation(problem
         assert found.notes[0].endswith(library) and exact(found.solved, problem, 1e-3)
 
 
-def test_under_noise_symmetry_helps_and_the_hard_constraint_holds_exactly():
-    data = simulate(DAMPED, noise=0.05)
-    plain, soft, hard = (
-        discover_equation(run_of(DAMPED), data=data, **options).solved
-        for options in ({"method": "sindy"}, {}, {"hard": True})
-    )
-    assert exact(soft, DAMPED, scores(plain, DAMPED)[1] / 3)
+def test_at_twenty_percent_noise_the_weak_form_finds_the_equation_and_symmetry_helps():
+    heat, data = PROBLEMS["heat"], simulate(PROBLEMS["heat"], noise=0.2)
+    plain, soft = (discover_equation(run_of(heat), method, data=data).solved for method in ("sindy", "liesindy"))
+    assert exact(plain, heat, 0.03) and exact(soft, heat, scores(plain, heat)[1] / 3)
+
+
+def test_under_noise_the_hard_constraint_holds_exactly():
+    hard = discover_equation(run_of(DAMPED), data=simulate(DAMPED, noise=0.05), hard=True).solved
     assert sp.expand(hard["u_t"]).xreplace({sp.Symbol("u_xx"): 0}) == -u * sp.Symbol("u_x") - u
+
+
+def test_plain_sindy_has_the_same_functions_to_choose_from():
+    forced = PROBLEMS["forced_transport"]
+    assert exact(discover_equation(run_of(forced), "sindy", data=arrays("forced_transport")).solved, forced)
 
 
 def test_a_solver_s_ripple_does_not_reach_the_derivatives():

@@ -7,9 +7,8 @@ import numpy as np
 import sympy as sp
 from pysindy import STLSQ
 
+from liediscover.uses.equation.find import plain_terms
 from liediscover.uses.equation.points import Points
-from liediscover.uses.equation.sindy import plain_terms
-from liediscover.uses.equation.terms import values_of
 
 THRESHOLDS = (0.003, 0.01, 0.03, 0.05, 0.1, 0.3)
 # PySINDy's default ridge, and none.
@@ -19,9 +18,9 @@ RIDGES = (0.05, 0.0)
 def candidates(points: Points) -> Iterator[dict[str, sp.Expr]]:
     """The equation that each setting gives, on the same points and with the same library."""
     terms = plain_terms(points)
-    columns = terms.columns(values_of(terms.factors, points.values))
+    columns, targets = terms.rows(points)
     for ridge in RIDGES:
         for threshold in THRESHOLDS:
             with warnings.catch_warnings(action="ignore"):
-                model = STLSQ(threshold=threshold, alpha=ridge).fit(columns, points.targets * points.sizes)
+                model = STLSQ(threshold=threshold, alpha=ridge).fit(columns, targets * points.sizes)
             yield dict(zip(points.outputs, map(terms.total, np.asarray(model.coef_)), strict=True))

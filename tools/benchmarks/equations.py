@@ -28,7 +28,7 @@ from tools.benchmarks.tables import among, table
 METHODS = ("PySINDy", "SINDy", "LieSINDy", "hard", "EQL", "LieEQL")
 POINTS = 1000
 # Points, and noise in percent.
-HARDSHIPS = ((50, 0), (200, 0), (POINTS, 1), (POINTS, 5))
+HARDSHIPS = ((50, 0), (POINTS, 5), (POINTS, 20))
 # Coefficients are given to six digits.
 RESOLUTION = 1e-6
 
@@ -103,6 +103,5 @@ def hardship_table(rows: list[Row]) -> str:
     for points, percent in HARDSHIPS:
         label = f"{percent}% noise" if percent else f"{points} points"
         alike = [row for row in rows if (row["points"], row["percent"]) == (points, percent)]
-        for name, runs in (among(alike, "problem") | {"**all**": alike}).items():
-            lines.append([label, name, *map(cell, among(runs, "method").values())])
-    return table(["data", "problem", *METHODS], lines)
+        lines.append([label, *map(cell, among(alike, "method").values())])
+    return table(["data", *METHODS], lines)

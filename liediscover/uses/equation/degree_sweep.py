@@ -26,7 +26,7 @@ NOISY_MARGIN = 1.1
 MISFIT, CLEAN_MISFIT = 3.0, 1e3
 
 
-def sweep(points: Points, generators: Sequence[Field], conditions: Conditions) -> Regression | None:
+def sweep(points: Points, generators: Sequence[Field], conditions: Conditions | None) -> Regression | None:
     """None if no library holds such an equation."""
     tried = []
     for terms in _libraries(points, generators):
@@ -36,7 +36,7 @@ def sweep(points: Points, generators: Sequence[Field], conditions: Conditions) -
             break
     bound = (NOISY_MARGIN if points.noisy else TERM_GAIN) * score(min(error for error, _ in tried), 0)
     error, problem = next(each for each in tried if score(each[0], 0) <= bound)
-    if error <= TOLERANCE:
+    if error <= TOLERANCE or conditions is None:
         return problem
     allowed = MISFIT if error > POOR_FIT else CLEAN_MISFIT
     return None if error > allowed * sweep_error(linear_problem(problem.terms, points, None)) else problem
@@ -47,7 +47,7 @@ def sweep_error(problem: Regression) -> float:
 
     The residual is raised as generalised cross-validation does, since freedom alone lowers it.
     """
-    rows, freedom = len(problem.data), problem.free.shape[1]
+    rows, freedom = problem.independent, problem.free.shape[1]
     if freedom >= rows:
         return np.inf
     columns, target = problem.data[:, :-1], problem.data[:, -1]

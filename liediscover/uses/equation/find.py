@@ -23,7 +23,7 @@ from liediscover.uses.equation.linear_problem import Regression
 from liediscover.uses.equation.points import Points, sampled
 from liediscover.uses.equation.sindy import POOR_FIT, lie_sindy, sindy
 from liediscover.uses.equation.symmetry_loss import Conditions, actions, conditions
-from liediscover.uses.equation.terms import values_of
+from liediscover.uses.equation.terms import Terms, values_of
 from liediscover.uses.run_data import data_of
 
 METHODS = ("sindy", "liesindy", "eql", "lieeql")
@@ -73,7 +73,7 @@ def discover_equation(
     """
     _check(method, points, seed, hard)
     result = result_of(run)
-    fitted, unseen = run_points(result, data, points, seed)
+    fitted, unseen = run_points(result, data, points, seed, method.endswith("sindy"))
     notes: list[str] = []
     generators = result.generators + result.approximate * approximate
     guide = _guide(result, generators, fitted, seed, notes) if method.startswith("lie") else None
@@ -82,36 +82,54 @@ def discover_equation(
         cause = "no library holds an equation that fits and has the symmetries"
         notes.append(f"{cause if generators else no_generators(result, '--approximate')}, so this is plain {method}")
     if method.endswith("sindy"):
-        formulas = lie_sindy(guide[0], fitted, hard) if guide else sindy(fitted)
+        formulas = lie_sindy(guide[0], fitted, hard) if guide else sindy(plain_terms(fitted), fitted)
     else:
         # Only the networks wait for torch.
         from liediscover.uses.equation.eql import eql, lie_eql
 
         formulas = lie_eql(guide[0].terms, fitted, guide[1], seed) if guide else eql(fitted, seed)
     formulas = [rounded(formula, SHOWN_DIGITS) for formula in formulas]
-    residual = rms(values_of(formulas, unseen.values) / unseen.sizes - unseen.targets)
+    residual = _residual(formulas, unseen)
     if not (fitted.noisy or residual <= NO_FIT):
         raise InconclusiveError(
             f"the best equation of {method} leaves {residual:.0%} of the left side unexplained; "
             "the law may need terms that its library lacks, or more --points"
         )
     if not residual <= (POOR_FIT if fitted.noisy else SOLVER_ERROR):
-        cause = "noise in the derivatives" if fitted.noisy else "an error of the data"
+        cause = "noise" if fitted.noisy else "an error of the data"
         notes.append(f"{residual:.1%} of the left side is unexplained: {cause}, or terms that are wrong or missing")
-    if fitted.noisy and result.equation and data is None:
+    if fitted.noisy and not fitted.averages and result.equation and data is None:
         notes.insert(0, f"noise harms this fit more than that of discover; prefer the run's own {result.equation}")
     return FoundEquation(dict(zip(fitted.outputs, formulas, strict=True)), method, residual, tuple(notes))
 
 
-def run_points(result: Result, data: Any, count: int, seed: int) -> tuple[Points, Points]:
+def run_points(result: Result, data: Any, count: int, seed: int, weak: bool = True) -> tuple[Points, Points]:
     """The points to fit, and others to judge the fit on."""
     if result.space.is_static:
         raise InputError("this run is about a table or a model, which has no equation in time; pass one about a field")
     trajectories, rng = data_of(result, data), np.random.default_rng(seed)
     assert isinstance(trajectories, Trajectories)
-    both = sampled(without_spikes(trajectories)[0], result.details["surrogate"]["depends_on"], count + UNSEEN, rng)
+    both = sampled(
+        without_spikes(trajectories)[0], result.details["surrogate"]["depends_on"], count + UNSEEN, rng, weak
+    )
     cut = len(both) * count // (count + UNSEEN)
     return both.part(slice(cut)), both.part(slice(cut, None))
+
+
+def plain_terms(points: Points) -> Terms:
+    """The library that the same sweep gives without any symmetry."""
+    problem = sweep(points, [], None)
+    assert problem is not None
+    return problem.terms
+
+
+def _residual(formulas: list[sp.Expr], points: Points) -> float:
+    if points.averages is None:
+        return rms(values_of(formulas, points.values) / points.sizes - points.targets)
+    found, sides = (
+        points.averages.columns(each) / points.sizes for each in (formulas, list(map(sp.Symbol, points.outputs)))
+    )
+    return rms(found - sides) / rms(sides)
 
 
 def _guide(

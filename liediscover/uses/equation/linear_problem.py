@@ -24,7 +24,7 @@ class Regression:
     """The unknowns w are the coefficients over `units`, term by term and within that output by output.
 
     ‖data[:, :-1] w − data[:, -1]‖ is the relative residual, and likewise with `symmetry` the defect.
-    The equations with the symmetries are `forced` + `free` a, for any a.
+    The equations with the symmetries are `forced` + `free` a, for any a. So many rows of data are `independent`.
     """
 
     terms: Terms
@@ -33,20 +33,23 @@ class Regression:
     symmetry: Array
     forced: Array
     free: Array
+    independent: float
 
 
 def linear_problem(terms: Terms, points: Points, conditions: Conditions | None) -> Regression:
     columns, outputs = terms.columns(values_of(terms.factors, points.values)), len(points.outputs)
     sizes = np.sqrt(np.mean(columns**2, axis=0))
     sizes[sizes == 0] = 1
-    data = np.column_stack([np.kron(columns / sizes, np.eye(outputs)), points.targets.ravel()])
+    columns, targets = terms.rows(points)
+    data = np.column_stack([np.kron(columns / sizes, np.eye(outputs)), targets.ravel()])
     unknowns = data.shape[1] - 1
     if conditions is None:
         symmetry, forced, free = np.zeros((0, unknowns + 1)), np.zeros(unknowns), np.eye(unknowns)
     else:
         symmetry = _symmetry_rows(terms, sizes, conditions)
         forced, free = _solutions(symmetry, INVARIANT * _contrast(points))
-    return Regression(terms, np.outer(1 / sizes, points.sizes), data / np.sqrt(len(data)), symmetry, forced, free)
+    units, independent = np.outer(1 / sizes, points.sizes), outputs * points.independent
+    return Regression(terms, units, data / np.sqrt(len(data)), symmetry, forced, free, independent)
 
 
 def misfit(rows: Array, w: Array) -> float:

@@ -11,6 +11,7 @@ from liediscover.data.smoothing import without_ripple
 from liediscover.data.trajectories import Trajectories
 from liediscover.symbolic.jets import JetSpace, words
 from liediscover.thresholds import CLEAN
+from liediscover.uses.equation.averages import Averages, averaged
 
 # Space derivatives are offered up to this order at least.
 LEAST_ORDER = 2
@@ -20,19 +21,33 @@ SURPLUS = 1.25
 
 @dataclass(frozen=True)
 class Points:
-    """Each of `outputs`, such as `u_t`, is sought as a function of `inputs`. `values` holds all jet coordinates."""
+    """Each of `outputs`, such as `u_t`, is sought as a function of `inputs`. `values` holds all jet coordinates.
+
+    Under noise, a linear fit takes the `averages` in place of the points.
+    """
 
     space: JetSpace
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     values: dict[str, Array]
     noisy: bool
+    averages: Averages | None = None
 
     def __len__(self) -> int:
         return len(self.values["t"])
 
     def part(self, chosen: slice) -> "Points":
-        return replace(self, values={name: values[chosen] for name, values in self.values.items()})
+        values, averages = {name: values[chosen] for name, values in self.values.items()}, self.averages
+        if averages:
+            start, stop, _ = chosen.indices(len(self))
+            rows = averages.rows[start * len(averages.rows) // len(self) : stop * len(averages.rows) // len(self)]
+            averages = replace(averages, rows=rows)
+        return replace(self, values=values, averages=averages)
+
+    @property
+    def independent(self) -> float:
+        """How many rows a linear fit has that share no noise."""
+        return self.averages.independent if self.averages else len(self)
 
     @property
     def sizes(self) -> Array:
@@ -45,7 +60,7 @@ class Points:
         return np.stack([self.values[name] for name in self.outputs], axis=1) / self.sizes
 
 
-def sampled(data: Trajectories, law: list[str], count: int, rng: np.random.Generator) -> Points:
+def sampled(data: Trajectories, law: list[str], count: int, rng: np.random.Generator, weak: bool = False) -> Points:
     """`law` lists what the run's surrogate relates. It gives the orders in time and space, and whether t or x enter."""
     space = data.space
     letters = [(field, along) for field, along in map(space.split, law) if field in space.dependent]
@@ -64,4 +79,5 @@ def sampled(data: Trajectories, law: list[str], count: int, rng: np.random.Gener
     jets = sample_jets(data, round(SURPLUS * count) + len(data.blocks), highest, rng)
     derivatives = [name for name in (*inputs, *outputs) if space.order(name)]
     errors = sum(jets.errors[name] / (rms(jets.values[name]) or 1) for name in derivatives)
-    return Points(space, tuple(inputs), outputs, jets.take(np.sort(np.argsort(errors)[:count])).values, noisy)
+    values = jets.take(np.sort(np.argsort(errors)[:count])).values
+    return Points(space, tuple(inputs), outputs, values, noisy, averaged(data, count, rng) if noisy and weak else None)

@@ -9,11 +9,8 @@ from liediscover.surrogate.sparse.regression import MOST_TERMS, fewest_terms
 from liediscover.thresholds import TERM_GAIN
 from liediscover.uses.equation.linear_problem import Regression, linear_problem
 from liediscover.uses.equation.points import Points
-from liediscover.uses.equation.terms import Terms, polynomials
+from liediscover.uses.equation.terms import Terms
 
-# The paper's plain library has degree 3 in one space dimension, and 4 in more.
-PLAIN_DEGREES = (3, 4)
-MOST_PLAIN_TERMS = 2000
 # The symmetry defect counts this many times the data's residual, because noise does not reach it.
 WEIGHT = 10.0
 # An equation that leaves more than this share of the left side is no description of clean data.
@@ -24,13 +21,8 @@ ROUGH_GAIN = 1.05
 NEGLIGIBLE = 1e-5
 
 
-def plain_terms(points: Points) -> Terms:
-    return polynomials(points, PLAIN_DEGREES[len(points.space.independent) > 2], MOST_PLAIN_TERMS)
-
-
-def sindy(points: Points) -> list[sp.Expr]:
-    """Each equation on its own, in the paper's fixed library."""
-    terms = plain_terms(points)
+def sindy(terms: Terms, points: Points) -> list[sp.Expr]:
+    """Each equation on its own."""
     singles = (replace(points, outputs=(output,)) for output in points.outputs)
     return [lie_sindy(linear_problem(terms, each, None), each, hard=True)[0] for each in singles]
 
@@ -44,7 +36,7 @@ def lie_sindy(problem: Regression, points: Points, hard: bool) -> list[sp.Expr]:
     offered = problem.free if hard else np.hstack([problem.free, np.eye(len(problem.forced))])
     columns, target = rows[:, :-1] @ offered, rows[:, -1] - rows[:, :-1] @ problem.forced
     most = min(MOST_TERMS, len(problem.data) // 4)
-    chance = (len(problem.data) * len(problem.forced) ** 2) ** (0.5 / len(problem.data))
+    chance = (problem.independent * len(problem.forced) ** 2) ** (0.5 / problem.independent)
     rough = points.noisy or np.linalg.norm(target - columns @ fewest_terms(columns, target, 1, most)) > POOR_FIT
     gain = max(ROUGH_GAIN if rough else TERM_GAIN, chance)
     w = problem.forced + offered @ fewest_terms(columns, target, gain, most)

@@ -8,7 +8,7 @@ from math import comb
 import numpy as np
 import sympy as sp
 
-from liediscover.arrays import Array
+from liediscover.arrays import Array, rms
 from liediscover.symbolic.taylor import evaluate
 from liediscover.uses.equation.points import Points
 
@@ -37,6 +37,14 @@ class Terms:
         for place in self.products.T[1:]:
             columns *= factors[:, place]
         return columns
+
+    def rows(self, points: Points) -> tuple[Array, Array]:
+        """What a linear fit sees: the terms' columns, and the outputs over their sizes."""
+        if points.averages is None:
+            return self.columns(values_of(self.factors, points.values)), points.targets
+        targets = points.averages.columns(list(map(sp.Symbol, points.outputs))) / points.sizes
+        columns = points.averages.columns([sp.Mul(*(self.factors[i] for i in product)) for product in self.products])
+        return columns / rms(targets), targets / rms(targets)
 
     def total(self, coefficients: Array) -> sp.Expr:
         kept = np.flatnonzero(coefficients)
