@@ -13,6 +13,7 @@ import jsonargparse
 import lightning as L
 from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+from lightning.pytorch.loggers import WandbLogger
 
 from liediscover.cli.options import READING
 from liediscover.config import Config, flatten, load_config, named_configs, schema, unknown_key
@@ -91,6 +92,9 @@ class FitCLI(LightningCLI):
         if self.kind == "surrogate" and (config.surrogate.kind == "sparse" or config.surrogate.checkpoint):
             raise InputError("surrogate fit trains a network; drop surrogate.kind = sparse and surrogate.checkpoint")
         devices = chosen.devices if isinstance(chosen.devices, list) else str(chosen.devices)
+        if isinstance(devices, str) and re.fullmatch(r"(\d+,\s*)+\d*", devices):
+            devices = list(map(int, re.findall(r"\d+", devices)))
+        _check_precision(str(chosen.precision), self.kind)
         if chosen.num_nodes != 1 or not (len(devices) == 1 if isinstance(devices, list) else devices in ("1", "auto")):
             raise InputError("a fit runs on one device; for several, run independent seeds with 'liediscover seeds'")
         out = Path(chosen.default_root_dir or ".")
@@ -105,6 +109,8 @@ class FitCLI(LightningCLI):
         setup = Setup(
             progress, config.trainer.accelerator, device, self._trainer, Path(ckpt_path) if ckpt_path else None
         )
+        if any(isinstance(each, WandbLogger) for each in _listed(self.config_init.fit.trainer.logger)):
+            config.wandb.mode = "disabled"
         wandb = "disabled" if chosen.logger is False else "online"
         RUNS[self.kind](Run(self.kind, data, config, setup, out, wandb), out)
 
@@ -117,8 +123,17 @@ class FitCLI(LightningCLI):
         both["callbacks"] = [callback for callback in both["callbacks"] if not isinstance(callback, dropped)]
         unset = theirs.max_epochs is None and theirs.max_steps == -1
         length = {key: ours[key] for key in ("max_epochs", "max_steps") if key in ours and unset}
-        self.trainer = self.instantiate_trainer(**both, **length, devices=ours["devices"])
+        self.trainer = self.instantiate_trainer(
+            **both, **length, **{key: ours[key] for key in ("accelerator", "devices")}
+        )
         return self.trainer
+
+
+def _check_precision(precision: str, kind: str) -> None:
+    if "16" in precision and kind != "fno":
+        raise InputError(f"--trainer.precision {precision} is too coarse for symmetries; use 32-true or 64-true")
+    if precision.endswith("16-true"):
+        raise InputError(f"--trainer.precision {precision} is too coarse for the optimiser; use bf16-mixed")
 
 
 def _search(run: Run, out: Path) -> None:

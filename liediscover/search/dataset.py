@@ -3,7 +3,6 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
@@ -16,12 +15,11 @@ from liediscover.search.policy import Policy
 from liediscover.search.vocabulary import Tree
 
 
-@dataclass(frozen=True)
 class Rollout:
-    """All episodes of one iteration, and the elite to train on."""
+    """All episodes of one iteration, and the elite to train on. Lightning would copy a dataclass to convert it."""
 
-    episodes: list[Episode]
-    elite: list[Episode]
+    def __init__(self, episodes: list[Episode], elite: list[Episode]) -> None:
+        self.episodes, self.elite = episodes, elite
 
 
 @contextmanager

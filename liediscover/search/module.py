@@ -12,6 +12,7 @@ from torch.utils.data import DataLoader
 from liediscover.search.dataset import EliteTrajectories, Rollout
 from liediscover.search.environment import Environment
 from liediscover.search.policy import Policy
+from liediscover.training.devices import capable
 from liediscover.training.trainer import seeded
 
 
@@ -29,7 +30,7 @@ class LibrarySearch(L.LightningModule):
         self.throughput: dict[str, float] = {}
 
     def on_fit_start(self) -> None:
-        self.environment.to(self.device)
+        self.environment.to(capable(self.device))
 
     def on_train_start(self) -> None:
         self._started = time.perf_counter()
@@ -64,7 +65,7 @@ class LibrarySearch(L.LightningModule):
         policy, elite = self.policy, batch.elite
         trees = [tree for episode in elite for tree in episode.trees]
         accepted = torch.tensor([episode.accepted for episode in elite], device=self.device)
-        rewards = torch.tensor([episode.rewards for episode in elite], device=self.device)
+        rewards = torch.tensor([episode.rewards for episode in elite], dtype=self.dtype, device=self.device)
         proposed = policy.embed(trees).unflatten(0, accepted.shape)
         contexts = policy.contexts(policy.embed(policy.initial), proposed, accepted)[:, :-1]
         log_probability, entropy = (part.view_as(rewards) for part in policy.score(contexts.flatten(0, 1), trees))

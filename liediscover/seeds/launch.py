@@ -38,8 +38,6 @@ from liediscover.training.trainer import quiet
 
 # Ranks meet only at the end, and one may have had far more to do.
 LONGEST_WAIT = timedelta(days=7)
-# Forking saves each process the seconds that Lightning takes to load. Only Linux does it safely.
-START: Any = "fork" if sys.platform == "linux" else "spawn"
 LOG = "log.txt"
 # Characters in all messages. The launcher reads its pipe only after the ranks have ended, so they must fit into it.
 MOST_TEXT = 8000
@@ -70,7 +68,7 @@ def run_seeds(config: Config, seeds: Sequence[int], devices: int, out: Path) -> 
     if (cluster := _cluster(devices)) is not None:
         nodes, start = cluster.world_size() // devices, "popen"
     else:
-        nodes, start, devices = 1, START, min(devices, len(seeds))
+        nodes, start, devices = 1, start_method(config), min(devices, len(seeds))
     if config.trainer.accelerator in ("gpu", "cuda") and torch.cuda.device_count() < devices:
         raise InputError(
             f"there are {torch.cuda.device_count()} GPUs; lower --devices or use --trainer.accelerator cpu"
@@ -81,6 +79,12 @@ def run_seeds(config: Config, seeds: Sequence[int], devices: int, out: Path) -> 
     with quiet(), _passing_on_interrupts():
         fabric = Fabric(accelerator="cpu", strategy=strategy, devices=devices, num_nodes=nodes)
         return fabric.launch(partial(_rank, config=config, seeds=seeds, out=out))
+
+
+def start_method(config: Config) -> str:
+    """Forking saves the seconds that Lightning takes to load. It is safe only on Linux, and never with CUDA."""
+    safe = sys.platform == "linux" and config.trainer.accelerator == "cpu" and not torch.cuda.is_initialized()
+    return "fork" if safe else "spawn"
 
 
 def _cluster(devices: int) -> ClusterEnvironment | None:
@@ -134,7 +138,7 @@ def _rank(fabric: Fabric, config: Config, seeds: Sequence[int], out: Path) -> li
 
 
 def _isolated(config: Config, device: int, folder: Path) -> Ending:
-    context: Any = multiprocessing.get_context(START)
+    context: Any = multiprocessing.get_context(start_method(config))
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_child, args=(config, device, folder, sender))
     child.start()

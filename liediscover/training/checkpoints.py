@@ -18,7 +18,7 @@ STAMP = "liediscover"
 # The data are compared by their fingerprint, not by the options that read them.
 ALWAYS_FREE = ("data.", "trainer.", "wandb.")
 FREE_KEYS = {
-    "search": ("search.iterations", "algebra.completion", "fno.", *ALWAYS_FREE),
+    "search": ("search.iterations", "algebra.completion", "algebra.seconds", "fno.", *ALWAYS_FREE),
     "surrogate": ("surrogate.steps", "classifier.epochs", "search.", "criterion.", "algebra.", "fno.", *ALWAYS_FREE),
     "fno": ("fno.steps", "surrogate.", "classifier.", "search.", "criterion.", "algebra.", *ALWAYS_FREE),
 }

@@ -10,6 +10,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from liediscover.training.devices import capable
+
 MOMENTUM, MEMORY = 0.95, 0.99
 # The covariances take in the gradient of one step in so many, and the bases follow them once in so many.
 SAMPLED, TURNED = 4, 20
@@ -48,16 +50,18 @@ def with_schedule(optimizer: torch.optim.Optimizer, steps: float, warm_up: float
 
 def _direction(state: dict[str, Any], gradient: Tensor, count: int) -> Tensor:
     """L (LᵀmR / √v) Rᵀ, where m is the mean gradient and v the mean square of LᵀgR."""
-    sides = (gradient, gradient.mT)
+    sides, host = (gradient, gradient.mT), capable(gradient.device)
     if not state:
         state.update(mean=torch.zeros_like(gradient), square=torch.zeros_like(gradient))
         state["covariances"] = [side @ side.mT for side in sides]
-        state["bases"] = [torch.linalg.svd(side.nan_to_num()).U for side in sides]
+        state["bases"] = [torch.linalg.svd(side.nan_to_num().to(host)).U.to(side) for side in sides]
     if count % SAMPLED == 0:
         for covariance, side in zip(state["covariances"], sides, strict=True):
             covariance.lerp_(side @ side.mT, 1 - MEMORY**SAMPLED)
     if count % TURNED == 0:
-        state["bases"] = [torch.linalg.qr(a @ b).Q for a, b in zip(state["covariances"], state["bases"], strict=True)]
+        state["bases"] = [
+            torch.linalg.qr((a @ b).to(host)).Q.to(a) for a, b in zip(state["covariances"], state["bases"], strict=True)
+        ]
     left, right = state["bases"]
     state["mean"].lerp_(gradient, 1 - MOMENTUM)
     state["square"].lerp_((left.mT @ gradient @ right).square_(), 1 - MEMORY)

@@ -11,6 +11,7 @@ from typing import Any
 
 import lightning as L
 import torch
+from lightning.pytorch.accelerators import MPSAccelerator
 from lightning.pytorch.callbacks import ProgressBar
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
@@ -50,10 +51,16 @@ class StageBar(ProgressBar):
 def fit(
     module: L.LightningModule, stage: str, setup: Setup, callbacks: Sequence[L.Callback] = (), **options: Any
 ) -> L.Trainer:
-    """Train `module`. `options` go to the Trainer; without them it writes no files."""
+    """Train `module`. `options` go to the Trainer; without them it writes no files.
+
+    Apple's GPU has no float64, so a module that holds any stays on the CPU there.
+    """
+    on_apple = setup.accelerator == "mps" or (setup.accelerator in ("gpu", "auto") and MPSAccelerator.is_available())
+    doubles = any(each.dtype == torch.float64 for each in (*module.parameters(), *module.buffers()))
+    accelerator = "cpu" if on_apple and doubles else setup.accelerator
     defaults: dict[str, Any] = {
-        "accelerator": setup.accelerator,
-        "devices": 1 if setup.accelerator == "cpu" or not torch.cuda.is_available() else [setup.device],
+        "accelerator": accelerator,
+        "devices": 1 if accelerator == "cpu" or not torch.cuda.is_available() else [setup.device],
         "logger": False,
         "log_every_n_steps": 1,
         "enable_checkpointing": False,

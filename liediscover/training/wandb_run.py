@@ -1,22 +1,17 @@
-"""Logging to Weights & Biases."""
+"""The Weights & Biases logger of a run: online only with a login, and never at the cost of the run."""
 
 import netrc
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from configparser import ConfigParser
 from configparser import Error as ConfigError
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlparse
 
-import lightning as L
-
-from liediscover.callbacks.sparsify import SparsifyAndPrune
-from liediscover.config import Config
-from liediscover.criterion.spectrum import spectrum
+from lightning.pytorch.loggers import WandbLogger
 
 # Seconds to wait for the server before the run goes on with its CSV log alone.
 PATIENCE = 30
@@ -60,70 +55,65 @@ def wandb_mode(configured: str | None, usual: str) -> str:
     return "offline"
 
 
-class WandbCurves(L.Callback):
-    """Logs every metric after every epoch and, after a search, the best library and its spectrum as tables."""
+class PatientLogger(WandbLogger):
+    """After a failure it tries nothing more."""
 
-    def __init__(self, folder: Path, config: Config, mode: str, pruning: SparsifyAndPrune | None = None) -> None:
-        # wandb's service keeps the working directory that it started in.
-        self.folder, self.config, self.mode, self.pruning = folder.resolve(), config, mode, pruning
-        self.run: Any = None
+    failed = False
 
-    def on_fit_start(self, trainer: L.Trainer, module: L.LightningModule) -> None:
-        if self.mode == "disabled":
-            return
-        if self.mode == "offline":
-            # Even offline, wandb would send reports about itself.
-            os.environ["WANDB_ERROR_REPORTING"] = "false"
-        with _optional():
-            import wandb
+    def log_hyperparams(self, params: Any) -> None:
+        self._tried(super().log_hyperparams, params)
 
-            settings = wandb.Settings(
-                silent=self.mode == "offline", console="off", x_disable_stats=True, x_disable_meta=True,
-                init_timeout=PATIENCE,
-            )  # fmt: skip
-            self.run = wandb.init(
-                project=os.environ.get("WANDB_PROJECT") or self.config.wandb.project, dir=self.folder,
-                config=asdict(self.config), mode=self.mode, settings=settings, reinit="create_new",  # type: ignore[arg-type]
-            )  # fmt: skip
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        self._tried(super().log_metrics, metrics, step)
 
-    def on_train_epoch_end(self, trainer: L.Trainer, module: L.LightningModule) -> None:
-        if self.run is not None:
-            metrics = {name: float(value) for name, value in trainer.callback_metrics.items()}
-            self._log(metrics, trainer.global_step)
-
-    def on_fit_end(self, trainer: L.Trainer, module: L.LightningModule) -> None:
-        if self.run is not None and self.pruning is not None:
-            import wandb
-
-            library = self.pruning.library
-            found = spectrum(self.pruning.criterion.system(library.terms))
-            terms = [[str(term), library.found_by[term]] for term in library.terms]
-            values = [[i, float(value), found.threshold, i < found.dimension] for i, value in enumerate(found.values)]
-            self._log({
-                "best_library": wandb.Table(["term", "found_by"], terms),
-                "spectrum": wandb.Table(["index", "singular_value", "threshold", "null"], values),
-            })  # fmt: skip
-        self._finish(0)
-
-    def on_exception(self, *_: Any) -> None:
-        self._finish(1)
-
-    def _log(self, values: dict[str, Any], step: int | None = None) -> None:
-        """After a failure nothing more is tried."""
-        run, self.run = self.run, None
-        with _optional():
-            run.log(values, step=step)
-            self.run = run
-
-    def _finish(self, exit_code: int) -> None:
-        run, self.run = self.run, None
-        if run is not None:
-            with _optional():
-                run.finish(exit_code)
+    def _tried(self, log: Callable[..., None], *arguments: Any) -> None:
+        if not self.failed:
+            self.failed = True
+            with optional():
+                log(*arguments)
+                self.failed = False
 
 
 @contextmanager
-def _optional() -> Iterator[None]:
+def wandb_loggers(folder: Path, project: str, mode: str) -> Iterator[list[WandbLogger]]:
+    """One logger on a new wandb run, which ends with the block. None if wandb is disabled, or cannot start."""
+    loggers: list[PatientLogger] = []
+    if mode == "offline":
+        # Even offline, wandb would send reports about itself.
+        os.environ["WANDB_ERROR_REPORTING"] = "false"
+    if mode != "disabled":
+        with optional():
+            import wandb
+
+            settings = wandb.Settings(
+                silent=mode == "offline",
+                console="off",
+                x_disable_stats=True,
+                x_disable_meta=True,
+                init_timeout=PATIENCE,
+            )
+            # wandb's service keeps the working directory that it started in.
+            options: dict[str, Any] = {
+                "dir": folder.resolve(),
+                "mode": mode,
+                "settings": settings,
+                "reinit": "create_new",
+            }
+            loggers.append(
+                PatientLogger(experiment=wandb.init(project=os.environ.get("WANDB_PROJECT") or project, **options))
+            )
+    status = 1
+    try:
+        yield list(loggers)
+        status = 0
+    finally:
+        for logger in (each for each in loggers if not each.failed):
+            with optional():
+                logger.experiment.finish(status)
+
+
+@contextmanager
+def optional() -> Iterator[None]:
     """wandb fails in ways of its own, such as a full cache or a dead service, and none may cost the run."""
     try:
         yield

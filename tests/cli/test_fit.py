@@ -11,18 +11,20 @@ import time
 from collections import defaultdict
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 import torch
+import wandb
 import yaml
 from lightning.pytorch.utilities import rank_zero_only
 from support import ROOT, arrays, same_run, weights
 
 import liediscover
-from liediscover.callbacks.wandb_curves import wandb_mode
 from liediscover.cli import main
 from liediscover.config import flatten
+from liediscover.training.wandb_run import wandb_mode
 
 SMALL = ["--search.episodes", "16", "--wandb.mode", "disabled"]
 NETWORK = ["--surrogate.inputs", "[u, u_x, u_xx]", "--surrogate.time_order", "1", "--surrogate.points", "1500"]
@@ -89,6 +91,9 @@ def test_configs_are_layered_and_interpolated(capsys):
         ("search fit --field u", "did you mean 'data.field'"),
         ("fno fit --data.source data.npz --data.field h", "--data.field names 'h'"),
         ("search fit --data.source data.npz --trainer.devices 2", "liediscover seeds"),
+        ("search fit --data.source data.npz --trainer.devices 0,1", "liediscover seeds"),
+        ("search fit --data.source data.npz --trainer.precision bf16-mixed", "use 32-true or 64-true"),
+        ("fno fit --data.source data.npz --trainer.precision bf16-true", "use bf16-mixed"),
         ("search fit --ckpt_path absent.ckpt", "no such checkpoint"),
         ("search fit --ckpt_path data.npz", "no checkpoint of liediscover"),
         ("search fit --ckpt_path last", "no checkpoint under"),
@@ -159,7 +164,9 @@ def test_a_longer_run_of_adam_follows_its_own_schedule():
 
 def test_a_job_s_rank_and_a_failing_wandb_cost_no_log(monkeypatch, capsys):
     monkeypatch.setattr(rank_zero_only, "rank", 3)
-    monkeypatch.setattr("wandb.init", lambda **_: SimpleNamespace(log=lambda *_, **__: 1 / 0))
+    monkeypatch.setattr(
+        "wandb.init", lambda **_: SimpleNamespace(id="a", name="a", config=Mock(), log=Mock(side_effect=OSError))
+    )
     options = ["--data.source", "data.npz", *NETWORK, "--surrogate.steps", "2"]
     assert (len(logged(fit("surrogate", "a", *options))), rank_zero_only.rank) == (2, 3)
     assert capsys.readouterr().err.count("wandb failed") == 1
@@ -167,10 +174,25 @@ def test_a_job_s_rank_and_a_failing_wandb_cost_no_log(monkeypatch, capsys):
 
 def test_no_logger_means_no_wandb(monkeypatch):
     monkeypatch.delenv("WANDB_MODE")
-    monkeypatch.setattr("liediscover.callbacks.wandb_curves.has_login", lambda: False)
+    monkeypatch.setattr("liediscover.training.wandb_run.has_login", lambda: False)
     options = ["--data.source", "data.npz", *NETWORK, "--surrogate.steps", "2", "--trainer.logger", "false"]
     version = fit("surrogate", "a", *options)
     assert len(logged(version)) == 2 and not (version / "wandb").exists()
+
+
+def test_a_user_s_own_loggers_get_the_curves_and_the_tables():
+    loggers = [
+        {"class_path": "WandbLogger", "init_args": {"save_dir": "theirs", "name": "mine"}},
+        {"class_path": "CSVLogger", "init_args": {"save_dir": "theirs", "flush_logs_every_n_steps": 1}},
+    ]
+    Path("theirs").mkdir()
+    options = ["--search.episodes=8", "--search.iterations=2", "--trainer.precision=64-true"]
+    version = fit("search", "a", "--data.source=data.npz", *options, "--trainer.logger", json.dumps(loggers))
+    wandb.finish()
+    curve = [float(row["reward/mean"]) for row in logged(version)]
+    assert history(Path("theirs"))["reward/mean"] == pytest.approx(curve) and not (version / "wandb").exists()
+    assert logged(Path("theirs/lightning_logs/version_0")) == logged(version)
+    assert len(list(Path("theirs").rglob("*.table.json"))) == 2
 
 
 def test_search_takes_a_trained_network(capsys):

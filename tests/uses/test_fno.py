@@ -116,3 +116,30 @@ def test_the_spectral_layer_multiplies_the_low_fourier_modes():
 def test_nmse_weighs_every_time_alike():
     truth = torch.tensor([[[1.0, 1.0], [0.01, 0.01], [0.0, 0.0]]])
     assert nmse(truth * torch.tensor([[1.0], [1.2], [1.0]]), truth) == pytest.approx(0.02)
+
+
+@pytest.mark.parametrize(("precision", "dtype"), [("64-true", torch.float64), ("bf16-mixed", torch.float32)])
+def test_other_precisions_train_and_load(precision, dtype):
+    fit("a", f"--data.source data.npz --fno.steps 40 --trainer.precision {precision} --trainer.devices 0,")
+    fit("b", "--data.source data.npz --fno.steps 40")
+    assert metrics("a")["test_nmse"] == pytest.approx(metrics("b")["test_nmse"], rel=0.3)
+    assert liediscover.load_solver("a")(torch.zeros(1, 20, 128)).dtype == dtype
+
+
+def test_a_run_is_not_resumed_once_its_symmetries_or_its_data_have_changed(capsys):
+    data = arrays("damped_burgers")
+    np.savez("held.npz", **data)
+    fit("a", "--data.source data.npz --data.symmetries run --data.validation held.npz --fno.steps 1")
+
+    def refusal():
+        assert main(["fno", "fit", "--ckpt_path", "last", "--fno.steps", "2", "--trainer.default_root_dir", "a"]) == 2
+        return capsys.readouterr().err
+
+    np.savez("held.npz", **data | {"u": -data["u"]})
+    assert "the validation data" in refusal()
+    np.savez("data.npz", **data | {"u": data["u"] + 1})
+    np.savez("held.npz", **data)
+    assert "the training and test data" in refusal()
+    np.savez("data.npz", **data)
+    planted(LINE, [{"x": 1}]).save("run")
+    assert "∂t; ∂x, not ∂x;" in refusal()

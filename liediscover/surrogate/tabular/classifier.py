@@ -56,7 +56,7 @@ class Perceptron(nn.Module):
         return torch.cat([values.flatten(1), fixed, *extras], dim=1)
 
     def standardised(self, values: Tensor, fixed: Tensor) -> Tensor:
-        return ((self._inputs(values, fixed) - self.mean) / self.spread).float()
+        return ((self._inputs(values, fixed) - self.mean) / self.spread).to(next(self.layers.parameters()).dtype)
 
     def forward(self, values: Tensor, fixed: Tensor) -> Tensor:
         raw = self.layers(self.standardised(values, fixed)).double()
@@ -115,7 +115,7 @@ class Classifier(L.LightningModule):
     @torch.no_grad()
     def on_train_batch_end(self, outputs: Any, *_: Any) -> None:
         if self.trainer.is_last_batch or self.global_step >= self.trainer.estimated_stepping_batches:
-            loss = self.network.loss(*(part.to(self.device) for part in self.held_out))
+            loss = self.network.loss(*(part.to(self.least) for part in self.held_out))
             self.log("train/error", outputs["loss"])
             self.log("val/error", loss, prog_bar=True)
             if loss < self.least:

@@ -6,8 +6,10 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
+from liediscover.arrays import same_data
 from liediscover.config import Config
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError, Interrupted
@@ -17,6 +19,7 @@ from liediscover.report.prediction import prediction_figure
 from liediscover.result import load, no_generators
 from liediscover.run.run import Run
 from liediscover.run.training import train
+from liediscover.training.checkpoints import STAMP, read_checkpoint
 from liediscover.training.folder import resuming
 from liediscover.training.metrics import RolloutNMSE
 from liediscover.training.setup import one_thread
@@ -43,6 +46,22 @@ class Plan:
     splits: Splits
     steps: list[Step]
     notes: tuple[str, ...] = ()
+
+    @property
+    def signature(self) -> dict[str, list]:
+        """The symmetries that are used, and a few numbers that tell each part of the data from other data."""
+
+        def numbers(part: Sequence[Track]) -> list[float]:
+            values = np.concatenate([track.values.ravel() for track in part])
+            weights = np.random.default_rng(0).random(len(values))
+            return [
+                len(values),
+                *(float(weights @ each) for each in (values - values.min(), values**2, np.abs(values + values.std()))),
+            ]
+
+        parts = {"training": self.splits.train, "validation": self.splits.validation, "test": self.splits.test}
+        used = sorted(str(step.symmetry) for step in self.steps if not step.fault)
+        return {"symmetries": used} | {name: numbers(part) for name, part in parts.items()}
 
     def __str__(self) -> str:
         lines = [f"Data        {self.splits.account}", *(f"Note        {note}" for note in self.notes)]
@@ -80,8 +99,10 @@ def planned(data: Trajectories, config: Config, symmetries: Sequence[Symmetry | 
 def run_solver(run: Run, plan: Plan) -> dict[str, Any]:
     """Train, and then roll out once on the test trajectories. Returns the contents of `metrics.json`."""
     config, splits = run.config, plan.splits
+    if run.setup.resume is not None:
+        _check_unchanged(run.setup.resume, plan, config)
     windows = Windows(splits.train, plan.steps, config.fno, config.seed)
-    solver = Solver(windows, splits.validation, config.fno, config.seed)
+    solver = Solver(windows, splits.validation, config.fno, config.seed, plan.signature)
     outcome = train(run, solver, "FNO", max_steps=config.fno.steps)
     if outcome.interrupted and outcome.version:
         raise Interrupted(f"go on with {resuming('fno', outcome.version)}")
@@ -101,6 +122,25 @@ def run_solver(run: Run, plan: Plan) -> dict[str, Any]:
     if run.out is not None and outcome.version is not None:
         _save(metrics, solver, splits.test[0], [outcome.version, run.out])
     return metrics
+
+
+def _check_unchanged(path: Path, plan: Plan, config: Config) -> None:
+    """A checkpoint without a signature tells only whether it had any symmetries."""
+    checkpoint, now = read_checkpoint(path, "fno"), plan.signature
+    had, then = checkpoint[STAMP]["config"]["data"]["symmetries"], checkpoint.get("signature", {})
+    if then.get("symmetries", now["symmetries"]) != now["symmetries"] or (
+        not then and bool(had) != bool(config.data.symmetries)
+    ):
+        before, after = (
+            "; ".join(each) or "none" for each in (then.get("symmetries", [had] * bool(had)), now["symmetries"])
+        )
+        raise InputError(
+            f"'{path}' was trained with the symmetries {before}, not {after}; restore them, or drop --ckpt_path"
+        )
+    if changed := [name for name in then if name != "symmetries" and not same_data(then[name], now[name])]:
+        raise InputError(
+            f"the {' and '.join(changed)} data of '{path}' have changed; restore them, or drop --ckpt_path"
+        )
 
 
 def _discovered(data: Trajectories, config: Config) -> tuple[Sequence[Symmetry | Mirror], list[str]]:

@@ -88,7 +88,7 @@ class Forecaster(nn.Module):
         past = past[:, :, -self.history :]
         blocks = [past[:, :, :0]]
         for _ in range(0, steps, self.horizon):
-            blocks.append(self.step(past, self.spacing if spacing is None else spacing))
+            blocks.append(self.step(past, self.spacing if spacing is None else spacing.to(past)))
             past = torch.cat([past, blocks[-1]], dim=2)[:, :, -self.history :]
         return torch.cat(blocks, dim=2)[:, :, :steps]
 
@@ -97,6 +97,7 @@ def load_solver(path: str | Path) -> nn.Module:
     """The network that `fno fit` trained, from its folder or checkpoint. Call it as `solver(past, steps=100)`."""
     checkpoint = read_checkpoint(last_checkpoint(Path(path)) if Path(path).is_dir() else path, "fno")
     forecaster = Forecaster(Grid(**checkpoint["grid"]), load_config(checkpoint[STAMP]["config"]).fno)
+    forecaster.to(checkpoint["state_dict"]["forecaster.mean"].dtype)
     forecaster.load_state_dict({key.partition(".")[2]: value for key, value in checkpoint["state_dict"].items()})
     return forecaster.eval().requires_grad_(False)
 

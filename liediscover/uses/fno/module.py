@@ -22,14 +22,25 @@ LOGGED = 10
 
 
 class Solver(L.LightningModule):
-    def __init__(self, windows: Windows, validation: Sequence[Track], config: FnoConfig, seed: int) -> None:
+    """Its checkpoints keep the `signature` of what it is trained on."""
+
+    def __init__(
+        self,
+        windows: Windows,
+        validation: Sequence[Track],
+        config: FnoConfig,
+        seed: int,
+        signature: dict[str, list] | None = None,
+    ) -> None:
         super().__init__()
         self.windows, self.validation, self.config = windows, validation, config
         periodic = [all(track.axes[i].periodic for track in windows.data) for i in range(1, len(validation[0].axes))]
         fields, _, *shape = validation[0].values.shape
         self.forecaster = Forecaster(Grid(fields, tuple(shape), tuple(periodic)), config, seed)
         self.forecaster.measure(windows.originals)
-        self.nmse = RolloutNMSE()
+        self.signature = signature or {}
+        # Out of the module's reach, its sums stay on the CPU and in float64.
+        self._metrics = {"val/nmse": RolloutNMSE()}
 
     @torch.no_grad()
     def rollout(self, batch: Clip) -> tuple[Tensor, Tensor]:
@@ -46,8 +57,12 @@ class Solver(L.LightningModule):
         return loss
 
     def validation_step(self, batch: Clip, batch_idx: int) -> None:
-        self.nmse.update(*self.rollout(batch))
-        self.log("val/nmse", self.nmse, prog_bar=True, batch_size=1)
+        self._metrics["val/nmse"].update(*(each.cpu() for each in self.rollout(batch)))
+
+    def on_validation_epoch_end(self) -> None:
+        for name, metric in self._metrics.items():
+            self.log(name, float(metric.compute()), prog_bar=True)
+            metric.reset()
 
     def train_dataloader(self) -> DataLoader:
         return batches(self.config.epoch_steps, lambda _: self.windows[self.trainer.fit_loop.total_batch_idx + 1])
@@ -60,7 +75,7 @@ class Solver(L.LightningModule):
         return with_schedule(soap, self.trainer.estimated_stepping_batches)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["grid"] = asdict(self.forecaster.grid)
+        checkpoint["grid"], checkpoint["signature"] = asdict(self.forecaster.grid), self.signature
 
 
 def rollouts(data: Sequence[Track]) -> DataLoader:
