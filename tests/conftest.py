@@ -1,4 +1,5 @@
 import os
+import re
 import tempfile
 
 os.environ["WANDB_MODE"] = "offline"
@@ -22,6 +23,6 @@ def single_threaded():
 
 @pytest.fixture(autouse=True)
 def pages_without_figures(request, monkeypatch):
-    """Drawing takes seconds of every run that has a folder, so only the tests of the report and the README do it."""
-    if request.path.stem != "test_report" and "readme" not in request.node.name:
+    """Drawing takes seconds of every run that has a folder, so only the tests of the report and the docs do it."""
+    if request.path.stem != "test_report" and not re.search("readme|picture|collapses", request.node.name):
         monkeypatch.setattr("liediscover.report.files.figures", lambda _: {})

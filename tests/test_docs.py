@@ -18,10 +18,12 @@ def run_example(page):
     return names
 
 
-def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("number", range(3))
+def test_a_worked_example_prints_its_comment_and_draws_its_picture(number, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    run_example("python.md")
-    assert capsys.readouterr().out == "e^(-t) ∂x − e^(-t) ∂u | generalised Galilean boost | exp(-t)\n"
+    exec(example := blocks("python", [ROOT / "docs" / "examples.md"])[number], {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"(?m)^# (.*)", example)
+    assert [(ROOT / "docs" / path.name).exists() for path in tmp_path.glob("*.png")] == [True]
 
 
 def test_the_augmentation_example_runs():
@@ -58,10 +60,13 @@ def test_the_readme_s_commands_run_on_small_files(tmp_path, monkeypatch):
         shlex.split(line, comments=True)
         for line in re.findall(r"(?m)^liediscover (.*)", "".join(blocks("sh", PAGES[:1])))
     ]
-    assert [main(words + short.get(words[0], [])) for words in commands] == [0] * 8
+    assert [main(words + short.get(words[0], [])) for words in commands] == [0] * 7
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r'(?:\]\(|src=")([^)#"]+)', page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\(([^)#]*)#([^)]+)\)", page.read_text(encoding="utf-8")):
+        headings = re.findall(r"(?m)^#+ (.*)", (page.parent / target if target else page).read_text(encoding="utf-8"))
+        assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]

@@ -24,6 +24,7 @@ DEGREES = {1: 4, 2: 3, 3: 3}
 # For each solved derivative, the factor of its equation.
 Multiplier = dict[str, sp.Expr]
 POINTS = 40
+UNNAMED = "conserved density"
 
 
 def conservation_laws(bases: Sequence[Basis], samples: Samples, typed: bool) -> Iterator[Entry]:
@@ -172,7 +173,7 @@ def _name(space: JetSpace, density: sp.Expr) -> str:
     places = {z for z in density.free_symbols if z.name in space.independent}
     terms = terms_of(space, [density])
     slopes = [term for term in terms if order_of(space, [term])]
-    plain = "first integral" if space.is_series else "conserved density"
+    plain = "first integral" if space.is_series else UNNAMED
     if places:
         if sp.Symbol(time) not in places and len(places) > 1 and slopes == terms:
             return "angular momentum"

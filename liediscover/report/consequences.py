@@ -1,5 +1,6 @@
 """What follows from the symmetries, as lines of the terminal, items of the page, and figures."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from liediscover.arrays import Array
+from liediscover.consequences.conservation import UNNAMED
 from liediscover.data.preview import Preview
 from liediscover.notation.latex import latex, latex_equations, latex_field, latex_name
 from liediscover.notation.numbers import percent
@@ -84,7 +86,7 @@ def _map(entry: Mapping[str, Any]) -> str:
 
 
 def _density(entry: Mapping[str, Any]) -> str:
-    return f"{pretty(parse_freely(entry['density']))} ({entry['name']})"
+    return pretty(parse_freely(entry["density"])) + f" ({entry['name']})" * (entry["name"] != UNNAMED)
 
 
 def _drift(entry: Mapping[str, Any]) -> str:
@@ -93,11 +95,13 @@ def _drift(entry: Mapping[str, Any]) -> str:
 
 def _solution(entry: Mapping[str, Any]) -> str:
     invariants, solution = _parsed(entry["invariants"]), _parsed(entry["solution"])
-    given = list(invariants.items())[: -len(solution)]
-    forms = ", ".join(f"{name} = {pretty(value)}" for name, value in solution.items())
-    return (
-        f"{forms} with {', '.join(list(invariants)[len(given) :])} of {', '.join(pretty(value) for _, value in given)}"
+    names, count = list(invariants), len(solution)
+    arguments = ", ".join(pretty(invariants[name]) for name in names[:-count])
+    forms = (
+        re.sub(rf"(?<![A-Za-z])([{''.join(names[-count:])}])\b", rf"\1({arguments})", pretty(each))
+        for each in solution.values()
     )
+    return ", ".join(f"{name} = {form}" for name, form in zip(solution, forms, strict=True))
 
 
 def _listed(formulas: list[list[str]]) -> Line:
