@@ -65,7 +65,7 @@ class LibrarySearch(L.LightningModule):
         policy, elite = self.policy, batch.elite
         trees = [tree for episode in elite for tree in episode.trees]
         accepted = torch.tensor([episode.accepted for episode in elite], device=self.device)
-        rewards = torch.tensor([episode.rewards for episode in elite], dtype=self.dtype, device=self.device)
+        rewards = torch.tensor([episode.rewards for episode in elite], device=self.device).to(policy.prior)
         proposed = policy.embed(trees).unflatten(0, accepted.shape)
         contexts = policy.contexts(policy.embed(policy.initial), proposed, accepted)[:, :-1]
         log_probability, entropy = (part.view_as(rewards) for part in policy.score(contexts.flatten(0, 1), trees))

@@ -66,8 +66,8 @@ def neural_table(rows: list[Row]) -> str:
             return ["–", "–"]
         return [f"{max(run['unrounded_grassmann'] for run in runs):.1e}", f"{PAPER_GRASSMANN[name]:.2e}"]
 
-    lines = [[*_counts(n, runs), *distances(n, runs), *_cost(runs)] for n, runs in among(rows, "problem").items()]
-    return table([*COUNTS, "Grassmann", "paper's", *COST], lines)
+    lines = [[*_counts(n, runs), *distances(n, runs)] for n, runs in among(rows, "problem").items()]
+    return table([*COUNTS, "Grassmann", "paper's"], lines)
 
 
 def search_table(rows: list[Row]) -> str:

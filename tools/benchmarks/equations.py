@@ -83,16 +83,13 @@ def _error(value: float) -> str:
 
 
 def clean_table(rows: list[Row]) -> str:
-    def cell(runs: list[Row]) -> str:
-        errors = (_error(max(run[key] for run in runs)) for key in ("e_max", "e2"))
-        return ", ".join([f"{fmean(run['tpr'] for run in runs):.2f}", *errors])
-
-    lines = [[name, *map(cell, among(runs, "method").values())] for name, runs in among(rows, "problem").items()]
-    for dimensions in (1, 2):
-        alike = among((row for row in rows if PROBLEMS[row["problem"]].dimensions == dimensions), "method")
-        times = [[run["cpu"] for run in runs if "cpu" in run] for runs in alike.values()]
-        lines.append([f"seconds in {dimensions}D", *(f"{max(each):.1f}" if each else "–" for each in times)])
-    return table(["problem", *METHODS], lines)
+    lines = []
+    for method, runs in among(rows, "method").items():
+        short = [name for name, each in among(runs, "problem").items() if any(run["tpr"] < 1 for run in each)]
+        worst = _error(max(run["e_max"] for run in runs if run["problem"] not in short))
+        times = ([r["cpu"] for r in runs if "cpu" in r and PROBLEMS[r["problem"]].dimensions == d] for d in (1, 2))
+        lines.append([method, ", ".join(short) or "none", worst, *(f"{max(t):.1f}" if t else "–" for t in times)])
+    return table(["method", "equations missed", "E∞ on the others", "seconds in 1D", "in 2D"], lines)
 
 
 def hardship_table(rows: list[Row]) -> str:

@@ -67,13 +67,14 @@ def jobs() -> Iterator[Job]:
 
 
 def noise_table(rows: list[Row]) -> str:
+    def found(runs: list[Row]) -> Iterator[str]:
+        return (" ".join(str(run["found"]) for run in level) for level in among(runs, "percent").values())
+
     lines = [
-        [f"{name} ({len(CASES[name][1].algebra)})", key]
-        + [" ".join(str(run[key]) for run in level) for level in among(runs, "percent").values()]
+        [f"{name} ({len(CASES[name][1].algebra)})", *found(runs), sum(run["false"] for run in runs)]
         for name, runs in among(rows, "problem").items()
-        for key in ("found", "false")
     ]
-    return table(["equation", "", *(f"{percent}%" for percent in PERCENTS)], lines)
+    return table(["equation", *(f"{percent}%" for percent in PERCENTS), "false"], lines)
 
 
 def plot(rows: list[Row], path: Path) -> None:

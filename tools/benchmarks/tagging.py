@@ -126,20 +126,7 @@ def tagging_table(rows: list[Row]) -> str:
     }
     networks = among(rows, "network")
     lines = [[name, *(_each(runs, *column) for column in columns.items())] for name, runs in networks.items()]
-    spectra = [[run["seed"], *(f"{value:.3f}" for value in run["spectrum"])] for run in networks["default"]]
-    tests = [
-        [
-            name,
-            f"{fmean(run['finite'][name][0] for run in networks['default']):.2f}",
-            " ".join(f"{run['finite'][name][1]:.1%}" for run in networks["default"]),
-        ]
-        for name in KNOWN
-    ]
-    return "\n\n".join([
-        table(["network", "AUC", "last seven", "gap", "exact", "approximate", "Grassmann", "CPU seconds"], lines),
-        table(["seed", *(f"σ{i + 1}" for i in range(len(spectra[0]) - 1))], spectra),
-        table(["flow", "ε", "classes flipped"], tests),
-    ])  # fmt: skip
+    return table(["network", "AUC", "last seven", "gap", "exact", "approximate", "Grassmann", "CPU seconds"], lines)
 
 
 def liegan_jobs() -> Iterator[Job]:

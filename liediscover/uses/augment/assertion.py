@@ -160,7 +160,8 @@ def _of_table(model: Callable[[Array], Array], result: Result, rows: Array) -> I
     if rows.ndim < 2 or rows.shape[-1] != len(names):
         raise InputError(f"start has the shape {rows.shape}; pass rows of {', '.join(names)}")
     points, before = dict(zip(names, rows.reshape(-1, len(names)).T, strict=True)), model(rows)
-    for symmetry in (*result.generators, *result.discrete):
+    symmetries: list[Generator | Map] = [*result.generators, *result.discrete]
+    for symmetry in symmetries:
         image = _mapped(symmetry, points) if isinstance(symmetry, Map) else _flowed(symmetry.components, points)
         if np.isfinite(values := np.array(list(image.values())).T.reshape(rows.shape)).all():
             yield symmetry, before, model(values)
