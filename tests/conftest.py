@@ -24,5 +24,5 @@ def single_threaded():
 @pytest.fixture(autouse=True)
 def pages_without_figures(request, monkeypatch):
     """Drawing takes seconds of every run that has a folder, so only the tests of the report and the docs do it."""
-    if request.path.stem != "test_report" and not re.search("readme|picture|collapses", request.node.name):
+    if request.path.stem != "test_report" and not re.search("docs_show|picture|collapses", request.node.name):
         monkeypatch.setattr("liediscover.report.files.figures", lambda _: {})

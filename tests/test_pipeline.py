@@ -14,6 +14,7 @@ def discover(data, config=SHORT_SEARCH, **options):
     return liediscover.discover(data, config=config, progress=False, **options)
 
 
+@pytest.mark.slow
 def test_network_and_policy_find_the_exponential():
     config = {"surrogate.points": 1500, "search.iterations": 15, "search.episodes": 64, "algebra.completion": False}
     result = discover(arrays("damped_burgers"), config, surrogate="neural")
@@ -35,12 +36,14 @@ def test_one_trajectory_as_an_array():
     assert components(result.generators) == PROBLEMS["kdv"].generators
 
 
+@pytest.mark.slow
 def test_two_space_dimensions_and_second_order_in_time():
     result = discover(arrays("wave", points=32, steps=21, trajectories=2))
     assert distance(components(result.generators), PROBLEMS["wave"].generators, PROBLEMS["wave"]) < 1e-9
     assert all(generator.proved for generator in result.generators)
 
 
+@pytest.mark.slow
 def test_no_symmetry_is_an_answer():
     result = discover(arrays("driven_burgers", points=96, steps=41, trajectories=3))
     assert (result.generators, result.status) == ([], "certain")

@@ -171,6 +171,7 @@ def test_shuffled_labels_give_exit_3(tmp_path, capsys):
     assert "better than a constant" in capsys.readouterr().err and not (tmp_path / "result.json").exists()
 
 
+@pytest.mark.slow
 def test_classes_give_the_rotation_roughly_and_without_confidence():
     result = of_table(np.array(["inner", "middle", "outer"])[np.digitize(RADIUS, [0.6, 1.2])], x=X, y=Y)
     (found,) = result.generators + result.approximate

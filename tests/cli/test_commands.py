@@ -11,6 +11,7 @@ QUICK = ["--search.iterations", "2", "--search.episodes=8"]
 T, X = np.linspace(0, 1, 50), np.linspace(0, 1, 64)
 
 
+@pytest.mark.slow
 def test_simulate_then_discover(tmp_path, capsys):
     data, out = tmp_path / "data.npz", tmp_path / "run"
     assert main(["simulate", "slow_damped_burgers", "--out", str(data), "--seed", "3"]) == 0

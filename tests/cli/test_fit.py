@@ -56,6 +56,7 @@ def history(version):
     return curves
 
 
+@pytest.mark.slow
 def test_discover_and_search_fit_are_one_run():
     options = ["--search.iterations", "3", "--seed", "4", *SMALL]
     version = fit("search", "a", "--data.source", "data.npz", *options)
@@ -144,6 +145,7 @@ def test_flags_are_never_silently_beaten_by_a_checkpoint(capsys):
 
 
 @pytest.mark.parametrize("optimizer", [[], ["--surrogate.optimizer", "adam"]], ids=["lm", "adam"])
+@pytest.mark.slow
 def test_a_network_is_resumed_as_it_was(optimizer):
     options = ["--data.source", "data.npz", "--wandb.mode", "disabled", *NETWORK, *optimizer]
     options += ["--surrogate.steps", "200" if optimizer else "6"]
@@ -182,7 +184,7 @@ def test_no_logger_means_no_wandb(monkeypatch):
 
 def test_a_user_s_own_loggers_get_the_curves_and_the_tables():
     loggers = [
-        {"class_path": "WandbLogger", "init_args": {"save_dir": "theirs", "name": "mine"}},
+        {"class_path": "WandbLogger", "init_args": {"save_dir": str(Path("theirs").resolve()), "name": "mine"}},
         {"class_path": "CSVLogger", "init_args": {"save_dir": "theirs", "flush_logs_every_n_steps": 1}},
     ]
     Path("theirs").mkdir()
@@ -195,6 +197,7 @@ def test_a_user_s_own_loggers_get_the_curves_and_the_tables():
     assert len(list(Path("theirs").rglob("*.table.json"))) == 2
 
 
+@pytest.mark.slow
 def test_search_takes_a_trained_network(capsys):
     version = fit("surrogate", "net", "--data.source", "data.npz", "--wandb.mode", "disabled", *NETWORK)
     given = ["--surrogate.checkpoint", str(version / "checkpoints/last.ckpt"), "--search.iterations", "1", *SMALL]

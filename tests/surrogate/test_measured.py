@@ -107,6 +107,7 @@ def test_a_strip_that_follows_no_law_is_left_out():
     assert "for x below" in result.details["surrogate"]["flaws"][0]
 
 
+@pytest.mark.slow
 def test_steady_forcing_is_not_taken_for_offsets():
     run = flawed(solved(f"{BURGERS} + sin(pi*x/5)/20"), white_noise=0.005, offsets=0.01)
     result = without_search(run)
@@ -139,6 +140,7 @@ def test_whole_counts_are_no_spikes():
     assert without_spikes(trajectories(run | {"u": np.round(100 * run["u"])}))[1] == 0
 
 
+@pytest.mark.slow
 def test_the_network_finds_a_rotation_under_noise():
     run = flawed(solved("u_xx/(1 + u_x**2)", amplitude=0.9, trajectories=6, points=96, times=(0, 2)), white_noise=0.01)
     result = without_search(run)

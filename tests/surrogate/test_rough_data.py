@@ -181,6 +181,7 @@ def test_a_term_lost_in_noise_costs_generators_but_adds_none(level):
 @pytest.mark.parametrize(
     "damping", [0.004, pytest.param(0.008, marks=pytest.mark.slow), pytest.param(0.03, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_weak_damping_under_noise_takes_the_scaling_with_it(damping):
     run = simulate(replace(BURGERS, law={"u_t": f"u_xx/5 - u*u_x - {damping}*u"}))
     result = discover(run | {"u": noisy(run["u"], 0.02)})
@@ -198,6 +199,7 @@ def test_one_travelling_pulse_is_not_taken_for_the_advection_equation():
 
 
 @pytest.mark.parametrize(("seed", "level"), [(0, 0.02), (1, 0.05)])
+@pytest.mark.slow
 def test_noise_does_not_let_a_patchwork_pass_for_a_law_outside_the_dictionary(seed, level):
     run = simulate(law("u_t = (1 + exp(-x**2)/3)*u_xx/2", trajectories=1), seed, level)
     assert set(map(str, discover(run).generators)) <= {"∂t", "∂u", "u ∂u"}

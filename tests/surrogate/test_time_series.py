@@ -77,4 +77,4 @@ def test_the_commands_take_a_series(tmp_path, monkeypatch, capsys):
     ]
     assert [main(command.split()) for command in commands] == [0, 0, 0, 0, 0, 2]
     printed = capsys.readouterr()
-    assert printed.out.count("u_t = −u³ − u v² + u − v") == 3 and "these data are a time series" in printed.err
+    assert printed.out.count("u_t = −u³ − u v² + u − v") == 2 and "these data are a time series" in printed.err

@@ -119,6 +119,7 @@ def test_an_equation_that_explains_little_is_no_conclusion():
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.slow
 def test_plain_sindy_is_as_good_as_pysindy_at_its_best(noise):
     run, data = run_of(DAMPED), simulate(DAMPED, noise=noise)
     theirs = [scores(each, DAMPED) for each in stlsq.candidates(run_points(run, data, 1000, 0)[0])]

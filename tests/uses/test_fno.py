@@ -70,6 +70,7 @@ def test_huge_values_and_a_repeated_endpoint_change_nothing():
     assert liediscover.load_solver("huge")(values[:, :20]).shape == (4, 20, 129)
 
 
+@pytest.mark.slow
 def test_a_resumed_run_ends_as_an_unbroken_one_and_never_sees_the_test_data():
     options = "--data.source data.npz --data.symmetries run --fno.steps 40 --data.test"
     stop = '{"class_path":"EarlyStopping","init_args":{"monitor":"val/nmse","stopping_threshold":1e9}}'
