@@ -78,3 +78,8 @@ def test_the_commands_take_a_series(tmp_path, monkeypatch, capsys):
     assert [main(command.split()) for command in commands] == [0, 0, 0, 0, 0, 2]
     printed = capsys.readouterr()
     assert printed.out.count("u_t = −u³ − u v² + u − v") == 2 and "these data are a time series" in printed.err
+
+
+def test_nearly_round_orbits_are_not_taken_for_a_law_of_first_order():
+    kepler = PROBLEMS["kepler"]
+    assert fit_sparse(trajectories(simulate(kepler, 1))).equation == kepler.equation

@@ -121,6 +121,9 @@ def _of_either_order(weak: WeakForm, lhs: Term) -> Selection:
     chosen = select(weak, lhs)
     # A rough law of second order may be the derivative of a better one.
     if chosen.law.residual <= SMALL and (chosen.settled or lhs.along == "t"):
+        # Nearly round orbits roughly obey a law of first order too.
+        if not chosen.settled and weak.data.is_series and (other := select(weak, replace(lhs, along="tt"))).settled:
+            return other if _lower_order(chosen.law, other.law) is other.law else chosen
         return chosen
     both = {lhs.along: chosen, (along := "t" * (3 - len(lhs.along))): select(weak, replace(lhs, along=along))}
     return both[_lower_order(both["t"].law, both["tt"].law).lhs.along]
