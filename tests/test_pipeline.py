@@ -23,6 +23,7 @@ def test_network_and_policy_find_the_exponential():
     assert result.equation is None
 
 
+@pytest.mark.slow
 def test_auto_turns_to_the_network_for_a_law_that_no_dictionary_holds():
     result = discover(arrays("curve_shortening", points=96, steps=41), SHORT_SEARCH | {"surrogate.points": 1200})
     problem = PROBLEMS["curve_shortening"]

@@ -132,6 +132,7 @@ def test_a_search_that_is_stopped_and_resumed_ends_as_an_unbroken_one(ending, ca
     assert logged(resumed)[-1] == logged(unbroken)[-1]
 
 
+@pytest.mark.slow
 def test_flags_are_never_silently_beaten_by_a_checkpoint(capsys):
     version = fit("search", "a", "--data.source", "data.npz", "--trainer.max_epochs", "2", *SMALL)
     resume = ["--ckpt_path", str(version / "checkpoints/last.ckpt")]

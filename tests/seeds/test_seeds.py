@@ -61,6 +61,7 @@ def test_two_processes_give_the_results_of_single_runs(start, capfd):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the planted faults reach only forked processes")
+@pytest.mark.slow
 def test_failing_seeds_lose_no_other_seed(monkeypatch, capfd):
     def sabotaged(run, real=launch.run_pipeline):
         if run.config.seed == 1:

@@ -36,6 +36,7 @@ def test_sparse_fit_recovers_the_catalog(name):
         "u_t = -v_xx - u**2*v - v**3; v_t = u_xx + u**3 + u*v**2",
     ],
 )
+@pytest.mark.slow
 def test_sparse_fit_recovers_other_laws(text):
     problem = law(text)
     assert fit_sparse(trajectories(simulate(problem))).equation == problem.equation

@@ -61,6 +61,7 @@ def test_every_method_finds_damped_burgers(method):
     ],
     ids=["heat", "forced", "spherical", "system", "wave"],
 )
+@pytest.mark.slow
 def test_the_sweep_finds_the_library_and_the_guided_methods_the_equation(problem, library):
     data = simulate(problem)
     for options in ({}, {"hard": True}, {"method": "lieeql"}):
