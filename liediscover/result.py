@@ -86,6 +86,11 @@ def labelled(result: Result) -> dict[str, Generator]:
     return {f"{letter}{i}": g for letter, listed in lists.items() for i, g in enumerate(listed, start=1)}
 
 
+def entries(result: Result, key: str) -> list[dict[str, Any]]:
+    """The maps, conservation laws or reductions: the certain ones, and then the others."""
+    return [*result.details.get(key, ()), *result.details.get("doubtful", {}).get(key, ())]
+
+
 def is_typed_run(result: Result) -> bool:
     return bool(result.details.get("surrogate", {}).get("kind") == "typed")
 

@@ -3,7 +3,7 @@
 A generator is certain if it survives every doubt, undecided if a rival law lacks it, and approximate otherwise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +22,7 @@ from liediscover.notation.numbers import percent
 from liediscover.surrogate.law import Doubt, Law, Uncertainty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator
-from liediscover.thresholds import ROUGHEST, SMALL
+from liediscover.thresholds import ROUGHEST
 
 MORE_DATA = "more trajectories from varied starts, less noise or a finer grid would settle it"
 RICHER_DATA = "trajectories from other starts, with more wavelengths and amplitudes in them, would settle it"
@@ -44,8 +44,7 @@ def graded(found: Findings, law: Law, of_core: list[Generator], judge: Criterion
         return survival.shared(generators, law, (each for doubt in doubts for each in doubt.changes)) if known else []
 
     certain = shared(found.generators, equation, uncertainty.doubts)
-    # What a large variation surely breaks is no symmetry to any degree.
-    broken = [doubt for doubt in uncertainty.doubts if doubt.seen and doubt.share > SMALL]
+    broken = [doubt for doubt in uncertainty.doubts if doubt.grade is None]
     candidates, of_core = (
         shared(found.generators, equation, broken),
         shared(of_core, uncertainty.core or equation, broken),
@@ -99,17 +98,17 @@ def objection(field: Field, equation: Equation, uncertainty: Uncertainty, surviv
     base, small = equation, tuple[Doubt, ...]()
     if uncertainty.core is not None and not exact.proves(equation, field):
         base, small = uncertainty.core, uncertainty.small
-    ranked = by_weight(uncertainty.doubts, small)
-    breaking = (each for each in ranked if not (each.terms and survival.holds(field, base, each.changes)))
-    return next(breaking, max(small, key=lambda doubt: doubt.share, default=None))
+    return weightiest(uncertainty.doubts, small, lambda doubt: survival.holds(field, base, doubt.changes))
 
 
-def by_weight(doubts: Sequence[Doubt], small: Sequence[Doubt]) -> list[Doubt]:
-    """The one that says most first."""
-    return sorted(
+def weightiest(doubts: Sequence[Doubt], small: Sequence[Doubt], survives: Callable[[Doubt], bool]) -> Doubt | None:
+    """Of those that something does not survive, the one that says most; or else the largest of the `small`."""
+    ranked = sorted(
         (*small, *doubts),
         key=lambda each: (not each.seen, not each.rival, each not in small, bool(each.terms), -each.share),
     )
+    breaking = (each for each in ranked if not (each.terms and survives(each)))
+    return next(breaking, max(small, key=lambda each: each.share, default=None))
 
 
 def _worth_listing(generator: Generator) -> bool:

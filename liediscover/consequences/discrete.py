@@ -27,8 +27,12 @@ GENERIC = sp.Rational(113, 355)
 
 def discrete_symmetries(bases: Sequence[Basis], samples: Samples, flows: Sequence[Field]) -> Iterator[Entry]:
     """A generating set, beyond what the `flows` reach. The certain ones come first."""
-    names = samples.space.variables
-    group, doubtful = Group(flows, names), []
+    group = Group(flows, samples.space.variables)
+    return group.generating_set(_beyond(group, bases, samples))
+
+
+def _beyond(group: Group, bases: Sequence[Basis], samples: Samples) -> Iterator[tuple[Signed, Entry]]:
+    """The graded maps, plainest first, that the `group` lacks when their turn comes."""
     for basis in bases:
         values = samples_on(samples.first(POINTS).values, basis.equation).values
         found = dict(_candidates(basis.equation, values))
@@ -37,16 +41,9 @@ def discrete_symmetries(bases: Sequence[Basis], samples: Samples, flows: Sequenc
             for each, shift in found.items()
         }
         for element in sorted(found, key=lambda each: (shifted[each], plainness(each, len(samples.space.independent)))):
-            if element not in group and (images := _exact(basis.equation, element, found[element])):
-                if (marks := map_marks(basis, images)) == {}:
-                    group.add(element)
-                    yield {"map": as_text(images)}
-                elif marks:
-                    doubtful.append((element, {"map": as_text(images)} | marks))
-    for element, entry in doubtful:
-        if element not in group:
-            group.add(element)
-            yield entry
+            images = element not in group and _exact(basis.equation, element, found[element])
+            if images and (marks := map_marks(basis, images)) is not None:
+                yield element, {"map": as_text(images)} | marks
 
 
 def map_marks(basis: Basis, images: Images) -> Entry | None:
@@ -66,9 +63,10 @@ def _candidates(equation: Equation, values: dict[str, Array]) -> Iterator[tuple[
         jets = ([z.name for z in f.free_symbols if space.is_jet(z.name)] for f in equation.residuals)
         return {frozenset(_renamed(equation, name, order) for name in each) for each in jets}
 
+    unmoved = uses({name: name for name in space.variables})
     for new_axes, new_fields in product(permutations(axes), permutations(space.dependent)):
         order = {"t": "t"} | dict(zip((*axes, *space.dependent), (*new_axes, *new_fields), strict=True))
-        if uses(order) == uses({name: name for name in order}):
+        if uses(order) == unmoved:
             places = np.array([space.variables.index(order[name]) + 1 for name in space.variables])
             shifts, defects = _shifts(equation, values, order, signs)
             for row, shift, defect in zip(signs, shifts, defects, strict=True):

@@ -11,11 +11,12 @@ from liediscover.algebra.findings import Findings
 from liediscover.consequences.collapse import collapse
 from liediscover.consequences.conservation import conservation_laws
 from liediscover.consequences.discrete import discrete_symmetries
-from liediscover.consequences.grading import Entry, bases
+from liediscover.consequences.grading import Basis, Entry, bases
 from liediscover.consequences.reductions import reduction, with_families
 from liediscover.data.study import Study
 from liediscover.data.trajectories import Trajectories
 from liediscover.surrogate.law import APPROXIMATE, Law
+from liediscover.surrogate.samples import Samples
 from liediscover.symbolic.budget import within
 
 # CPU seconds with up to one space dimension, and with more.
@@ -46,11 +47,12 @@ def consequences(study: Study, law: Law, findings: Findings, seconds: float | No
         return found
 
     sections: dict[str, Any] = {key: [] for key in KEYS}
+    each = [] if law.equation is None else bases(law.equation, law.uncertainty)
     if space.is_static:
         from liediscover.consequences.tables import table_symmetries
 
         sections["discrete"] = step("discrete", lambda: table_symmetries(law, flows), 1)
-    elif each := list(bases(law)):
+    elif each:
         sections["discrete"] = step("discrete", lambda: discrete_symmetries(each, law.samples, flows), 0.5)
         sections["conserved"] = step(
             "conserved", lambda: conservation_laws(each, law.samples, law.kind == "typed"), 0.8
@@ -65,16 +67,16 @@ def consequences(study: Study, law: Law, findings: Findings, seconds: float | No
         listed = [g.components for g in (*findings.generators, *findings.approximate, *findings.uncertain)]
         found = [] if study.is_series else step("collapse", lambda: [collapse(listed, study)], 0.7)
         sections["collapse"] = found[0] if found else None
-    if law.equation is not None and not space.is_series:
-        sections["reductions"] = step("reductions", lambda: _reductions(law, findings), 1)
+    if each and not space.is_series:
+        sections["reductions"] = step("reductions", lambda: _reductions(each, law.samples, findings), 1)
     doubtful = {key: [entry for entry in sections[key] if "grade" in entry] for key in KEYS}
     certain = {key: [entry for entry in sections[key] if "grade" not in entry] for key in KEYS}
     return sections | certain | {"doubtful": doubtful, "unfinished": unfinished}
 
 
-def _reductions(law: Law, findings: Findings) -> Iterator[Entry]:
-    space, equations = law.samples.space, [basis.equation for basis in bases(law)]
-    point = {name: float(law.samples.values[name][0]) for name in space.constants}
+def _reductions(laws: list[Basis], samples: Samples, findings: Findings) -> Iterator[Entry]:
+    space, equations = samples.space, [basis.equation for basis in laws]
+    point = {name: float(samples.values[name][0]) for name in space.constants}
     fields = [generator.components for generator in findings.generators]
     for field in [*with_families(fields, space), *fields]:
         if entry := reduction(equations[0], field, point):

@@ -1,14 +1,13 @@
 """The grade of a map or a conservation law. It follows from the same doubts as a generator's."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from liediscover.algebra.grades import by_weight
+from liediscover.algebra.grades import weightiest
 from liediscover.algebra.survival import Change
-from liediscover.surrogate.law import APPROXIMATE, UNDECIDED, Doubt, Law
+from liediscover.surrogate.law import Doubt, Uncertainty
 from liediscover.symbolic.equation import Equation
-from liediscover.thresholds import SMALL
 
 # One item of a section of `result.json`. One that is not certain has a `grade` and a `reason`.
 Entry = dict[str, Any]
@@ -24,19 +23,12 @@ class Basis:
 
     def marks(self, survives: Callable[[Change], bool]) -> Entry | None:
         """Nothing for what is certain, and None for what a large variation surely breaks."""
-        ranked = by_weight(self.doubts, self.small)
-        breaking = (each for each in ranked if not (each.terms and all(map(survives, each.changes))))
-        if (doubt := next(breaking, max(self.small, key=lambda each: each.share, default=None))) is None:
+        if (doubt := weightiest(self.doubts, self.small, lambda each: all(map(survives, each.changes)))) is None:
             return {}
-        if doubt.seen and doubt.share > SMALL:
-            return None
-        return {"grade": UNDECIDED if doubt.rival else APPROXIMATE, "reason": doubt.reason}
+        return None if doubt.grade is None else {"grade": doubt.grade, "reason": doubt.reason}
 
 
-def bases(law: Law) -> Iterator[Basis]:
+def bases(equation: Equation, uncertainty: Uncertainty) -> list[Basis]:
     """The equation, and then its core."""
-    open_ = law.uncertainty
-    if law.equation is not None:
-        yield Basis(law.equation, open_.doubts)
-        if open_.core is not None:
-            yield Basis(open_.core, open_.doubts, open_.small)
+    cores = [] if uncertainty.core is None else [Basis(uncertainty.core, uncertainty.doubts, uncertainty.small)]
+    return [Basis(equation, uncertainty.doubts), *cores]

@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 from scipy.linalg import expm
 
+from liediscover.consequences.grading import Entry
 from liediscover.symbolic.generator import Field
 
 # Entry i is ±(j + 1) if variable i becomes ± variable j.
@@ -29,6 +30,20 @@ class Group:
         new = set(self._members)
         while new := {composed(a, b) for a in new for b in self._generators} - self._members:
             self._members |= new
+
+    def generating_set(self, found: Iterable[tuple[Signed, Entry]]) -> Iterator[Entry]:
+        """The certain ones, each added before the next is sought, and then those others that add anything."""
+        doubtful = []
+        for element, entry in found:
+            if "grade" in entry:
+                doubtful.append((element, entry))
+            else:
+                self.add(element)
+                yield entry
+        for element, entry in doubtful:
+            if element not in self:
+                self.add(element)
+                yield entry
 
 
 def composed(first: Signed, second: Signed) -> Signed:

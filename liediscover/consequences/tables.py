@@ -28,10 +28,15 @@ HOPELESS = 0.7
 
 def table_symmetries(law: Law, flows: Sequence[Field]) -> Iterator[Entry]:
     """A generating set, beyond what the `flows` reach. Variables on which nothing depends are left alone."""
+    group = Group(flows, law.samples.space.variables)
+    idle = {name for field in flows if len(field) == 1 for name in field}
+    return group.generating_set(_beyond(group, law, idle))
+
+
+def _beyond(group: Group, law: Law, idle: set[str]) -> Iterator[tuple[Signed, Entry]]:
+    """The graded maps, plainest first, that the `group` lacks when their turn comes."""
     test, names = law.finite_test, law.samples.space.variables
     assert isinstance(test, FlowTest)
-    idle = {name for field in flows if len(field) == 1 for name in field}
-    group, doubtful = Group(flows, names), []
     for element in sorted(_involutions(names, idle, law.logarithmic), key=lambda each: plainness(each, len(names))):
         if element in group or (found := _centred(test, element)) is None:
             continue
@@ -43,15 +48,10 @@ def table_symmetries(law: Law, flows: Sequence[Field]) -> Iterator[Entry]:
             z: images[z] * sp.exp(b).evalf(4) for z, b in zip(names, shifts, strict=True) if b and z in law.logarithmic
         }
         if holds and law.samples.error <= WORST_EXACT:
-            group.add(element)
-            yield {"map": as_text(images)}
+            yield element, {"map": as_text(images)}
         elif change <= min(CONFIRMED * law.samples.error, SMALL):
             reason = f"it changes the predictions by {percent(change)}"
-            doubtful.append((element, {"map": as_text(images), "grade": APPROXIMATE, "reason": reason}))
-    for element, entry in doubtful:
-        if element not in group:
-            group.add(element)
-            yield entry
+            yield element, {"map": as_text(images), "grade": APPROXIMATE, "reason": reason}
 
 
 def _involutions(names: Sequence[str], idle: set[str], logarithmic: Sequence[str]) -> Iterator[Signed]:
@@ -73,6 +73,9 @@ def _centred(test: FlowTest, element: Signed) -> tuple[list[sp.Expr], float, boo
     def moved(shift: Array) -> Array:
         return (rows.values @ matrix.T + shift) * rows.present[..., None]
 
+    def in_range(values: Array) -> Array:
+        return ((low <= values) & (values <= high)).all(axis=(1, 2))
+
     # Applied twice, the map must restore each row, which leaves the shift these directions.
     directions = np.array(
         [
@@ -85,7 +88,7 @@ def _centred(test: FlowTest, element: Signed) -> tuple[list[sp.Expr], float, boo
     shift = (np.eye(len(matrix)) - matrix) @ rows.values.mean((0, 1)) * (not rows.is_set)
 
     def changes(shift: Array) -> Array:
-        inside = ((low <= (values := moved(shift))) & (values <= high)).all(axis=(1, 2))
+        inside = in_range(values := moved(shift))
         difference = np.nan_to_num(predicted(test.first, replace(rows, values=values), rows) - before)
         return (
             (difference * inside[:, None]).ravel() / (before.std() or 1)
@@ -106,8 +109,7 @@ def _centred(test: FlowTest, element: Signed) -> tuple[list[sp.Expr], float, boo
     for tolerance in (1, 0.01, CONFIRMED * least + 1e-9):
         simple = [simplest(b, tolerance * spread) for b, spread in zip(shift, rows.spreads, strict=True)]
         if rms(changes(np.array(simple, float))) <= CONFIRMED * least + 1e-9:
-            values = moved(np.array(simple, float))
-            inside = ((low <= values) & (values <= high)).all(axis=(1, 2))
+            inside = in_range(values := moved(np.array(simple, float)))
             judged = test.judged(rows.take(inside), [replace(rows, values=values).take(inside)])
             return (simple, judged.change, judged.holds) if judged else None
     return None

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from liediscover.arrays import Array
 from liediscover.consequences.conservation import UNNAMED
 from liediscover.data.preview import Preview
 from liediscover.notation.latex import latex, latex_equations, latex_field, latex_name
@@ -17,22 +16,16 @@ from liediscover.notation.parse import parse_freely
 from liediscover.notation.pretty import pretty
 from liediscover.report.charts import chart, panel
 from liediscover.report.phrases import Line
-from liediscover.result import Result
-from liediscover.symbolic.flow import carried
+from liediscover.result import Result, entries
+from liediscover.symbolic.flow import integrated
 from liediscover.symbolic.generator import field_text
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.maps import Map
-from liediscover.symbolic.taylor import evaluate
 
 TITLES = {"discrete": "Discrete symmetries", "conserved": "Conservation laws", "reductions": "Similarity reductions"}
 STEPS = TITLES | {"drift": "The drift of the conserved quantities", "collapse": "The search for self-similarity"}
 # Characters of a line's items, and profiles of a collapse.
 WIDTH, PROFILES = 96, 6
-
-
-def entries(result: Result, key: str) -> list[dict[str, Any]]:
-    """The certain ones, and then the others."""
-    return [*result.details.get(key, ()), *result.details.get("doubtful", {}).get(key, ())]
 
 
 def lines(result: Result) -> Iterator[str]:
@@ -70,11 +63,11 @@ def collapse_phrase(collapse: Mapping[str, Any]) -> str:
 def page_items(result: Result, key: str) -> list[tuple[Line, str, bool]]:
     """For each entry its formulas, a remark, and whether it is certain."""
     line = {"discrete": _map_line, "conserved": _law_line, "reductions": _reduction_line}[key]
-    remarks = ([each.get("name"), _drift(each), each.get("grade"), each.get("reason")] for each in entries(result, key))
-    return [
-        (line(each), ", ".join(filter(None, remark)), "grade" not in each)
-        for each, remark in zip(entries(result, key), remarks, strict=True)
-    ]
+    items = []
+    for each in entries(result, key):
+        remark = [each.get("name"), _drift(each), each.get("grade"), each.get("reason")]
+        items.append((line(each), ", ".join(filter(None, remark)), "grade" not in each))
+    return items
 
 
 def _parsed(texts: Mapping[str, str]) -> dict[str, Any]:
@@ -145,10 +138,7 @@ def collapse_figure(collapse: Mapping[str, Any], preview: Preview, space: JetSpa
     field, name, grids = _parsed(collapse["generator"]), space.dependent[0], preview.values
     peak = np.unravel_index(np.abs(grids[name][-1]).argmax(), grids[name].shape[1:])[1:]
     times, line = grids["t"], space.independent[1]
-
-    def velocity(at: dict[str, Array]) -> Array:
-        return np.array([evaluate(field.get(z, parse_freely("0")) / field["t"], at) for z in at])
-
+    per_time = {z: value / field["t"] for z, value in field.items()}
     figure = Figure((5.2, 2.35))
     left, right = (panel(figure, edge, 0.45, 2.0, 1.6) for edge in (0.6, 3.1))
     for shade, i in enumerate(np.unique(np.linspace(0, len(times) - 1, PROFILES).round().astype(int))):
@@ -156,7 +146,7 @@ def collapse_figure(collapse: Mapping[str, Any], preview: Preview, space: JetSpa
             z: grids[z][j] for z, j in zip(space.independent[2:], peak, strict=True)
         }
         points |= {z: grids[z][i, :, *peak] for z in space.dependent}
-        moved, colour = carried(velocity, points, times[-1] - times[i]), colormaps["viridis"](shade / PROFILES)
+        moved, colour = integrated(per_time, points, times[-1] - times[i]), colormaps["viridis"](shade / PROFILES)
         left.plot(points[line], points[name], color=colour, linewidth=1.2)
         right.plot(moved[line], moved[name], color=colour, linewidth=1.2)
     left.set(xlabel=line, ylabel=name, title="from early (dark) to late")

@@ -11,7 +11,7 @@ from liediscover.data.preview import Preview
 from liediscover.surrogate.samples import Samples
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Generator
-from liediscover.thresholds import TRUSTED_SHARE
+from liediscover.thresholds import SMALL, TRUSTED_SHARE
 
 # Highest derivative in space under a function of the fields, and among a network's inputs.
 SPACE_ORDER = 4
@@ -39,6 +39,13 @@ class Doubt:
     @property
     def changes(self) -> list[tuple[Addition, ...]]:
         return [self.terms] if self.together else [(term,) for term in self.terms]
+
+    @property
+    def grade(self) -> str | None:
+        """Of what does not survive it. What a large variation surely breaks is no symmetry to any degree."""
+        if self.seen and self.share > SMALL:
+            return None
+        return UNDECIDED if self.rival else APPROXIMATE
 
 
 @dataclass(frozen=True)

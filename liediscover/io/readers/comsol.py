@@ -22,10 +22,12 @@ TIMES = ("t", "time")
 
 def of_text(text: str, path: Path) -> Contents | None:
     """None for any other text, and for an export without times, which is a plain table."""
+    if not re.match(r"\s*%", text):
+        return None
     comments = list(takewhile(lambda line: line.startswith("%"), io.StringIO(text.lstrip())))
     if any(re.fullmatch(r"%\s*(Grid|Coordinates)\s*", line) for line in comments) and "COMSOL" in "".join(comments):
         raise InputError(f"'{path}' is a COMSOL export in another format; export it as 'Spreadsheet'")
-    first, *rest = SETTINGS.split(comments[-1][1:].strip()) if comments else [""]
+    first, *rest = SETTINGS.split(comments[-1][1:].strip())
     if not rest:
         return None
     words = re.split(r"[\s,;\"]+", first.strip(), maxsplit=3)

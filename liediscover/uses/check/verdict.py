@@ -31,7 +31,7 @@ from liediscover.symbolic.generator import Field, Generator, field_series, weigh
 from liediscover.symbolic.maps import ARROW, Map, read_map
 from liediscover.symbolic.scalings import from_logarithms, in_logarithms
 from liediscover.symbolic.taylor import HUGE, Taylor
-from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST, NEAR_NULL, ROUGHEST, SLIGHT, SMALL, WORST_EXACT
+from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST, NEAR_NULL, ROUGHEST, SLIGHT, WORST_EXACT
 from liediscover.uses.check.defect import blur, residual_of, suited
 from liediscover.uses.check.maps import graded_map
 from liediscover.uses.check.nearest import Nearest, nearest
@@ -255,9 +255,7 @@ def _of_passing(
 def _by_doubt(doubt: Doubt | None) -> Graded:
     if doubt is None:
         return CERTAIN, "the listed generators do not span it: it is one of infinitely many, or was not sought"
-    if doubt.seen and doubt.share > SMALL:
-        return None, doubt.reason
-    return UNDECIDED if doubt.rival else APPROXIMATE, doubt.reason
+    return doubt.grade, doubt.reason
 
 
 def _field(generator: Generator | str, result: Result) -> Field:
