@@ -6,6 +6,7 @@ from support import STORED
 import liediscover
 from liediscover.config import load_config
 from liediscover.io.writing import replacing
+from liediscover.training.checkpoints import saved_config
 
 RESULTS = sorted(STORED.glob("result*.json"))
 
@@ -49,3 +50,18 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path):
         file.write(b"half")
         raise KeyboardInterrupt
     assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "generator", "grade"),
+    [("series", "d_t", "certain"), ("typed", "t*d_x + d_u", "certain"), ("field", "t*d_x + d_u", "approximate")],
+)
+def test_stored_run_folders_open_whole(kind, generator, grade, tmp_path):
+    folder = STORED / f"run-1-{kind}"
+    stored, result = json.loads((folder / "result.json").read_text(encoding="utf-8")), liediscover.load(folder)
+    assert json.loads(result.save(tmp_path).read_text(encoding="utf-8")) == stored
+    assert liediscover.check(result, generator).grade == grade
+    assert load_config(folder / "lightning_logs" / "version_0" / "config.yaml") == load_config(stored["config"])
+    if kind != "typed":
+        checkpoint = folder / "lightning_logs" / "version_0" / "checkpoints" / "last.ckpt"
+        assert saved_config(checkpoint, "search") == load_config(stored["config"])
