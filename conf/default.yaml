@@ -31,6 +31,7 @@ data: # null: guessed from the file
 
 surrogate:
   kind: auto # auto, neural or sparse
+  terms: null # further terms that the fitted equation may hold, such as "sign(u_t), u*exp(-v)"
   # The rest concerns the network.
   checkpoint: null # of a network from `surrogate fit`, to use in place of training one
   inputs: null # such as [u, u_x, u_xx]; null: chosen from the data

@@ -33,6 +33,7 @@ def discover(
     target: str | None = None,
     seed: int | None = None,
     surrogate: str | None = None,
+    terms: str | Sequence[str] | None = None,
     config: str | Path | Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     progress: bool = True,
@@ -43,6 +44,7 @@ def discover(
 
     `t`, `x`, `y` and `z` are coordinates, or their keys. They, `dt`, `dx`, `field` and `axes` are guessed if left out.
     With `target`, the data are a labelled table, and the result holds the invariances of that column.
+    `terms` are further terms that the fitted law may hold, as in `"sign(u_t), u*exp(-v)"` or a list of such formulas.
     `config` is a YAML file, a named config or a mapping such as `{"search.iterations": 10}`. The other arguments
     override it. With `out`, that folder gets `result.json`, `report.html`, logs and a checkpoint.
 
@@ -51,7 +53,10 @@ def discover(
     coordinates = {name: value for name, value in zip("txyz", (t, x, y, z), strict=True) if value is not None}
     keys = {name: coordinates.pop(name) for name in list(coordinates) if isinstance(coordinates[name], str)}
     reading = keys | {"dt": dt, "dx": dx, "field": field, "axes": axes, "target": target}
-    flags = {"seed": seed, "surrogate.kind": surrogate} | {f"data.{key}": value for key, value in reading.items()}
+    if isinstance(terms, Sequence) and not isinstance(terms, str):
+        terms = ", ".join(map(str, terms)) if terms else None
+    flags: dict[str, Any] = {"seed": seed, "surrogate.kind": surrogate, "surrogate.terms": terms}
+    flags |= {f"data.{key}": value for key, value in reading.items()}
     settings = load_config(config or {}, {key: value for key, value in flags.items() if value is not None})
     if out is not None:
         check_writable(Path(out) / FILE_NAME)

@@ -63,6 +63,7 @@ class DataConfig:
 @dataclass
 class SurrogateConfig:
     kind: Annotated[str, ("auto", "neural", "sparse")]
+    terms: str | None
     checkpoint: str | None
     inputs: list[str] | None
     time_order: Annotated[int | None, (1, 2)]
@@ -235,6 +236,9 @@ def _check(config: Config) -> None:
         )
     if config.surrogate.checkpoint and config.surrogate.kind == "sparse":
         raise InputError("config key 'surrogate.checkpoint' names a network, but 'surrogate.kind' is sparse; drop one")
+    if config.surrogate.terms is not None and (config.surrogate.kind == "neural" or config.surrogate.checkpoint):
+        network = "surrogate.checkpoint" if config.surrogate.checkpoint else "--surrogate neural"
+        raise InputError(f"--terms adds to a fitted equation, but {network} asks for a network; drop one")
     if (config.criterion.gamma_min or 0) > (config.criterion.gamma_max or inf):
         raise InputError("config key 'criterion.gamma_min' is above 'criterion.gamma_max'; swap them")
 

@@ -24,6 +24,7 @@ READING: Flags = {
 RUNNING: Flags = {
     "seed": ("seed", "N", "seed of the whole run (default 0)"),
     "surrogate": ("surrogate.kind", "auto|neural|sparse", "the model of the law (default auto)"),
+    "terms": ("surrogate.terms", "TERM[,TERM]", "further terms that the law may hold, such as 'sign(u_t), u*exp(-v)'"),
 }
 
 

@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="folder for summary.json and the seeds")
     parser.add_argument("--seeds", metavar="N", type=int, nargs="+", default=[0, 1, 2], help="default 0 1 2")
     parser.add_argument("--devices", metavar="N", type=int, default=1, help="processes on each node (default 1)")
-    add_input(parser, {"surrogate": RUNNING["surrogate"]} | READING)
+    add_input(parser, {flag: RUNNING[flag] for flag in ("surrogate", "terms")} | READING)
 
 
 def run(options: Namespace, rest: list[str]) -> int:

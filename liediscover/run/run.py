@@ -5,7 +5,10 @@ from pathlib import Path
 
 from liediscover.config import Config
 from liediscover.criterion.library import Library
-from liediscover.data.study import Study
+from liediscover.data.study import Study, Typed
+from liediscover.data.trajectories import Trajectories
+from liediscover.errors import InputError
+from liediscover.symbolic.user_terms import read_terms
 from liediscover.training.setup import Setup
 
 
@@ -33,10 +36,23 @@ class Run:
     early: bool = False
 
     def __post_init__(self) -> None:
+        if (terms := self.config.surrogate.terms) is not None:
+            _check_terms(terms, self.study, self.kind)
         if self.setup.resume is not None:
             from liediscover.training.checkpoints import check_resumable
 
             check_resumable(self.setup.resume, self.kind, self.config, self.study.fingerprint)
+
+
+def _check_terms(terms: str, study: Study, kind: str) -> None:
+    """Terms must be readable, and the run must fit an equation."""
+    if isinstance(study, Typed):
+        raise InputError("--terms adds to a fitted equation, but a typed one is not fitted; write them into it")
+    if not isinstance(study, Trajectories):
+        raise InputError("--terms adds to a fitted equation, but a table or a model has none; drop the terms")
+    if kind == "surrogate":
+        raise InputError("--terms adds to a fitted equation, but surrogate fit trains a network; drop the terms")
+    read_terms(terms, study.space)
 
 
 def discovery(study: Study, config: Config, progress: bool, out: str | Path | None = None) -> Run:
