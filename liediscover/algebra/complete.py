@@ -18,6 +18,7 @@ from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import INITIAL, Library, atoms
 from liediscover.criterion.rates import Rates, exponential_factors
 from liediscover.criterion.spectrum import spectrum
+from liediscover.notation.piecewise import Abs, sign
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import bracket
 from liediscover.symbolic.jets import monomials
@@ -149,6 +150,7 @@ def _groups(exprs: Iterable[sp.Expr], variables: tuple[sp.Symbol, ...]) -> Itera
     seen = set()
     for term in (atom for expr in exprs for atom in atoms(expr)):
         factors = [f for f in sp.Mul.make_args(term) if not f.is_polynomial() and f.free_symbols <= set(variables)]
+        factors = [f for f in factors if not f.has(Abs, sign)]
         swaps = [(sp.sin(*f.args), sp.cos(*f.args)) if f.func in (sp.sin, sp.cos) else (f,) for f in factors]
         group = tuple(sp.Mul(*choice) for choice in product(*swaps))
         if factors and group not in seen:

@@ -17,7 +17,9 @@ from liediscover.notation.pretty import pretty
 from liediscover.symbolic.budget import within
 from liediscover.symbolic.equation import Equation, normal_form
 from liediscover.symbolic.generator import Field
+from liediscover.symbolic.kernels import masking_exponentials
 from liediscover.symbolic.ring import vanishes
+from liediscover.symbolic.switches import keeps_switches
 from liediscover.thresholds import SIMPLER
 
 # A proof takes milliseconds, unless a formula is absurd.
@@ -93,8 +95,10 @@ def solved(equation: Equation, library: Library, w: Array) -> list[sp.Expr] | No
 
 
 def proves(equation: Equation, field: Field) -> bool:
-    """Whether exact arithmetic reduces pr v (F) to zero on the solutions of `equation`."""
-    return bool(within(PROOF_SECONDS, lambda: all(map(vanishes, equation.defect(field)))))
+    """Whether exact arithmetic reduces pr v (F) to zero on every branch of `equation`, and v moves no switch."""
+    return bool(
+        within(PROOF_SECONDS, lambda: all(map(vanishes, equation.defect(field))) and keeps_switches(equation, field))
+    )
 
 
 def rescaled(coefficients: Sequence[sp.Expr]) -> list[sp.Expr]:
@@ -120,4 +124,4 @@ def _forms(value: sp.Expr) -> Iterator[sp.Expr]:
     if value.has(sp.sin, sp.cos):
         yield sp.expand(TR8(value))
     if any(power.base.is_Add and not power.is_polynomial() for power in value.atoms(sp.Pow)):
-        yield from (value, sp.powsimp(sp.factor_terms(value)), sp.factor(value))
+        yield from (value, sp.powsimp(sp.factor_terms(value)), masking_exponentials(sp.factor, value))

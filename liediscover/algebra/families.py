@@ -129,7 +129,7 @@ def _formula(shape: sp.Expr, space: JetSpace, equation: Equation | None) -> str:
     spelled = {f: sp.Symbol(str(f.func)) for f in unknowns.values()}
     text = field_text({name: shape * spelled[f] for name, f in unknowns.items()})
     functions = ", ".join(map(str, unknowns.values()))
-    if equation is None:
+    if equation is None or equation.is_piecewise:
         return f"{text}, for infinitely many {functions}"
     conditions = []
     for lhs, defect in zip(equation.solved, equation.defect({n: shape * f for n, f in unknowns.items()}), strict=True):

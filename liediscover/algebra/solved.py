@@ -52,7 +52,7 @@ def solved_findings(solver: Solver, start: Library, top: int, samples: Samples) 
     members = {i for family in described for i in family.members}
     if first_order:
         described.append(THE_REST)
-    elif dimension == inf and not (essential is not None and described):
+    elif dimension == inf and not (described and (essential is not None or equation.is_piecewise)):
         formulas = [Family(families.ARBITRARY, text, ()) for text in _arbitrary(solver)]
         described += formulas or families.describe([], space, [], True, equation)
     names = (families.SUPERPOSITION if j in members else name_of(plain[i], space) for j, i in enumerate(kept))

@@ -1,6 +1,6 @@
 """Which symmetries of an equation survive a further term."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -13,14 +13,15 @@ from liediscover.arrays import Array, rms
 from liediscover.criterion.columns import Criterion
 from liediscover.notation.numbers import simplest
 from liediscover.surrogate.law import Addition
-from liediscover.surrogate.samples import samples_on
+from liediscover.surrogate.samples import Samples, samples_on
 from liediscover.symbolic.equation import HIGHEST_ORDER, Equation
 from liediscover.symbolic.generator import Field, Generator, weighted_sum
 from liediscover.symbolic.jets import JetSpace
-from liediscover.symbolic.taylor import evaluate
+from liediscover.symbolic.switches import crossing, into_layers, sigmoid_arguments, switches
+from liediscover.symbolic.taylor import HUGE, evaluate
 
 Change = tuple[Addition, ...]
-POINTS = 60
+POINTS, FEWEST_POINTS = 60, 8
 # A term is added at this share of the left side. Any share would do that stands in no simple ratio to the others.
 SHARE = 0.3183
 # A smaller defect is rounding error.
@@ -58,17 +59,38 @@ class Survival:
 
     def _defects(self, fields: Sequence[Field], equation: Equation, change: Change) -> tuple[Array, Array]:
         """Shape (row, field), each relative to the size of its field; and those sizes."""
-        criterion = self._criterion(equation.space, tuple(equation.solved.items()), change)
+        if (found := self._criterion(equation.space, tuple(equation.solved.items()), change)) is None:
+            return np.eye(len(fields)), np.ones(len(fields))
+        changed, criterion = found
         defects, squares = zip(*map(criterion.defects, fields), strict=True)
         sizes = np.sqrt(np.nansum(squares, axis=1)) + 1e-300
-        return np.nan_to_num(np.reshape(defects, (len(fields), -1)).T / sizes), sizes
+        rows = [np.nan_to_num(np.reshape(defects, (len(fields), -1)).T / sizes)]
+        rows += [each / sizes for each in crossings(fields, changed, criterion.samples)]
+        return np.vstack(rows), sizes
 
-    def _with_term(self, space: JetSpace, solved: tuple[tuple[str, sp.Expr], ...], change: Change) -> Criterion:
+    def _with_term(
+        self, space: JetSpace, solved: tuple[tuple[str, sp.Expr], ...], change: Change
+    ) -> tuple[Equation, Criterion] | None:
+        """At the points where the changed law is real and finite. None if those are too few to show anything."""
         (lhs, term), equation = change[0], Equation(space, dict(solved))
-        size = SHARE * (rms(evaluate(equation.solved[lhs], self.values)) or 1) / rms(evaluate(term, self.values))
-        return Criterion(
-            samples_on(self.values, equation.plus((name, size * each) for name, each in change)), self.config
-        )
+        parts = [*equation.solved.values(), *(each for _, each in change)]
+        values = into_layers(self.values, sigmoid_arguments(parts), space)
+        real = np.all([np.abs(evaluate(each, values)) < HUGE for each in parts], axis=0)
+        if real.sum() < FEWEST_POINTS:
+            return None
+        own, added = (rms(evaluate(each, values)[real]) or 1 for each in (equation.solved[lhs], term))
+        changed = equation.plus((name, SHARE * own / added * each) for name, each in change)
+        samples = samples_on(values, changed)
+        samples = samples.where(real & (np.abs(np.hstack(list(samples.gradient.values()))) < HUGE).all(axis=1))
+        return (changed, Criterion(samples, self.config)) if len(samples) >= FEWEST_POINTS else None
+
+
+def crossings(fields: Sequence[Field], equation: Equation, samples: Samples) -> Iterator[Array]:
+    """For each switch, how fast `fields` move it; shape (point, field), in the units of a criterion's defects."""
+    for switch in switches(equation.residuals, equation.space):
+        unit = (np.nanstd(evaluate(switch.level, samples.values)) or 1) * np.sqrt(len(samples))
+        speeds = [evaluate(crossing(equation, field, switch), samples.values) / unit for field in fields]
+        yield np.nan_to_num(speeds, nan=1.0, posinf=1.0, neginf=1.0).T
 
 
 def _null_sums(defects: Array, sizes: Array, generators: list[Generator], equation: Equation) -> list[Generator]:

@@ -25,6 +25,7 @@ from liediscover.symbolic.generator import Generator
 from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST
 
 UNCONFIRMED = "some candidates are near the threshold or fail on held-out points, and are not claimed"
+ONLY_PROVED = "the law has branches and is beyond the exact solver, so generators may be missing"
 
 
 class Symmetries:
@@ -56,7 +57,9 @@ class Symmetries:
 
     def _ungraded(self, searched: Library) -> Findings:
         exact, completion = self.exact, self.config.algebra.completion
-        if exact and (exact.first_order or (completion and exact.lacking is not None)):
+        # The criterion sees only the branches, and not where they meet.
+        piecewise = exact and exact.solver.equation.is_piecewise and exact.solver.system is not None
+        if exact and (piecewise or exact.first_order or (completion and exact.lacking is not None)):
             return self._measured(exact.findings(searched))
         found = assemble(searched, self.criterion, self.held_out, self.rates, self.law.equation, completion)
         dimension = exact.solver.certificate.dimension if exact else None
@@ -97,7 +100,8 @@ def assemble(
 
     basis = echelon_basis(system)
     fields = [library.field(space, w) for w in basis]
-    shapes = [] if space.is_series else families.superposition_shapes(fields, criterion, equation)
+    piecewise = equation is not None and equation.is_piecewise
+    shapes = [] if space.is_series or piecewise else families.superposition_shapes(fields, criterion, equation)
     if first_order:
         basis = [basis[i] for i in beyond_the_flow(fields, criterion.samples, LOOSEST)]
     elif completion:
@@ -108,12 +112,16 @@ def assemble(
     for w in basis:
         generator = _generator(w, library, system, held_out, equation)
         measured = generator.residual <= held_out.bounds.high and CLEAR_GAP * system.ratio(w) <= found.next_value
+        if piecewise and not generator.proved:
+            continue
         confirmed = generator.proved or (measured and (equation is not None or not imitates(w, library, criterion)))
         (generators if confirmed else uncertain).append(generator)
 
-    doubts = [UNCONFIRMED] if uncertain else []
+    doubts = [UNCONFIRMED] * bool(uncertain) + [ONLY_PROVED] * piecewise
     fields = [generator.components for generator in generators]
-    described = families.describe(fields, space, shapes, arbitrary, equation) + [THE_REST] * first_order
+    described = (
+        families.describe(fields, space, shapes, arbitrary and not piecewise, equation) + [THE_REST] * first_order
+    )
     for i in (i for family in described for i in family.members):
         generators[i] = replace(generators[i], name=families.SUPERPOSITION)
 

@@ -57,7 +57,7 @@ class ExactSymmetries:
     def findings(self, searched: Library) -> Findings:
         if not self.first_order and self.solver.lacking != 0 and set(searched.terms) - {*self.start.terms, *self.known}:
             self._offer(round_rates(searched, self.criterion), "search")
-        found = solved_findings(self.solver, self.start, self.config.algebra.degree, self.law.held_out)
+        found = solved_findings(self.solver.tangent(), self.start, self.config.algebra.degree, self.law.held_out)
         return found if self.thorough else replace(found, doubts=[])
 
     def _offer(self, library: Library, step: str) -> None:

@@ -13,6 +13,7 @@ from liediscover.consequences.calculus import Calculus, order_of, terms_of, vary
 from liediscover.consequences.fluxes import integrated, lowered
 from liediscover.consequences.grading import Basis, Entry
 from liediscover.notation.parse import as_text
+from liediscover.notation.piecewise import Abs, sign
 from liediscover.surrogate.samples import Samples
 from liediscover.symbolic.equation import Equation, expanded
 from liediscover.symbolic.jets import JetSpace, monomials, words
@@ -80,7 +81,13 @@ def _multipliers(basis: Basis, offered: list[sp.Expr]) -> list[tuple[Multiplier,
 
     def survives(weights: dict[int, sp.Expr], change: Change) -> bool:
         sums = ([polynomial(w) * block[j] for j, w in weights.items() if j in block] for block in further[change])
-        return not any(calculus.ring.reduced([sum(each)])[0] for each in sums if each)
+        if any(calculus.ring.reduced([sum(each)])[0] for each in sums if each):
+            return False
+        # A divergence on each branch need not be one across the switches.
+        added = sp.Add(
+            *(w * columns[j][0] * f for j, w in weights.items() for lhs, f in change if lhs == columns[j][1])
+        )
+        return not added.has(Abs, sign) or integrated(space, added, time_of(space)) is not None
 
     if changes and len(found) > 1:
         shared = calculus.relations([*own, *(block for each in further.values() for block in each)], len(columns))

@@ -6,7 +6,9 @@ from itertools import product
 import sympy as sp
 
 from liediscover.consequences.calculus import Calculus, order_of, terms_of
+from liediscover.notation.piecewise import Abs, sign
 from liediscover.symbolic.jets import JetSpace
+from liediscover.symbolic.switches import is_continuous
 
 # Each round integrates by parts once more. The first alone often gives a density of needless order.
 ROUNDS = range(2, 5)
@@ -14,7 +16,10 @@ PARTNERS = {sp.sin: sp.cos, sp.cos: sp.sin}
 
 
 def integrated(space: JetSpace, divergence: sp.Expr, time: str) -> dict[str, sp.Expr] | None:
-    """For each axis, what is differentiated along it. That of `time` holds as little as it can, and of low order."""
+    """For each axis, what is differentiated along it. That of `time` holds as little as it can, and of low order.
+
+    None if none is found, or if it jumps along its axis, so that it would balance only between the switches.
+    """
     offered: dict[tuple[str, sp.Expr], None] = {}
     seen, terms = set[sp.Expr](), terms_of(space, [divergence])
     for count in range(1, ROUNDS.stop):
@@ -26,7 +31,7 @@ def integrated(space: JetSpace, divergence: sp.Expr, time: str) -> dict[str, sp.
                 offered, key=lambda pair: (pair[0] == time, order_of(space, pair[1:]), len(str(pair[1])), str(pair))
             )
             if found := _solved(space, divergence, pairs):
-                return found
+                return found if all(is_continuous(part, space, axis) for axis, part in found.items()) else None
         slopes = (space.total_derivative(part, along) for along, part in new)
         terms = [term for term in terms_of(space, slopes) if term not in seen]
     return None
@@ -54,7 +59,12 @@ def _primitives(term: sp.Expr, z: sp.Symbol) -> Iterator[sp.Expr]:
     factors, functions = [z ** (power + k) for k in range(-2, 2) if (power + k).is_nonnegative is not False], [function]
     for part in sp.Mul.make_args(function):
         base, exponent = part.as_base_exp()
-        if base.is_Add:
+        if base.func is sign:
+            functions[0] = function / part * Abs(*base.args)
+        elif base.func is sp.tanh:
+            functions += [function / base, function / base * sp.log(1 + sp.exp(2 * base.args[0]))]
+        elif base.is_Add:
+            functions += [function / part] * base.has(sp.exp)
             functions.append(function / part * sp.log(base) if exponent == -1 else function * base)
             others = base.free_symbols - {z}
             bare = rest.as_independent(*others, as_Add=False)[0] if others else rest

@@ -11,7 +11,7 @@ import sympy as sp
 from liediscover.determining.elimination import Elimination, Relations, Row, split, varying_with
 from liediscover.determining.equations import Determining
 from liediscover.symbolic.budget import TooHard
-from liediscover.symbolic.ring import Polynomial, Ring, value_at
+from liediscover.symbolic.ring import Polynomial, Ring, is_high, value_at
 
 # No monomial has a higher degree.
 HIGHEST_DEGREE = 8
@@ -94,6 +94,8 @@ class Ansatz:
         every rate gives solutions, none is special.
         """
         rows = sorted(split(self.ring, self._applied(), varying_with(self.ring, self.symbols)), key=len)
+        if is_high(entry for row in rows for entry in row.values()):
+            raise TooHard
         at, suspects = self.ring.meanings.index(RATE), dict[str, Polynomial]()
 
         def suspect(value: Polynomial) -> None:

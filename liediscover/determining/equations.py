@@ -8,10 +8,12 @@ from math import prod
 import sympy as sp
 
 from liediscover.determining.elimination import split
+from liediscover.notation.piecewise import sign
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.prolongation import prolongation_form
-from liediscover.symbolic.ring import Polynomial, Ring
+from liediscover.symbolic.ring import Polynomial, Ring, is_high
+from liediscover.symbolic.switches import switches
 
 # A component, and how often it is differentiated by each variable; both by position in the space.
 Partial = tuple[int, tuple[int, ...]]
@@ -40,15 +42,25 @@ def follows(partial: Partial, zero: frozenset[Partial] | set[Partial]) -> bool:
 
 
 def determining(equation: Equation) -> Determining:
+    """Those of every branch, and of tangency to each switch that is solved for a derivative.
+
+    A switch among the variables alone gives a condition on a surface, which is no PDE, and is left out.
+    """
     space, variables = equation.space, equation.space.variables
     forms = {name: prolongation_form(space, name) for name in equation.coordinates}
-    named = {jet for form in forms.values() for summand in form for jet in summand.jets}
-    jets = {name: equation.on_surface(sp.Symbol(name)) for name in sorted(named)}
-    slopes = [{name: equation.on_surface(f.diff(sp.Symbol(name))) for name in forms} for f in equation.residuals]
-    ring = Ring(exprs := [*jets.values(), *(slope for each in slopes for slope in each.values())])
-    values, numbers = {name: ring.polynomial(value) for name, value in jets.items()}, dict[Partial, int]()
+    surfaces: list[tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]] = [(f, {}) for f in equation.residuals]
+    surfaces += [each for each in switches(equation.residuals, space) if any(space.order(z.name) for z in each.root)]
+    slopes = [
+        {name: equation.on_surface(f.diff(sp.Symbol(name))).xreplace(root) for name in forms} for f, root in surfaces
+    ]
+    jets = [
+        {name: equation.on_surface(sp.Symbol(name)).xreplace(root) for name in _jets(space, f)} for f, root in surfaces
+    ]
+    ring = Ring(exprs := [value for each in (*jets, *slopes) for value in each.values()])
     blocks: list[dict[int, Polynomial]] = [defaultdict(int) for _ in slopes]
-    for block, each in zip(blocks, slopes, strict=True):
+    numbers: dict[Partial, int] = {}
+    for block, each, at in zip(blocks, slopes, jets, strict=True):
+        values = {name: ring.polynomial(value) for name, value in at.items()}
         for name, slope in each.items():
             for (component, along, factors), count in forms[name].items() if slope else ():
                 partial = variables.index(component), tuple(map(along.count, variables))
@@ -56,7 +68,10 @@ def determining(equation: Equation) -> Determining:
                 block[numbers.setdefault(partial, len(numbers))] += term
     free = {symbol for expr in exprs for symbol in expr.free_symbols if space.order(symbol.name)}
     partials, zero = list(numbers), set[Partial]()
-    rows = [{partials[j]: c for j, c in row.items()} for row in split(ring, blocks, ring.involving(free))]
+    varying = [
+        v or (each.func is sign) for v, each in zip(ring.involving(free), ring.meanings or [sp.S.One], strict=True)
+    ]
+    rows = [{partials[j]: c for j, c in row.items()} for row in split(ring, blocks, varying)]
     while single := {partial for row in rows if len(row) == 1 for partial in row}:
         zero |= {partial for partial in single if not follows(partial, single - {partial})}
         gone = {partial for partial in partials if follows(partial, zero)}
@@ -67,6 +82,13 @@ def determining(equation: Equation) -> Determining:
     )
 
 
+def _jets(space: JetSpace, f: sp.Expr) -> list[str]:
+    """Those that the prolongation to the coordinates of `f` holds."""
+    forms = (prolongation_form(space, z.name) for z in f.free_symbols if z.name not in space.constants)
+    return sorted({jet for form in forms for summand in form for jet in summand.jets})
+
+
 def _primitive(row: dict[Partial, Polynomial]) -> dict[Partial, Polynomial]:
-    common = reduce(lambda a, b: a.gcd(b), row.values()) * row[min(row)].leading_coefficient()
+    parts = [each.term_content() for each in row.values()] if is_high(row.values()) else row.values()
+    common = reduce(lambda a, b: a.gcd(b), parts) * row[min(row)].leading_coefficient()
     return {partial: row[partial] / common for partial in sorted(row)}

@@ -10,9 +10,10 @@ import sympy as sp
 
 from liediscover.determining.ansatz import RATE
 from liediscover.notation.parse import FUNCTIONS
+from liediscover.notation.piecewise import Abs, sign
 from liediscover.symbolic.budget import within
 from liediscover.symbolic.equation import Equation
-from liediscover.symbolic.kernels import factors
+from liediscover.symbolic.kernels import factors, masking_exponentials, without_tanh
 from liediscover.symbolic.taylor import evaluate
 
 INTEGRAL_SECONDS = 2.0
@@ -24,6 +25,7 @@ class Seeds:
     """`point` lies in the law's domain. It gives each logarithm and root its sign."""
 
     def __init__(self, equation: Equation, point: Mapping[str, float]) -> None:
+        equation = Equation(equation.space, {lhs: _one_branch(rhs) for lhs, rhs in equation.solved.items()})
         self.equation, self.point, self.symbols = equation, point, set(equation.space.symbols)
         self._allowed = self.symbols | set(map(sp.Symbol, equation.space.constants))
         atoms = {atom for rhs in equation.solved.values() for atom in rhs.atoms(sp.Function, sp.Pow)}
@@ -78,9 +80,9 @@ class Seeds:
         for f, u, z in product(self.equation.residuals, space.dependent, space.independent):
             slope, curvature = (sp.Symbol(space.derivative(u, along)) for along in (z, 2 * z))
             if f.has(slope) and f.has(curvature):
-                rate = sp.cancel(f.diff(slope, 2) / (2 * f.diff(curvature)))
+                rate = masking_exponentials(sp.cancel, f.diff(slope, 2) / (2 * f.diff(curvature)))
                 if rate and rate.free_symbols <= self._allowed - self.symbols:
-                    yield from (sp.exp(sign * rate * sp.Symbol(u)) for sign in (1, -1))
+                    yield from (sp.exp(way * rate * sp.Symbol(u)) for way in (1, -1))
 
     def integrals(self) -> Iterator[list[sp.Expr]]:
         """Groups of functions in which a change of one variable would make a coefficient constant, or remove a term.
@@ -89,7 +91,7 @@ class Seeds:
         """
         for z, coefficients in self.coefficients.items():
             few = coefficients[:MOST_COEFFICIENTS]
-            ratios = (sp.cancel(a / b) for a, b in permutations(few, 2) if (a * b).has(z))
+            ratios = (masking_exponentials(sp.cancel, a / b) for a, b in permutations(few, 2) if (a * b).has(z))
             for c in dict.fromkeys([*(each for each in few if each.has(z)), *(r for r in ratios if r.has(z))]):
                 if (first := _integral(c, z)) is None:
                     continue
@@ -97,8 +99,8 @@ class Seeds:
                 yield [first, shape, 1 / shape]
                 if (second := _integral(first, z)) is not None:
                     yield [second, first, shape]
-                for sign in (1, -1):
-                    growth = sp.powsimp(sp.exp(sp.expand(sign * first)))
+                for way in (1, -1):
+                    growth = sp.powsimp(sp.exp(sp.expand(way * first)))
                     if (new := _integral(growth, z)) is not None:
                         yield [new, growth, 1 / growth]
                 root = sp.Mul(*(f ** (n / self.equation.order) for f, n in factors(shape, self.point)))
@@ -121,9 +123,22 @@ class Seeds:
             rates = [(re, abs(im)) for re, im in (root.as_real_imag() for root in roots)]
         for rate, turn in rates:
             growth = s.args[0] ** rate if s.func is sp.log else sp.exp(rate * s)
-            found += [growth * sp.sin(turn * s), growth * sp.cos(turn * s)] if turn else [growth]
+            found += [growth * wave(turn * self._phased(s)) for wave in (sp.sin, sp.cos)] if turn else [growth]
         found = [sp.cancel(sp.expand_trig(each)) if each.has(sp.atan, sp.asin) else each for each in found]
         return [each for each in found if self._is_term(each) and _is_written(each)]
+
+    def _phased(self, s: sp.Expr) -> sp.Expr:
+        """`s` from where a sine of it in the law has no phase, so that no weight holds the sine of a number."""
+        for angle in (atom.args[0] for atom in self._atoms if atom.func in (sp.sin, sp.cos)):
+            phase, rest = angle.as_coeff_Add()
+            if (rate := rest / s).is_Rational:
+                return s + phase / rate
+        return s
+
+
+def _one_branch(expr: sp.Expr) -> sp.Expr:
+    """A symmetry of all branches is one of each, so any of them suggests its functions."""
+    return without_tanh(expr).replace(Abs, lambda z: z).replace(sign, lambda _: sp.S.One)
 
 
 def products(functions: Sequence[sp.Expr], most: int) -> list[sp.Expr]:

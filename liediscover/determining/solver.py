@@ -1,18 +1,22 @@
 """The symmetries of an equation, from ever richer terms until the certificate says that none is missing."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
+from copy import copy
+from itertools import islice, product
 from math import inf
 
 import sympy as sp
 
 from liediscover.determining.ansatz import RATE, Ansatz, Column, columns
 from liediscover.determining.certificate import Certificate, certify
+from liediscover.determining.elimination import Relations
 from liediscover.determining.equations import Determining, determining
 from liediscover.determining.seeds import Seeds, products
 from liediscover.symbolic.budget import within
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field
+from liediscover.symbolic.ring import Ring
+from liediscover.symbolic.switches import crossing, on_branch, switches
 
 # For the certificate, for all offers together, and for any one of them.
 CERTIFICATE_SECONDS, SOLVING_SECONDS, OFFER_SECONDS = 30, 30, 8
@@ -35,6 +39,12 @@ class Solver:
         self.system: Determining | None = None
         self.found: list[dict[Column, sp.Expr]] = []
         self.steps: dict[sp.Expr, str] = {}
+        # The switches that the determining equations leave out.
+        self._surfaces = [
+            each
+            for each in switches(equation.residuals, self.space)
+            if not any(self.space.order(z.name) for z in each.root)
+        ]
         within(CERTIFICATE_SECONDS, self._certify)
 
     def _certify(self) -> None:
@@ -59,6 +69,51 @@ class Solver:
         symbols, weights = self.space.symbols, dict(weights)
         parts = ([w * c.term(symbols) for c, w in weights.items() if c.component == i] for i in range(len(symbols)))
         return {z.name: sp.Add(*terms) for z, terms in zip(symbols, parts, strict=True) if terms}
+
+    def tangent(self) -> "Solver":
+        """A copy with just the combinations of `found` that are tangent to every switch, and with their count.
+
+        Until then, `found` and the certificate ignore the switches among the variables.
+        """
+        if not (self._surfaces and self.found):
+            return self
+        result, old = copy(self), self.certificate
+        result.found = within(OFFER_SECONDS, self._tangent) or []
+        if result.found and old.dimension != inf and self.lacking == 0 and within(OFFER_SECONDS, self._is_rigid):
+            result.certificate = Certificate(len(result.found), len(result.found), old.zero)
+        else:
+            endless = self.equation.order == 1 if self.space.is_series else self.linear
+            result.certificate = Certificate(inf if endless else None, None, old.zero)
+        return result
+
+    def _is_rigid(self) -> bool:
+        """Whether no branch has more generators than all share. Else some might be pieced together from branches."""
+        levels = [each.level for each in self._surfaces]
+        sides = (dict(zip(levels, each, strict=True)) for each in product((1, -1), repeat=len(levels)))
+        branches = (
+            Equation(self.space, {lhs: on_branch(rhs, each) for lhs, rhs in self.equation.solved.items()})
+            for each in sides
+        )
+        counts = (certify(determining(each), each.order, each.is_linear).dimension for each in branches)
+        return all(each.root for each in self._surfaces) and all(count == len(self.found) for count in counts)
+
+    def _tangent(self) -> list[dict[Column, sp.Expr]]:
+        table = ([crossing(self.equation, field, each) for each in self._surfaces] for field in self.fields)
+        regular = [(weights, row) for weights, row in zip(self.found, table, strict=True) if sp.nan not in row]
+        ring = Ring([sp.S.Zero, *(speed for _, row in regular for speed in row)])
+        blocks = [
+            {j: ring.polynomial(row[i]) for j, (_, row) in enumerate(regular)} for i in range(len(self._surfaces))
+        ]
+        relations = Relations(
+            ring, blocks, len(regular), {*self.space.symbols, *map(sp.Symbol, self.space.jets(self.equation.order))}
+        )
+        found = []
+        for last in relations.dependent:
+            total: dict[Column, sp.Expr] = {}
+            for j, factor in relations.weights(last).items():
+                total |= {column: total.get(column, 0) + factor * w for column, w in regular[j][0].items()}
+            found.append({column: w for column, w in total.items() if sp.expand(w) != 0})
+        return found
 
     def complete(self, degree: int, thorough: bool = True) -> None:
         def offers() -> None:
@@ -96,6 +151,8 @@ class Solver:
 
     def arbitrary(self, z: sp.Symbol) -> list[dict[Column, sp.Expr]]:
         """The generators that hold e^{λz} for every λ, and so hold an arbitrary function of z."""
+        if self._surfaces:
+            return []
         functions = [f for f in self.used if not f.has(z)]
         return within(OFFER_SECONDS, lambda: self._solved(self._with_rate(z, functions, False))) or []
 

@@ -9,8 +9,11 @@ from typing import Any
 import sympy as sp
 
 from liediscover.errors import InputError
+from liediscover.notation.piecewise import Abs, sign
 
 FUNCTIONS = {f.__name__: f for f in (sp.sqrt, sp.exp, sp.log, sp.sin, sp.cos, sp.atan, sp.asin, sp.erf, sp.erfi)}
+# A fitted law, and what follows from it, may also hold these.
+OF_LAWS = FUNCTIONS | {f.__name__: f for f in (sp.tanh, Abs, sign)}
 OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -24,7 +27,7 @@ OPERATORS: dict[type, Callable[..., Any]] = {
 LARGEST_EXPONENT, MOST_BITS = 64, 1024
 
 
-def parse(text: str, names: Collection[str], functions: Mapping[str, Callable[..., Any]] = FUNCTIONS) -> sp.Expr:
+def parse(text: str, names: Collection[str], functions: Mapping[str, Callable[..., Any]] = OF_LAWS) -> sp.Expr:
     """The expression in `text`, which may use numbers, `names`, pi, E, arithmetic and `functions`."""
 
     def refuse(what: str) -> InputError:

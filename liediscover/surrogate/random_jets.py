@@ -11,13 +11,19 @@ import sympy as sp
 
 from liediscover.arrays import Array, rms
 from liediscover.data.trajectories import Trajectories
+from liediscover.errors import InconclusiveError
 from liediscover.surrogate.law import Law
 from liediscover.surrogate.samples import Samples, samples_at
 from liediscover.symbolic.equation import Equation
-from liediscover.symbolic.taylor import evaluate
+from liediscover.symbolic.switches import into_layers, sigmoid_arguments
+from liediscover.symbolic.taylor import HUGE, evaluate
 
 WIDEST_RATIO = 20
+# No range is widened by more than this angle of a sine.
+WIDEST_ANGLE = 100
 FEWEST_POINTS = 1000
+# Where the law is not real at all points, so many times more are drawn.
+SURPLUSES = (1, 4, 32)
 # The number of lengths in the reach of `free_variables`.
 LENGTHS = 3
 
@@ -29,11 +35,24 @@ def equation_law(data: Trajectories, equation: Equation, fit_error: float, seed:
 
 
 def random_samples(data: Trajectories, equation: Equation, rng: np.random.Generator) -> Samples:
-    """Variables within the data's range, free derivatives of the data's size, and the rest from the equation."""
+    """Variables within the data's range, free derivatives of the data's size, and the rest from the equation.
+
+    The law and its gradient are real and finite at each. Raises `InconclusiveError` if such jets are rare.
+    """
     space = equation.space
     # Twice as many rows as a library of all quartic monomials has columns.
     variables = len(space.variables)
     count = max(FEWEST_POINTS, 2 * variables * comb(variables + 4, 4) // len(space.dependent))
+    for surplus in SURPLUSES:
+        samples = _drawn(data, equation, surplus * count, rng)
+        columns = np.column_stack([*samples.values.values(), *samples.gradient.values()])
+        if len(samples := samples.where((np.abs(columns) < HUGE).all(axis=1))) >= count:
+            return samples.first(count)
+    raise InconclusiveError(f"the fitted law {equation} is real and finite in too little of the data's range")
+
+
+def _drawn(data: Trajectories, equation: Equation, count: int, rng: np.random.Generator) -> Samples:
+    space = equation.space
     values = {name: rng.uniform(*_range(name, *ends, equation), count) for name, ends in data.extents.items()}
     values |= free_variables(data, equation.coordinates, count, rng)
 
@@ -46,6 +65,10 @@ def random_samples(data: Trajectories, equation: Equation, rng: np.random.Genera
             values[name] = size * rng.uniform(-1, 1, count) * np.sqrt(3)
         return evaluate(expr, values)
 
+    arguments = list(map(equation.on_solutions, sigmoid_arguments(equation.residuals)))
+    for argument in arguments:
+        drawn(argument)
+    values |= into_layers(values, arguments, space)
     for name in space.jets(max(map(space.order, equation.coordinates))):
         values[name] = drawn(equation.on_solutions(sp.Symbol(name)))
     return samples_at(values, equation)
@@ -55,6 +78,10 @@ def _range(name: str, low: float, high: float, equation: Equation) -> tuple[floa
     """A narrow range far from zero cannot tell log z from a polynomial. The formula holds beyond it, so widen it."""
     functions = (f for residual in equation.residuals for f in residual.atoms(sp.exp))
     if low * high <= 0 or any(f.has(sp.Symbol(name)) for f in functions):
+        return low, high
+    waves = (f for residual in equation.residuals for f in residual.atoms(sp.sin, sp.cos))
+    rates = (wave.args[0].diff(sp.Symbol(name)) for wave in waves)
+    if any(rate.is_number and abs(rate) * min(abs(low), abs(high)) > WIDEST_ANGLE for rate in rates):
         return low, high
     return (min(low, high / WIDEST_RATIO), high) if low > 0 else (low, max(high, low / WIDEST_RATIO))
 

@@ -10,9 +10,11 @@ import numpy as np
 import sympy as sp
 
 from liediscover.notation.parse import parse
+from liediscover.notation.piecewise import Abs, sign
 from liediscover.notation.pretty import pretty
 from liediscover.symbolic.generator import Field
 from liediscover.symbolic.jets import JetSpace
+from liediscover.symbolic.kernels import without_tanh
 from liediscover.symbolic.prolongation import prolong
 
 # A fitted equation holds derivatives up to this order.
@@ -83,7 +85,12 @@ class Equation:
     @property
     def is_linear(self) -> bool:
         jets = [sp.Symbol(name) for name in self.coordinates if name not in self.space.independent]
-        return not any(f.diff(jet).has(*jets) for f in self.residuals for jet in jets)
+        slopes = (f.diff(jet) for f in self.residuals for jet in jets)
+        return not any(each.has(*jets) for each in (*slopes, *sp.Tuple(*self.residuals).atoms(sign)))
+
+    @property
+    def is_piecewise(self) -> bool:
+        return any(rhs.has(Abs, sign) for rhs in self.solved.values())
 
     def plus(self, additions: Iterable[tuple[str, sp.Expr]]) -> "Equation":
         solved = dict(self.solved)
@@ -109,7 +116,7 @@ class Equation:
         return expr.xreplace({sp.Symbol(lhs): rhs for lhs, rhs in self.solved.items()})
 
     def defect(self, field: Field) -> list[sp.Expr]:
-        """pr v (F) on solutions. It vanishes exactly when v is a symmetry."""
+        """pr v (F) on solutions. It vanishes exactly when v is a symmetry of every branch."""
         prolonged = {sp.Symbol(name): prolong(self.space, field, name) for name in self.coordinates}
         applied = (sp.Add(*(f.diff(s) * value for s, value in prolonged.items())) for f in self.residuals)
         return list(map(self.on_surface, applied))
@@ -122,5 +129,6 @@ def expanded(expr: sp.Expr) -> sp.Expr:
 
 
 def normal_form(expr: sp.Expr) -> sp.Expr:
-    """A sum in which equal functions are spelled equally: sines and cosines become exponentials."""
+    """A sum in which equal functions are spelled equally: sines, cosines and tanh become exponentials."""
+    expr = without_tanh(expr)
     return sp.expand(expr.rewrite([sp.sin, sp.cos], sp.exp)) if expr.has(sp.sin, sp.cos) else expr

@@ -1,16 +1,18 @@
 """A formula as a polynomial in kernels: symbols, roots, exponentials, inverses and other functions.
 
-Equal functions get equal kernels, so that e^(t/2)² is e^t and √(u² − 1) is √(u − 1) √(u + 1). Sines and cosines
-become exponentials, and i is the root of −1.
+Equal functions get equal kernels, so that e^(t/2)² is e^t and √(u² − 1) is √(u − 1) √(u + 1). Sines, cosines and
+tanh become exponentials, and i is the root of −1. |z| is z sign(z), and the square of a sign is 1, so what vanishes
+does so on every branch.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
+from liediscover.notation.piecewise import Abs, sign
 from liediscover.symbolic.budget import TooHard
 from liediscover.symbolic.taylor import evaluate
 
@@ -18,10 +20,12 @@ from liediscover.symbolic.taylor import evaluate
 TRIED, SIZES = 64, (0.3, 1.0, 3.0, 30.0)
 # Whole numbers under a root or a logarithm are split into primes up to this size.
 LARGEST_PRIME = 10_000
+# sympy takes e^(pz/q) for a polynomial of degree p, which it cannot factor in good time beyond this one.
+FACTORED_DEGREE = 24
 
 
 class Kernel(NamedTuple):
-    """A `plain` symbol or function, the `root` or the `inverse` of a polynomial, or the `exp` of a product."""
+    """A `plain` symbol or function, a polynomial's `root` or `inverse`, the `exp` of a product, or a `sign`."""
 
     kind: str
     of: sp.Expr
@@ -63,7 +67,34 @@ def factors(base: sp.Expr, point: Mapping[str, float]) -> Iterator[tuple[sp.Expr
 
 @lru_cache(1024)
 def _factored(base: sp.Expr) -> sp.Expr:
-    return base if base.is_Atom else sp.factor(base)
+    return base if base.is_Atom else masking_exponentials(sp.factor, base)
+
+
+def masking_exponentials(step: Callable[[sp.Expr], sp.Expr], expr: sp.Expr) -> sp.Expr:
+    """A `step` of sympy's polynomial algebra, with a symbol for each exponential that would be of high degree."""
+
+    def degree(power: sp.Expr) -> int:
+        return max(abs(getattr(term.as_coeff_Mul()[0], "p", 1)) for term in sp.Add.make_args(sp.expand(power)))
+
+    high = (each for each in sorted(expr.atoms(sp.exp), key=str) if degree(each.args[0]) > FACTORED_DEGREE)
+    masks = {each: sp.Dummy(positive=True) for each in high}
+    return step(expr.xreplace(masks)).xreplace({dummy: each for each, dummy in masks.items()})
+
+
+def signed_factors(expr: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
+    """±1, and the irreducible factors whose signs multiply with that to the sign of `expr`."""
+    unit, found = sp.S.One, []
+    for factor in sp.Mul.make_args(_factored(expr)):
+        base, exponent = factor.as_base_exp()
+        if factor.is_number:
+            unit *= sp.sign(factor)
+        elif exponent.is_odd and not base.xreplace({z: sp.Dummy(real=True) for z in base.free_symbols}).is_nonnegative:
+            found.append(base)
+    return unit, found
+
+
+def without_tanh(expr: sp.Expr) -> sp.Expr:
+    return expr.replace(sp.tanh, lambda z: 1 - 2 / (1 + sp.exp(2 * z)))
 
 
 class Kernels:
@@ -111,6 +142,13 @@ class Kernels:
             return "^", self.tree(expr.base) if expr.exp > 0 else self._power("inverse", expr.base), abs(int(expr.exp))
         if expr.func in (sp.sin, sp.cos):
             return self._wave(expr)
+        if expr.func is sp.tanh:
+            return self.tree(without_tanh(expr))
+        if expr.func is Abs:
+            return "*", [self.tree(expr.args[0]), self.tree(sign(expr.args[0]))]
+        if expr.func is sign:
+            unit, levels = signed_factors(expr.args[0])
+            return "*", [unit, *(self._power("sign", level) for level in levels)]
         if expr.func is sp.log and (split := self._logarithm(expr.args[0])) != expr:
             return self.tree(split)
         return self._power("plain", expr)
@@ -140,7 +178,7 @@ class Kernels:
                 expr.func(rest := angle - phase) * sp.cos(phase) + expr.func(rest + sp.pi / 2) * sp.sin(phase)
             )
         weights = (sp.S.Half, sp.S.Half) if expr.func is sp.cos else (-sp.I / 2, sp.I / 2)
-        turns = (self._exponential(sign * sp.I * angle) for sign in (1, -1))
+        turns = (self._exponential(way * sp.I * angle) for way in (1, -1))
         return "+", [("*", [self.tree(weight), turn]) for weight, turn in zip(weights, turns, strict=True)]
 
 

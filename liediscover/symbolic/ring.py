@@ -9,6 +9,7 @@ from typing import Any
 import flint
 import sympy as sp
 
+from liediscover.notation import piecewise
 from liediscover.symbolic.budget import TooHard
 from liediscover.symbolic.kernels import Kernel, Kernels, Power, Tree
 
@@ -16,12 +17,15 @@ Polynomial = Any
 # Nothing can interrupt FLINT, so no product may have more terms than this.
 MOST_TERMS = 2_000_000
 PRIMES_TRIED = 2000
+# Rates with many digits make exponentials high powers of one generator. Beyond this degree, FLINT's division, gcd and
+# factoring are too slow.
+HIGH_DEGREE = 2000
 
 
 class Ring:
     """Holds `exprs`, and their derivatives along `variables`. Generator i stands for the formula `meanings[i]`.
 
-    A root R of b obeys Rⁿ = b, and an inverse V of b obeys V b = 1. `reduced` applies those relations.
+    A root R of b obeys Rⁿ = b, an inverse V of b obeys V b = 1, and a sign S² = 1. `reduced` applies those.
     """
 
     def __init__(self, exprs: Iterable[sp.Expr], variables: Iterable[sp.Symbol] = ()) -> None:
@@ -60,6 +64,8 @@ class Ring:
         """(n, b) for a generator whose nth power is b."""
         if sign < 0:
             return -1, self.generators[self._index[kernel, 1]]
+        if kernel.kind == "sign":
+            return 2, self.one
         if kernel.kind in ("root", "inverse"):
             return -1 if kernel.kind == "inverse" else self._units[kernel].q, self.polynomial(kernel.of)
         return None
@@ -70,7 +76,7 @@ class Ring:
 
     def _slope_of(self, i: int, z: sp.Symbol) -> Polynomial:
         (kernel, sign), own = self._signed[i], self.generators[i]
-        if z not in kernel.of.free_symbols:
+        if kernel.kind == "sign" or z not in kernel.of.free_symbols:
             return 0 * self.one
         if kernel.kind == "plain":
             return self.polynomial(kernel.of.diff(z)) if kernel.of.args else self.one
@@ -85,7 +91,9 @@ class Ring:
         values, degrees = list(values), None
         for i, n, base in self._relations:
             degrees = degrees or [max(each) for each in zip(*(v.degrees() for v in values), strict=True)]
-            if degrees and degrees[i] >= abs(n):
+            if degrees and degrees[i] > HIGH_DEGREE and self._signed[i][1] < 0:
+                values, degrees = [self._cleared(value, i, int(degrees[i])) for value in values], None
+            elif degrees and degrees[i] >= abs(n):
                 factor, relation = (
                     (_power(base, int(degrees[i])), self.generators[i] * base - 1)
                     if n < 0
@@ -96,6 +104,15 @@ class Ring:
                     raise TooHard
                 values, degrees = [value and value * factor % relation for value in values], None
         return values
+
+    def _cleared(self, value: Polynomial, i: int, degree: int) -> Polynomial:
+        """`value` times a power of the generator whose inverse is generator i, term by term."""
+        own, terms = self._index[self._signed[i][0], 1], dict[tuple[int, ...], Any]()
+        for powers, c in value.terms():
+            new = list(powers)
+            new[own], new[i] = new[own] + degree - new[i], 0
+            terms[tuple(new)] = terms.get(tuple(new), 0) + c
+        return self.context.from_dict(terms)
 
     def involving(self, symbols: Iterable[sp.Symbol]) -> list[bool]:
         """For each generator, whether it depends on any of `symbols`."""
@@ -135,8 +152,13 @@ def value_at(value: Polynomial, point: Sequence[flint.nmod]) -> flint.nmod:
     return sum(terms, 0 * point[0])
 
 
+def is_high(values: Iterable[Polynomial]) -> bool:
+    """Whether any is of too high a degree for a gcd."""
+    return any(value.total_degree() > HIGH_DEGREE for value in values)
+
+
 def vanishes(expr: sp.Expr) -> bool:
-    """Whether `expr` is zero by the laws of arithmetic, powers, exponentials, logarithms and sines."""
+    """Whether `expr` is zero by the laws of arithmetic, powers, exponentials, logarithms, sines and signs."""
     ring = Ring([expr])
     return not ring.reduced([ring.polynomial(expr)])[0]
 
@@ -167,4 +189,6 @@ def _unit(kernel: Kernel, exponents: set[sp.Rational]) -> sp.Rational:
 def _meaning(kernel: Kernel, exponent: sp.Rational) -> sp.Expr:
     if kernel.kind == "exp":
         return sp.exp(exponent * kernel.of)
+    if kernel.kind == "sign":
+        return piecewise.sign(kernel.of)
     return kernel.of ** (-1 if kernel.kind == "inverse" else exponent)

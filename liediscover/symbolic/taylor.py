@@ -15,13 +15,15 @@ import sympy as sp
 from scipy import sparse
 
 from liediscover.arrays import Array
+from liediscover.notation.piecewise import Abs, sign
 
 # Subtrees recur between the terms of a search; this many are remembered.
 REMEMBERED = 512
 # A value beyond this counts as infinite, since its square or a product of three could overflow.
 HUGE = 1e100
 NUMPY: dict[Any, np.ufunc] = {sp.Add: np.add, sp.Mul: np.multiply, sp.Pow: np.float_power}
-NUMPY |= {function: getattr(np, function.__name__) for function in (sp.exp, sp.log, sp.sin, sp.cos)}
+NUMPY |= {function: getattr(np, function.__name__) for function in (sp.exp, sp.log, sp.sin, sp.cos, sp.tanh, sign)}
+NUMPY[Abs] = np.absolute
 # Up to this exponent, multiplying is faster than a power.
 MULTIPLIED = 6
 

@@ -13,7 +13,7 @@ from liediscover.algebra.grades import objection
 from liediscover.algebra.invariant_fields import confirming_bound
 from liediscover.algebra.multiples import is_new
 from liediscover.algebra.solved import TABLE_SECONDS, as_sum
-from liediscover.algebra.survival import Survival
+from liediscover.algebra.survival import Survival, crossings
 from liediscover.config import load_config
 from liediscover.criterion.columns import Criterion
 from liediscover.errors import InputError
@@ -132,6 +132,9 @@ def _of_data(field: Field, generator: Generator | str, result: Result, evidence:
     if len(samples) < len(evidence.samples):
         notes.append(f"it is defined at {len(samples) / len(evidence.samples):.0%} of the points, and judged there")
 
+    crossed = _crossed(field, result.equation, criterion)
+    residual = max(residual, crossed)
+
     rough = result.space.is_static and samples.error > WORST_EXACT
     tolerance = ROUGHEST if rough else confirming_bound(criterion) if result.space.is_static else criterion.bounds.high
     if result.equation is None and evidence.uncertainty.doubts:
@@ -139,9 +142,11 @@ def _of_data(field: Field, generator: Generator | str, result: Result, evidence:
     digits = most_digits(generator if isinstance(generator, str) else str(generator.components))
     exact = digits < ROUNDED_DIGITS
     tolerance = tolerance if exact else max(tolerance, ROUNDED)
-    passes, same = residual <= tolerance, min(CLEAR_GAP * tolerance, LOOSEST)
+    # Far from the origin of a variable, rounding alone can lift a residual above the tolerance.
+    proved = exact and result.equation is not None and proves(result.equation, field)
+    passes, same = proved or residual <= tolerance, min(CLEAR_GAP * tolerance, LOOSEST)
     other = None
-    if not passes and result.equation and evidence.leeway:
+    if not passes and result.equation and evidence.leeway and crossed <= tolerance:
         other = suited(field, result.equation, evidence.leeway, criterion, tolerance)
     if other is not None:
         shown = Equation(other.space, {lhs: rounded(rhs, SHOWN_DIGITS) for lhs, rhs in other.solved.items()})
@@ -153,7 +158,7 @@ def _of_data(field: Field, generator: Generator | str, result: Result, evidence:
     spanned = close and (other is not None or (near is not None and near.distance <= same))
     grade: str | None
     note: str | None
-    if passes and exact and result.equation and not proves(result.equation, field):
+    if passes and exact and result.equation and not proved:
         grade, note = UNDECIDED, UNPROVED
     elif not (passes or other):
         grade, note = _of_failing(field, residual, result, evidence, criterion)
@@ -167,6 +172,12 @@ def _of_data(field: Field, generator: Generator | str, result: Result, evidence:
     if grade in (None, UNDECIDED) and close and 1 < digits < ROUNDED_DIGITS:
         notes.append("short decimals are taken as exact; if yours are rounded, write fractions such as 2/3")
     return _verdict(Generator(field, residual=residual), grade, tolerance, near, listed, notes)
+
+
+def _crossed(field: Field, equation: Equation | None, criterion: Criterion) -> float:
+    """The relative speed at which `field` moves a switch of the law, which the criterion does not see."""
+    speeds = [np.linalg.norm(each) for each in crossings([field], equation, criterion.samples)] if equation else []
+    return float(max(speeds) / np.sqrt(criterion.defects(field)[1].sum())) if speeds else 0.0
 
 
 def _of_typed(field: Field, result: Result, equation: Equation) -> Verdict:

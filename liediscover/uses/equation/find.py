@@ -14,8 +14,10 @@ from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError, InputError
 from liediscover.notation.latex import latex_equations
 from liediscover.notation.numbers import rounded
+from liediscover.notation.piecewise import Abs, sign
 from liediscover.notation.pretty import SHOWN_DIGITS, pretty
 from liediscover.result import Result, no_generators, result_of
+from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Generator
 from liediscover.thresholds import SOLVER_ERROR
 from liediscover.uses.equation.degree_sweep import MOST_UNKNOWNS, sweep
@@ -100,6 +102,8 @@ def discover_equation(
         notes.append(f"{residual:.1%} of the left side is unexplained: {cause}, or terms that are wrong or missing")
     if fitted.noisy and not fitted.averages and result.equation and data is None:
         notes.insert(0, f"noise harms this fit more than that of discover; prefer the run's own {result.equation}")
+    if result.equation and data is None and (lacking := _lacking(result.equation, formulas)):
+        notes.insert(0, f"{method} can only imitate {', '.join(lacking)}; prefer the run's own {result.equation}")
     return FoundEquation(dict(zip(fitted.outputs, formulas, strict=True)), method, residual, tuple(notes))
 
 
@@ -121,6 +125,14 @@ def plain_terms(points: Points) -> Terms:
     problem = sweep(points, [], None)
     assert problem is not None
     return problem.terms
+
+
+def _lacking(law: Equation, formulas: list[sp.Expr]) -> list[str]:
+    """The functions in `law` that `formulas` can only imitate."""
+    sides = sp.Tuple(*law.solved.values())
+    powers = {p for p in sides.atoms(sp.Pow) if not p.exp.is_Integer or (p.base.is_Add and p.exp.is_negative)}
+    functions = {f for f in sides.atoms(sp.tanh, sp.log, Abs, sign) | powers if f.free_symbols}
+    return sorted(pretty(f) for f in functions if not sp.Tuple(*formulas).has(f))
 
 
 def _residual(formulas: list[sp.Expr], points: Points) -> float:
