@@ -2,10 +2,12 @@
 
 from liediscover.algebra.findings import Finder
 from liediscover.algebra.invariances import Invariances
+from liediscover.algebra.origins import recentred
 from liediscover.algebra.symmetries import Symmetries
 from liediscover.algebra.typed import ExactSymmetries
 from liediscover.config import Config
 from liediscover.consequences.find import consequences
+from liediscover.data.trajectories import Trajectories
 from liediscover.result import Result
 from liediscover.run.run import Run, Searched
 from liediscover.run.saving import Stopwatch, described, saved
@@ -27,6 +29,7 @@ def run_pipeline(run: Run) -> Result:
         findings = finder.findings(searched.library)
         watch.lap("algebra")
         following = consequences(run.study, law, findings, run.config.algebra.seconds)
+        findings = recentred(findings, law, run.study) if isinstance(run.study, Trajectories) else findings
         watch.lap("consequences")
     return saved(described(run, law, searched, findings, following, watch), run, searched.outcome)
 

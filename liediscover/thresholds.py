@@ -11,17 +11,14 @@ benchmark. Numbers that only set the cost or the accuracy of a step stay beside 
 UNSEEN = 0.06
 # A coefficient is known to within so many standard errors, for rounding and for a user's generator.
 STANDARD_ERRORS = 3.0
-# So one standard error may be this share. A term that reaches SUSPECTED times its threshold must be under it too.
-PRECISE, SUSPECTED = UNSEEN / STANDARD_ERRORS, 0.7
-# A bound on what could be unseen, and a tie between two fits, reach so many standard errors.
+# So one standard error may be this share.
+PRECISE = UNSEEN / STANDARD_ERRORS
+# A bound on what could be unseen reaches so many standard errors.
 BOUND = 2.0
-# Terms are looked for up to this many orders above the law's own.
-FURTHER_ORDERS = 2
+# A candidate whose score is within this much of the best, in units of χ², is a rival.
+TIE = 4.0
 # A term below this share is a correction to the law, and no term that the law may lack costs a symmetry more.
 SMALL = 0.1
-# The few states of a series are so alike in their powers that the law's own terms imitate most of any other. So there
-# a term need only be known to be no more than a correction.
-UNSEEN_IN_SERIES = SMALL
 # What only a correction breaks is listed as approximate. In an exact law or a network, that is one under this share.
 SLIGHT = SMALL / 2
 
@@ -29,53 +26,12 @@ SLIGHT = SMALL / 2
 
 # A law that leaves more than this share, and so half of its square, is no law.
 NO_LAW = 0.7
-# No term is added for a residual below this, and the law is taken as exact.
+# A law that leaves less is exact. The score cannot fall below that of a hundredth of it, the accuracy of the integrals.
 RESIDUAL_FLOOR = 1e-5
-# An error that is not noise is smooth, and any term explains a little of it: a term must cut it by this factor.
-TERM_GAIN = 1.6
-# Below this residual, what is left is mostly a solver's error, and a cut counts only to this power: fivefold.
-SOLVER_ERROR, SOLVER_DISCOUNT = 1e-3, 0.3
-# Noise below the same share of a field biases none of its powers, and leaves derivatives at single points usable.
+# What is left under this share is mostly a solver's error, and costs no generator its certainty.
+SOLVER_ERROR = 1e-3
+# Noise below the same share of a field leaves derivatives at single points usable.
 CLEAN = SOLVER_ERROR
-# The chance that noise alone makes some term of a group stand out.
-FALSE_ALARM = 0.003
-# A term that stands out less than this many times its threshold may be a stand-in: it is a doubt, and not in the law.
-STANDS_CLEAR = 2.0
-# Chance favours the larger groups of the dictionary, so a term must fit better by this factor for each later group.
-RARITY = 1.1
-# A constant inside a term must earn as much as so many terms, and so must a coefficient that varies freely.
-CONSTANT_COST, VARYING_COST = 0.75, 2
-# Noise is simulated only roughly, so the bias that it causes is known only to this share of itself.
-BIAS_ERROR = 1 / 3
-# With noise above this share of a field, a rough fit may only relate the noise in one term to that in another.
-DROWNED = 0.5
-# A solver's scheme is told from a physical term at this ratio of their residuals, or by a step that is a whole
-# fraction of the saved one within this share of itself.
-CLEARLY, SAME_STEP = 1.5, 0.05
-
-# --- Which other laws fit as well
-
-# On exact data a rival may have this many more terms. A small term, or any under noise, has a stand-in made of several.
-RIVAL_TERMS = 2
-# A rival may leave these multiples of the law's residual: of a misfit, of noise that it amplifies, and of rounding.
-RIVAL_MISFIT, RIVAL_NOISE, RIVAL_ROUNDING = 1.25, 1.5, 100.0
-
-# A series shows nothing of its law off a surface to which its states keep within this share of their spread.
-THIN = SLIGHT
-
-# --- Whether a residual is noise
-
-# It is the noise that was measured in the data if it is within this factor of that.
-AS_MEASURED = 1.4
-# Doubling the bumps leaves noise as large as it is against white noise, but raises a smooth misfit fourfold or more.
-# Narrow bumps lie within the reach of shared noise, which lets it grow by the second factor more.
-NOISE_GROWTH, NARROW_GROWTH = 2.3, 1.5
-# Noise is spread over the rows as the simulated noise is, while a misfit gathers where the signal is strong.
-GATHERING = 1.6
-# The residual of a series is a missing function of its state if it is so well correlated between like states.
-FOLLOWS = 0.4
-# Shared noise shows in the spectrum of the data if smoothing removes this share of the white noise that it acts like.
-SHOWING = 0.07
 
 # --- The rank test. Errors here are relative errors of the Jacobian.
 
@@ -123,6 +79,8 @@ WORST_EXACT, ACCURATE = 2e-2, 1e-3
 # Each term of a nonlinear invariance must lower its defect by this factor. A term of a curve fit gains far less.
 # A fitted number in it costs as much, and all of its numbers together must not cost more than they gain.
 SHARP = 300.0
+# The chance that noise alone makes a term of a table's power law stand out.
+FALSE_ALARM = 0.003
 # A table's fit must beat a constant by so many standard errors. So far may neighbours' residuals agree by chance.
 SIGNIFICANT = 4.0
 # The flow of an exact invariance may change predictions by CLEAR_GAP times their own error. A step in the target

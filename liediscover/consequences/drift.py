@@ -8,9 +8,9 @@ from scipy.integrate import cumulative_simpson, simpson
 
 from liediscover.arrays import Array
 from liediscover.consequences.grading import Entry
+from liediscover.data.smoothed import HIGHEST_DERIVATIVE, SmoothedBlock
 from liediscover.data.trajectories import Trajectories
 from liediscover.notation.parse import parse_freely
-from liediscover.surrogate.weak.integrand import HIGHEST_DERIVATIVE, Integrand
 from liediscover.symbolic.taylor import evaluate
 
 STORED_TIMES = 80
@@ -22,7 +22,7 @@ def drifts(laws: Sequence[Entry], data: Trajectories) -> Iterator[tuple[Entry, E
     formulas = [{along: parse_freely(text) for along, text in {"t": e["density"], **e["flux"]}.items()} for e in laws]
     jets = {z.name for parts in formulas for part in parts.values() for z in part.free_symbols} - {*space.variables}
     first = replace(block, values=block.values[:1], masked=None if block.masked is None else block.masked[:1])
-    grids = Integrand(first, space).derivatives(
+    grids = SmoothedBlock(first, data.fields).derivatives(
         first.values[0], [z for z in jets if space.order(z) <= HIGHEST_DERIVATIVE]
     )
     # A periodic axis is closed, since a density may hold x itself.

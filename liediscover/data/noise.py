@@ -39,7 +39,10 @@ def noise_levels(block: Block) -> Array:
     for i in range(block.values.shape[1]):
         position, known = _quietest(block, i), ... if block.masked is None else ~block.masked
         sample, coarser = _rough(block, i, position), _rough(block, i, position, less=2)
-        levels.append(rms(sample[known]) if np.abs(coarser).mean() <= WHITE * np.abs(sample).mean() else 0.0)
+        sample, coarser = np.abs(sample[known]), np.abs(coarser[known])
+        # Noise is everywhere, unlike the differences across a shock or a singular edge.
+        spread_out = np.quantile(sample, 0.75) > sample.mean() / 10
+        levels.append(rms(sample) if spread_out and coarser.mean() <= WHITE * sample.mean() else 0.0)
     return np.array(levels)
 
 

@@ -18,8 +18,6 @@ MOST_MODES = 400
 # A smooth field keeps this many times the modes that stand out from the noise, if that leaves out a good part.
 GENEROSITY = 1.25
 WORTHWHILE = 0.8
-# A spectrum has reached the noise where its energy falls by less than this factor from one band to the next.
-LEVEL = 1.6
 # A series is smoothed by a penalty on its differences of this order, with one of these weights.
 STIFF_ORDER, STIFFNESSES = 4, 10.0 ** np.arange(-1, 13)
 # A solver's ripple is sought in so many bands of the spectrum, and is no more than this share of a field's spread.
@@ -27,26 +25,19 @@ BANDS, RIPPLE = 16, 1e-3
 
 
 class Smoother:
-    """Projects each field, axis by axis, onto the smooth modes that stand out from its noise.
+    """Projects each field, axis by axis, onto the smooth modes that stand out from its noise."""
 
-    Noise that neighbours share looks like a faint signal. It is removed too, up to each field's `ceiling`.
-    """
-
-    def __init__(self, block: Block, ceilings: Array | None = None) -> None:
+    def __init__(self, block: Block) -> None:
         white = noise_levels(block)
-        highest = white if ceilings is None else np.maximum(white, ceilings)
         self.bases: list[dict[int, Array]] = [{} for _ in white]
-        noisy = [i for i, level in enumerate(highest) if level > HARMLESS * block.values[:, i].std()]
-        self._filters = {i: _filter(block, i, white[i]) for i in noisy if white[i] and len(block.axes) == 1}
+        noisy = [i for i, level in enumerate(white) if level > HARMLESS * block.values[:, i].std()]
+        self._filters = {i: _filter(block, i, white[i]) for i in noisy if len(block.axes) == 1}
         for position, axis in enumerate(block.axes if noisy and len(block.axes) > 1 else ()):
             modes = _modes(axis)
             for i in noisy:
                 amplitudes = np.tensordot(block.values[:, i], modes, axes=(position + 1, 0))
                 energy = np.mean(amplitudes.reshape(prod(amplitudes.shape[:-1]), -1) ** 2, axis=0)
-                # In space, the harmonics of a signal can level off too, so only the end of the spectrum counts there.
-                level = _plateau(energy, highest[i] ** 2) if axis.name == "t" else np.median(energy[len(energy) // 2 :])
-                noise = max(white[i] ** 2, min(level, highest[i] ** 2))
-                count = round(GENEROSITY * np.argmax(np.cumsum(energy - GENEROSITY * noise))) + 4
+                count = round(GENEROSITY * np.argmax(np.cumsum(energy - GENEROSITY * white[i] ** 2))) + 4
                 if count < WORTHWHILE * len(energy):
                     self.bases[i][position] = modes[:, :count]
 
@@ -60,6 +51,10 @@ class Smoother:
             fields.append(values)
         return np.array(fields)
 
+    def of_all(self, trajectories: Array) -> Array:
+        """`trajectories` has shape (trajectory, field, t, x, ...)."""
+        return np.moveaxis(self(np.moveaxis(trajectories, 0, -1)), -1, 0)
+
 
 def _filter(block: Block, field: int, noise: float) -> Callable[[Array], Array]:
     """Whittaker's smoother, as stiff as Stein's estimate of its error allows. A series may hold too many modes."""
@@ -71,16 +66,6 @@ def _filter(block: Block, field: int, noise: float) -> Callable[[Array], Array]:
 
     unit = sparse.eye_array(len(values), format="csc")
     return min((splu(unit + stiffness * penalty, "NATURAL").solve for stiffness in STIFFNESSES), key=risk)
-
-
-def _plateau(energy: Array, ceiling: float) -> float:
-    """The energy at which the spectrum first levels off under `ceiling`, or zero."""
-    for start in range(2, len(energy) // 2 - 4):
-        width = 4 + start // 2
-        here, beyond = energy[start : start + width].mean(), energy[start + width : start + 2 * width].mean()
-        if here <= min(ceiling, LEVEL * beyond) and beyond <= LEVEL * here:
-            return float(here)
-    return 0.0
 
 
 def _modes(axis: Axis) -> Array:

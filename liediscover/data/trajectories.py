@@ -15,6 +15,17 @@ if TYPE_CHECKING:
 AXIS_NAMES = ("t", "x", "y", "z")
 FIELD_NAMES = ("u", "v", "w")
 STATE_NAMES = (*FIELD_NAMES, "u4", "u5", "u6")
+AXIS, STATE = "axis", "state"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """`key` and `unit` are the file's own. A law has one equation for each variable in the `role` of a `STATE`."""
+
+    name: str
+    role: str
+    key: str
+    unit: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +78,11 @@ class Trajectories:
     @property
     def independent(self) -> tuple[str, ...]:
         return tuple(axis.name for axis in self.blocks[0].axes)
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        roles = dict.fromkeys(self.independent, AXIS) | dict.fromkeys(self.fields, STATE)
+        return tuple(Variable(z, role, self.keys.get(z, z), self.units.get(z, "")) for z, role in roles.items())
 
     @property
     def is_series(self) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from liediscover.config import SurrogateConfig
+from liediscover.data.smoothed import SmoothedBlock
 from liediscover.data.spikes import without_spikes
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
@@ -14,18 +15,21 @@ from liediscover.surrogate.neural.fit import network_law
 from liediscover.surrogate.neural.noisy_fit import noisy_network_law
 from liediscover.surrogate.random_jets import equation_law
 from liediscover.surrogate.sparse import flaws
-from liediscover.surrogate.sparse.dictionary import dictionary
+from liediscover.surrogate.sparse.candidates import Selection
+from liediscover.surrogate.sparse.causes import cause
 from liediscover.surrogate.sparse.doubts import leeway, uncertainty
-from liediscover.surrogate.sparse.field_law import shares
 from liediscover.surrogate.sparse.fit import SparseFit, fit_sparse
-from liediscover.surrogate.sparse.significance import by_chance
-from liediscover.surrogate.weak.integrand import Integrand
-from liediscover.thresholds import CLEAN, CLEAR_GAP, NO_LAW
+from liediscover.symbolic.user_terms import read_terms
+from liediscover.thresholds import CLEAN, CLEAR_GAP, NO_LAW, TIE
 from liediscover.training.setup import Setup
 
 # A term under this share of the left side only corrects the others.
 CORRECTING = 0.5
 REMEDY = "more trajectories, from more varied starts and on a finer grid with less noise, would help"
+
+
+class NoLaw(InconclusiveError):
+    """Its message names its own remedy."""
 
 
 def field_law(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Law:
@@ -42,14 +46,14 @@ def field_law(data: Trajectories, config: SurrogateConfig, seed: int, setup: Set
             chosen = _equation_first(data, config, seed, setup)
     except InconclusiveError as error:
         others = "; if the law also involves keys that were ignored, add them with --field" * bool(data.ignored)
-        raise InconclusiveError(f"{error}; {REMEDY}{others}") from error
+        raise InconclusiveError(f"{error}{'' if isinstance(error, NoLaw) else f'; {REMEDY}'}{others}") from error
     mended = (f"{percent(spikes)} of the values were spikes, and were replaced",) * bool(spikes)
     return replace(chosen, flaws=mended + chosen.flaws)
 
 
 def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Law:
     """Keep an equation that leaves nothing to explain. Otherwise the network competes on held-out error."""
-    sparse = fit_sparse(data)
+    sparse = fit_sparse(data, () if config.terms is None else read_terms(config.terms, data.space))
     if config.kind == "sparse":
         return _from_equation(sparse, seed, "asked for")
     fits = "explains the data as far as their accuracy allows" if sparse.settled else "fits roughly"
@@ -70,11 +74,13 @@ def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setu
 
 def _is_series(sparse: SparseFit) -> bool:
     """Whether rare terms with a slope are many or correct the others, as in the power series of some other function."""
-    weak = sparse.weak
-    for law in sparse.laws:
-        rare = [term for term in dictionary(weak.data, law.lhs)[1] if term.order(weak.space) and not term.inner.is_Atom]
-        sizes = [share for term, share in zip(law.terms, shares(weak, law), strict=True) if term in rare]
-        if not law.exact and (min(sizes, default=1) < CORRECTING or len(sizes) > len(weak.space.variables) - 1):
+    space = sparse.data.space
+    for chosen in sparse.selections:
+        regression, law = chosen.regression, chosen.law
+        rare = {t: c for t, c in law.coefficients.items() if t not in regression.grammar.common and t.function is None}
+        rare = {t: c for t, c in rare.items() if t.order(space) and not t.inner.is_Atom and t.factor == 1}
+        sizes = regression.shares(list(rare), np.array(list(rare.values())))
+        if not chosen.exact and (min(sizes, default=1) < CORRECTING or len(sizes) > len(space.variables) - 1):
             return True
     return False
 
@@ -85,9 +91,9 @@ def _network(
     """The network on single points if the data are clean, and else that on averages; and whether it beats `sparse`."""
     if config.checkpoint:
         return network_law(data, config, seed, setup), True
-    integrands = sparse.weak.integrands if sparse else [Integrand(block, data.space) for block in data.blocks]
+    blocks = [SmoothedBlock(block, data.fields) for block in data.blocks]
     rival, failure = sparse.equation if sparse and sparse.residual <= NO_LAW else None, None
-    if (integrands[0].levels <= CLEAN * integrands[0].spreads).all():
+    if (blocks[0].levels <= CLEAN * blocks[0].spreads).all():
         try:
             network = network_law(data, config, seed, setup)
             if sparse is None or not sparse.settled or CLEAR_GAP * network.fit_error < sparse.residual:
@@ -95,19 +101,25 @@ def _network(
         except InconclusiveError as error:
             failure = None if sparse else error
     try:
-        return noisy_network_law(sparse.weak.data if sparse else data, integrands, config, seed, setup, rival)
+        return noisy_network_law(data, blocks, config, seed, setup, rival)
     except InconclusiveError as error:
         raise failure or error from None
 
 
 def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Law:
-    if not sparse.residual <= NO_LAW:
-        raise InconclusiveError(
-            f"no equation fits the data: the best leaves {min(sparse.residual, 1):.0%} of the signal"
-        )
-    if any(by_chance(sparse.weak, each.law, len(each.thresholds)) for each in sparse.selections):
-        raise InconclusiveError("no equation fits the data better than one would fit pure noise")
-    data, open_ = sparse.weak.data, uncertainty(sparse)
+    for chosen in sparse.selections:
+        if _is_chance(chosen):
+            raise NoLaw(f"no equation fits the data better than one would fit pure noise; {cause(chosen)}")
+        if not chosen.unexplained <= NO_LAW:
+            left = f"the best leaves {chosen.unexplained:.0%} of the signal"
+            raise NoLaw(f"no equation fits the data: {left}; {cause(chosen)}")
+    data, open_ = sparse.data, uncertainty(sparse)
+    found = tuple(dict.fromkeys(note for chosen in sparse.selections for note in flaws.notes(chosen)))
     law = equation_law(data, sparse.equation, sparse.residual, seed)
-    law = replace(law, reason=reason, uncertainty=open_, leeway=leeway(sparse), flaws=tuple(flaws.notes(sparse)))
+    law = replace(law, reason=reason, uncertainty=open_, leeway=leeway(sparse), flaws=found)
     return replace(law, core=equation_law(data, open_.core, 0.0, seed) if open_.core else None)
+
+
+def _is_chance(chosen: Selection) -> bool:
+    """Whether the law scores no better than none at all."""
+    return chosen.regression.fit([]).score < chosen.law.score + TIE

@@ -67,7 +67,7 @@ def test_approximate_generators_are_used_only_if_asked(hyperviscous):
 @pytest.mark.parametrize("rhs", ["u_xx/2 - u*u_x + u_txx/200", "u_xx + u_txx/200", "u_xx/2 - u*u_x + u_xxx/500"])
 def test_a_small_term_of_the_size_of_a_truncation_error_is_physics(rhs):
     fit = fit_sparse(trajectories(solved(rhs)))
-    assert (fit.equation, fit.selections[0].scheme) == (law(f"u_t = {rhs}").equation, None)
+    assert (fit.equation, fit.selections[0].law.nuisances) == (law(f"u_t = {rhs}").equation, ())
 
 
 def test_a_law_with_a_mixed_derivative_has_its_own_symmetries():
@@ -104,7 +104,7 @@ def stepped(flux, substeps, euler):
 def test_a_solver_s_scheme_is_named_and_left_out(flux, euler, scheme):
     fit = fit_sparse(trajectories(stepped(flux, 4, euler)))
     assert str(fit.equation) == "u_t = −u u_x + u_xx/2"
-    assert str(fit.selections[0].scheme).startswith(scheme)
+    assert fit.selections[0].law.nuisances[0].scheme.startswith(scheme)
 
 
 @pytest.mark.parametrize(

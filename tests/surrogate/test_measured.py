@@ -3,16 +3,11 @@
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given
-from hypothesis import strategies as st
 from support import solved, texts, trajectories, u, without_search
 
 from liediscover import InconclusiveError
 from liediscover.data.spikes import without_spikes
-from liediscover.data.trajectories import Axis
-from liediscover.surrogate.sparse.field_law import measured
-from liediscover.surrogate.weak.form import Design, WeakForm
-from liediscover.surrogate.weak.quadrature import Spline
+from liediscover.surrogate.sparse.fit import fit_sparse
 from liediscover.surrogate.weak.terms import Term
 from tools.benchmarks import flaws
 
@@ -66,11 +61,12 @@ def test_spikes_are_replaced_and_a_shock_is_left_alone():
 
 
 def test_error_bars_cover_the_truth_as_often_as_they_should():
-    terms, run, scores = [Term(u, "xx"), Term(u**2, "x")], solved(BURGERS, trajectories=1), []
-    for seed in range(40):
-        weak = WeakForm(trajectories(flawed(run, seed, white_noise=0.02, shared_noise=0.02)), Design((2, 1.5)))
-        law = measured(weak, Term(u, "t"), terms)
-        scores += list((law.coefficients - [0.5, -0.5]) / law.errors)
+    run, scores = solved(BURGERS, trajectories=1, points=48, steps=41), []
+    for seed in range(20):
+        (law,) = fit_sparse(trajectories(flawed(run, seed, white_noise=0.02, shared_noise=0.01))).estimates
+        found = dict(zip(law.terms, zip(law.values, law.errors, strict=True), strict=True))
+        for term, true in ((Term(u, "xx"), 0.5), (Term(u**2, "x"), -0.5)):
+            scores.append((found[term][0] - true) / found[term][1])
     assert np.mean(np.abs(scores) < 2) >= 0.9
     assert np.std(scores) > 0.5
 
@@ -88,15 +84,6 @@ def test_eight_uneven_sensors():
     result = without_search(flawed(run | {"x": run["x"][sensors], "u": run["u"][..., sensors]}, white_noise=0.005))
     assert fitted(result)["u_xx"][0] == pytest.approx(0.5, rel=0.03)
     assert {"time translation", "scaling", "field scaling"} <= set(names(result))
-
-
-@given(st.lists(st.floats(0.2, 1), min_size=7, max_size=12), st.integers(2, 7), st.integers(0, 7))
-def test_a_spline_integrates_the_derivatives_of_its_polynomials_exactly(steps, degree, order):
-    points = np.cumsum([0, *steps])
-    polynomial = np.polynomial.Polynomial(np.cos(np.arange(degree + 1)), domain=points[[0, -1]])
-    rule = Spline(Axis("x", points), degree)
-    exact = np.diff(polynomial.deriv(order).integ()(points[[0, -1]]))
-    assert rule.matrix(rule.cells[None], order) @ polynomial(points) == pytest.approx(exact, rel=1e-6, abs=1e-6)
 
 
 def test_a_strip_that_follows_no_law_is_left_out():

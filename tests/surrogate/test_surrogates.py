@@ -9,7 +9,7 @@ from liediscover.problems.catalog import PROBLEMS
 from liediscover.problems.simulator import simulate
 from liediscover.surrogate.choice import field_law
 from liediscover.surrogate.sparse.fit import fit_sparse
-from liediscover.surrogate.sparse.regression import best_subsets
+from liediscover.surrogate.sparse.subsets import SubsetSearch
 from liediscover.training.setup import Setup
 
 T, X = np.linspace(0, 2, 81)[:, None], np.linspace(-10, 10, 128, endpoint=False)
@@ -60,7 +60,8 @@ def test_best_subset_escapes_a_greedy_mistake():
     columns = np.random.default_rng(0).normal(size=(100, 10))
     target = columns[:, 1] + columns[:, 2]
     columns[:, 0] = target + 0.1 * columns[:, 0]
-    assert [subset.chosen for subset in best_subsets(columns, target)[:2]] == [(0,), (1, 2)]
+    assert np.abs(target @ columns / np.linalg.norm(columns, axis=0)).argmax() == 0
+    assert SubsetSearch(columns, target, lambda chi2: 100 * chi2, np.full(10, 10.0)).run().ranked()[0] == (1, 2)
 
 
 def test_network_finds_its_inputs_and_its_jacobian():

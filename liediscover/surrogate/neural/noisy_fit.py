@@ -9,6 +9,7 @@ import numpy as np
 from liediscover.arrays import rms
 from liediscover.config import SurrogateConfig
 from liediscover.data.jets import Jets
+from liediscover.data.smoothed import SmoothedBlock
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.notation.numbers import percent
@@ -17,7 +18,6 @@ from liediscover.surrogate.neural.fit import LAW_OPEN, disagreement, network_sam
 from liediscover.surrogate.neural.input_selection import signatures
 from liediscover.surrogate.neural.module import NeuralSurrogate, Signature
 from liediscover.surrogate.neural.pooling import PARTS, pooled_jets
-from liediscover.surrogate.weak.integrand import Integrand
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.taylor import evaluate
 from liediscover.thresholds import FEWEST_FOR_COORDINATES, NO_LAW, OPEN_JACOBIAN, TRUSTED_SHARE
@@ -36,7 +36,7 @@ _error = NeuralSurrogate.held_out_error
 
 def noisy_network_law(
     data: Trajectories,
-    integrands: Sequence[Integrand],
+    blocks: Sequence[SmoothedBlock],
     config: SurrogateConfig,
     seed: int,
     setup: Setup,
@@ -45,7 +45,7 @@ def noisy_network_law(
     """The network, and whether it fits better than the `rival`. Raises `InconclusiveError` if none fits as well."""
     space, rng, number = data.space, np.random.default_rng(seed), count(1)
     names = space.jets(max([SPACE_ORDER, *map(space.order, rival.coordinates if rival else ())]))
-    jets, parts = pooled_jets(integrands, names, MORE_POINTS * config.points)
+    jets, parts = pooled_jets(space, blocks, names, MORE_POINTS * config.points)
     if jets.take(jets.held_out).pool.shape[0] < FEWEST_AVERAGES:
         raise InconclusiveError("the data are too few for a network")
     # Half the units of the first layer are all that noisy data can pin.

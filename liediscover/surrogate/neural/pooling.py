@@ -9,7 +9,8 @@ from scipy import sparse
 
 from liediscover.arrays import Array
 from liediscover.data.jets import Jets
-from liediscover.surrogate.weak.integrand import Integrand
+from liediscover.data.smoothed import SmoothedBlock
+from liediscover.symbolic.jets import JetSpace
 
 # A bump reaches this many of the kept points each way, and bumps stand this many apart.
 REACH, APART = 4, 2
@@ -18,14 +19,16 @@ FEWEST_KEPT = 12
 PARTS = 4
 
 
-def pooled_jets(integrands: Sequence[Integrand], names: Sequence[str], count: int) -> tuple[Jets, Array]:
+def pooled_jets(
+    space: JetSpace, blocks: Sequence[SmoothedBlock], names: Sequence[str], count: int
+) -> tuple[Jets, Array]:
     """The smoothed derivatives `names` at about `count` points of thinned grids, and the part that each lies in.
 
     The parts share no noise: they are groups of trajectories or, with few of those, stretches of the last axis.
     """
-    space, total = integrands[0].space, sum(len(each.block.values) for each in integrands)
+    total = sum(len(each.block.values) for each in blocks)
     tables, pools, parts = [], [], list[Array]()
-    for each in integrands:
+    for each in blocks:
         block, kept = each.block, np.ix_(*_kept(each, count // total))
         lines = (axis.points[index] for axis, index in zip(block.axes, kept, strict=True))
         points = dict(zip(space.independent, np.broadcast_arrays(*lines), strict=True))
@@ -41,9 +44,9 @@ def pooled_jets(integrands: Sequence[Integrand], names: Sequence[str], count: in
     return Jets(space, values, {}, part == PARTS - 1, sparse.csr_array(sparse.block_diag(pools))), part
 
 
-def _kept(integrand: Integrand, points: int) -> list[Array]:
+def _kept(smoothed: SmoothedBlock, points: int) -> list[Array]:
     """The indices on each axis, as many as are in proportion to the modes that the smoothing keeps there."""
-    axes, bases = integrand.block.axes, integrand.smoother.bases[0]
+    axes, bases = smoothed.block.axes, smoothed.smoother.bases[0]
     modes = [bases[i].shape[1] if i in bases else len(axis) for i, axis in enumerate(axes)]
     density = (points / prod(modes)) ** (1 / len(axes))
     return [

@@ -1,2 +1,2 @@
 """Takes trajectories.
-Returns a short equation from the dictionary, with its error bars, rivals and doubts."""
+Returns the short equation of best score, with its error bars, rivals and doubts."""

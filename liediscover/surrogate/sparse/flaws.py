@@ -2,31 +2,43 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from liediscover.arrays import rms
 from liediscover.notation.numbers import percent
 from liediscover.notation.parse import parse_freely
 from liediscover.notation.pretty import pretty
-from liediscover.surrogate.sparse.fit import SparseFit
+from liediscover.surrogate.sparse.candidates import Selection
+from liediscover.surrogate.sparse.causes import cause, nonlocal_share
+from liediscover.surrogate.sparse.sources import BASELINE, GAIN, OFFSETS, SHARED
 from liediscover.surrogate.sparse.variation import RUN, curve
 
 
-def notes(fit: SparseFit) -> Iterator[str]:
-    yield from map(str, fit.strips)
-    first = fit.weak.integrands[0]
-    for i, (name, chosen) in enumerate(zip(fit.weak.space.dependent, fit.selections, strict=True)):
-        if chosen.scheme:
-            yield f"the truncation error of {chosen.scheme} was recognised in {name}, and left out of the law"
-        for each in (curve(fit.weak, chosen.law, variation) for variation in chosen.variations):
-            how = "differs from run to run" if each.along == RUN else f"varies smoothly with {each.along}"
-            ends = f"from {min(each.values):.3g} to {max(each.values):.3g}"
-            what = "source" if each.term == "1" else f"coefficient of {pretty(parse_freely(each.term))}"
-            yield f"the {what} in {each.lhs} {how}, {ends}; the law shows its mean, and no claim rests on that"
-        if chosen.law.exact:
+def notes(chosen: Selection) -> Iterator[str]:
+    name, noise = chosen.lhs.inner.name, chosen.regression.noise
+    yield from (f"the law does not hold for {strip}, and that part was left out" for strip in chosen.strips)
+    for nuisance in chosen.law.nuisances:
+        if nuisance.scheme:
+            yield f"the truncation error of {nuisance.scheme} was recognised in {name}, and left out of the law"
             continue
-        if first.offsets[i]:
-            yield f"each sensor of {name} has an offset of about {first.offsets[i]:.1g}, which the fit allows for"
-        gain, baseline = first.flicker[i]
-        if gain or baseline:
-            what, size = ("gain", percent(gain)) if gain else ("baseline", f"{baseline:.1g}")
-            yield f"the {what} of {name} flickers by {size} from frame to frame, which the error bars allow for"
-        if chosen.noisy and fit.weak.design.strength.blur:
-            yield f"neighbouring values of {name} share their noise, which the error bars allow for"
+        each = curve(chosen.regression.grammar, chosen.law, nuisance)
+        how = "differs from run to run" if each.along == RUN else f"varies smoothly with {each.along}"
+        ends = f"from {min(each.values):.3g} to {max(each.values):.3g}"
+        what = "source" if each.term == "1" else f"coefficient of {pretty(parse_freely(each.term))}"
+        yield f"the {what} in {each.lhs} {how}, {ends}; the law shows its mean, and no claim rests on that"
+    field = noise.weak.space.dependent.index(name)
+    sizes = {
+        each.name: rms(np.asarray(each.sizes[0][field])) for each in chosen.regression.data.sources if not chosen.exact
+    }
+    if sizes.get(OFFSETS):
+        yield f"each sensor of {name} has an offset of about {sizes[OFFSETS]:.1g}, which the fit allows for"
+    if sizes.get(GAIN) or sizes.get(BASELINE):
+        gain = sizes.get(GAIN, 0) / rms(noise.weak.data.blocks[0].values[:, field])
+        what, size = ("gain", percent(gain)) if gain else ("baseline", f"{sizes[BASELINE]:.1g}")
+        yield f"the {what} of {name} flickers by {size} from frame to frame, which the error bars allow for"
+    if SHARED in noise.variances:
+        yield f"neighbouring values of {name} share their noise, which the error bars allow for"
+    if chosen.rough:
+        yield f"the law leaves more than noise: {cause(chosen)}"
+    elif nonlocal_share(chosen):
+        yield cause(chosen)

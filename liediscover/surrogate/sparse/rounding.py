@@ -1,50 +1,46 @@
-"""Fitted laws as an equation with simple coefficients."""
+"""Fitted coefficients as simple numbers."""
 
+from collections.abc import Sequence
+
+import numpy as np
 import sympy as sp
 
 from liediscover.notation.numbers import simplest, small_fraction
-from liediscover.surrogate.sparse.field_law import FieldLaw
+from liediscover.surrogate.sparse.estimates import Estimate
 from liediscover.surrogate.weak.terms import Term
-from liediscover.symbolic.equation import Equation, expanded
-from liediscover.symbolic.jets import JetSpace
 from liediscover.thresholds import PRECISE, STANDARD_ERRORS
 
-# A ratio p/q of two coefficients is kept exact if |p q| is at most this.
-SIMPLE_RATIO = 6
 
+def rounded_coefficients(laws: Sequence[Estimate]) -> list[list[sp.Rational]]:
+    """Round each coefficient within its error, the best known first, keeping ratios such as 1, 2 and 2/3 exact.
 
-def rounded_equation(space: JetSpace, laws: list[FieldLaw]) -> Equation:
-    solved = {
-        str(law.lhs.expression(space)): sum(c * term.expression(space) for c, term in zip(row, law.terms, strict=True))
-        for law, row in zip(laws, rounded_coefficients(laws), strict=True)
-    }
-    return Equation(space, {lhs: expanded(rhs) for lhs, rhs in solved.items()})
-
-
-def rounded_coefficients(laws: list[FieldLaw]) -> list[list[sp.Rational]]:
-    """Round each coefficient within its tolerance, keeping simple ratios between coefficients exact.
-
-    A rotation, for one, is a symmetry only while two coefficients are exactly equal.
+    A rotation, for one, is a symmetry only while two coefficients are exactly equal. After each rounding, the other
+    coefficients of that equation take their conditional means.
     """
-    entries = [(law, j) for law in laws for j in range(len(law.terms))]
-    entries.sort(key=lambda entry: entry[0].errors[entry[1]] / abs(entry[0].coefficients[entry[1]]))
+    values, covariances = [law.values for law in laws], [law.covariance for law in laws]
+    errors = [np.sqrt(law.covariance.diagonal()) for law in laws]
+    entries = [(i, j) for i, law in enumerate(laws) for j in range(len(law.terms))]
+    entries.sort(key=lambda at: errors[at[0]][at[1]] / (abs(values[at[0]][at[1]]) + 1e-100))
     anchors: list[tuple[tuple[Term, Term], float, float, sp.Rational]] = []
     rounded = {}
-    for law, j in entries:
-        value, tolerance = float(law.coefficients[j]), STANDARD_ERRORS * float(law.errors[j])
-        for term, measured, slack, anchor in anchors:
+    for i, j in entries:
+        key, value, tolerance = (laws[i].lhs, laws[i].terms[j]), float(values[i][j]), STANDARD_ERRORS * errors[i][j]
+        for other, measured, slack, anchor in anchors:
             ratio = small_fraction(value / measured, (tolerance + abs(value / measured) * slack) / abs(measured))
-            if alike(term, (law.lhs, law.terms[j])) and abs(abs(value) - abs(measured)) <= tolerance + slack:
+            if alike(other, key) and abs(abs(value) - abs(measured)) <= tolerance + slack:
                 ratio = sp.Integer(1 if value * measured > 0 else -1)
-            if ratio is not None and abs(ratio.p) * ratio.q <= SIMPLE_RATIO:
+            if ratio is not None and abs(ratio.p) * ratio.q <= 6:
                 exact = ratio * anchor
                 break
         else:
-            moved = min(tolerance, max(tolerance / STANDARD_ERRORS, PRECISE * abs(value)), abs(value) / 2)
-            exact = simplest(value, moved)
-            anchors.append(((law.lhs, law.terms[j]), value, tolerance, exact))
-        rounded[law.lhs, j] = exact
-    return [[rounded[law.lhs, j] for j in range(len(law.terms))] for law in laws]
+            error = max(float(np.sqrt(abs(covariances[i][j, j]))), errors[i][j] / 10)
+            exact = simplest(value, min(STANDARD_ERRORS * error, max(error, PRECISE * abs(value)), abs(value) / 2))
+            anchors += [(key, value, tolerance, exact)] * bool(value)
+        rounded[i, j] = exact
+        gain = covariances[i][:, j] / (covariances[i][j, j] + errors[i][j] ** 2 / 100)
+        values[i] = values[i] + gain * (float(exact) - value)
+        covariances[i] = covariances[i] - np.outer(gain, covariances[i][j])
+    return [[rounded[i, j] for j in range(len(law.terms))] for i, law in enumerate(laws)]
 
 
 def alike(first: tuple[Term, Term], second: tuple[Term, Term]) -> bool:
@@ -55,4 +51,5 @@ def alike(first: tuple[Term, Term], second: tuple[Term, Term]) -> bool:
     (lhs, one), (side, other) = first, second
     orders = [(sorted(map(term.along.count, set(term.along))), term.along.count("t")) for term in (one, other)]
     swapped = one.inner.xreplace({lhs.inner: side.inner, side.inner: lhs.inner})
-    return first != second and (swapped, one.factor) == (other.inner, other.factor) and orders[0] == orders[1]
+    same = (swapped, one.factor, one.constants) == (other.inner, other.factor, other.constants)
+    return first != second and same and orders[0] == orders[1]

@@ -1,2 +1,2 @@
 """Takes trajectories and terms.
-Returns the columns of the weak form: each term integrated against bumps, with its noise."""
+Returns the columns of the weak form: each term integrated against bumps, with its Jacobian."""

@@ -1,130 +1,116 @@
-"""The bumps of the weak form on one block: a product of one bump for each axis."""
+"""The test functions along one axis, and their integrals against the derivatives of sampled values.
 
-from dataclasses import dataclass
-from functools import cached_property
-from math import prod
+The bumps are B-splines. The samples are interpolated by local polynomials, and each derivative is moved onto the bump
+by parts, so even and uneven axes need the same rule.
+"""
+
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import sparse
+from scipy.interpolate import BSpline
 
 from liediscover.arrays import Array
-from liediscover.data.trajectories import Axis, Block
-from liediscover.surrogate.weak.quadrature import Rule
+from liediscover.data.derivatives import END_REACH, REACH, lagrange_derivatives, stencils
+from liediscover.data.grids import is_even
+from liediscover.data.trajectories import Axis
 
-# A bump is (1 − s²)^power. Sharp ones keep out what the grid does not resolve. Blunt ones average more noise away,
-# and are just smooth enough for the derivatives in time and in space.
-SHARP_POWER = 9
-SERIES_POWER = 4
-BLUNT_POWER = {"t": 3, "x": 6, "y": 6, "z": 6}
-# A sharp bump's half-width in grid points: the least that resolves it, and the most as a share of the axis.
-NARROWEST = 7
-WIDEST_SHARE = {"t": 1 / 8, "x": 1 / 12, "y": 1 / 12, "z": 1 / 12}
-# Between those, it spans this many correlation lengths; a wider one would average the signal away.
-CORRELATION_LENGTHS = 4
-# Bumps stand a third of a half-width apart; closer ones would tell nothing new.
-BUMPS_PER_HALF_WIDTH = 3
-# A bump with more than this share of its weight on masked points is not used.
-MASKED_SHARE = 1e-11
-# Bumps are narrowed until this share of them is clear of the mask.
-LEAST_CLEAR = 0.3
+# The degree of the B-splines in time and in space, and the order to which they vanish at the ends of the axis.
+SPLINES = {True: (5, 1), False: (7, 3)}
+HIGHEST_DERIVATIVE = SPLINES[False][0]
 
 
-@dataclass(frozen=True)
 class Bumps:
-    """`table` (bump, node) holds the bumps of one axis times its rule's cells, and `ends` their supports."""
+    """`count` B-splines, spread evenly among those whose knots are at most `spacing` samples apart."""
 
-    table: Any
-    ends: Array
-
-    @property
-    def centres(self) -> Array:
-        return self.ends.mean(axis=1)
+    def __init__(self, axis: Axis, count: int, spacing: float = np.inf) -> None:
+        self.axis, self.count, last = axis, count, len(axis) - 1
+        degree, vanishing = SPLINES[axis.name == "t"]
+        self.degree = min(degree, count + 2 * vanishing - 1)
+        intervals = min(max(count + 2 * vanishing - self.degree, round(last / spacing)), last)
+        self._points = (axis.points - axis.points[0]) / axis.step
+        joints = self._points[np.linspace(0, last, intervals + 1).round().astype(int)]
+        self._knots = np.pad(joints, self.degree, "edge")
+        self._chosen = np.linspace(vanishing, intervals + self.degree - vanishing - 1, count).round().astype(int)
+        # Wide stencils amplify noise near an end and across a gap.
+        widest = min(REACH if is_even(axis.points) else END_REACH, max((last - 1) // 2, 2))
+        self._reaches = np.clip(np.minimum(np.arange(1, last + 1), np.arange(last, 0, -1)), END_REACH, None)
+        self._reaches = np.minimum(self._reaches, widest)
+        self.matrix, self.pointwise = cache(self._matrix), cache(self._pointwise)
 
     @cached_property
-    def independent(self) -> float:
-        """How many bumps without overlap would tell as much as these."""
-        unit = self.table / np.sqrt((self.table**2).sum(axis=1))[:, None]
-        return len(self.ends) ** 2 / float(((unit @ unit.T) ** 2).sum())
+    def centres(self) -> Array:
+        return self.matrix(0) @ self.axis.points / self.matrix(0).sum(axis=1)
 
+    @cached_property
+    def interpolation_error(self) -> Any:
+        """Shape (sample, sample): an estimate of the interpolant's error in the middle of the step after each."""
+        steps = self._interpolation(self._reaches)(0.5) - self._interpolation(self._reaches - 1)(0.5)
+        return sparse.vstack([steps, steps[[-1]]], format="csr")
 
-def sharp_widths(block: Block) -> list[float]:
-    """The half-widths for clean data, in grid points."""
-    reaches = (
-        min(CORRELATION_LENGTHS * _correlation_length(block.values[:4], i + 2), WIDEST_SHARE[axis.name] * len(axis))
-        for i, axis in enumerate(block.axes)
-    )
-    return [min(max(reach, NARROWEST), (len(axis) - 1) / 3) for reach, axis in zip(reaches, block.axes, strict=True)]
+    def _matrix(self, order: int) -> Any:
+        """Shape (bump, sample): ∫ bump × ∂^order f, as weights on the samples of f. Those of order 0 have norm 1."""
+        return sparse.diags_array(self._sizes / self.axis.step**order) @ (
+            self._integrals(order) if order else self._plain
+        )
 
+    def _pointwise(self, order: int) -> Any:
+        """Shape (sample, sample): finite differences, for the derivatives that cannot move onto a bump."""
+        return stencils(self.axis, order).matrix(order)
 
-def bumps(block: Block, rules: list[Rule], widths: list[float], sharp: bool, most: int) -> tuple[list[Bumps], Array]:
-    """Up to `most` bumps of these half-widths in grid points, by axis; and which rows are clear of the mask."""
-    while True:
-        counts = [_count(axis, width, sharp) for axis, width in zip(block.axes, widths, strict=True)]
-        while prod(counts) > most:
-            counts[counts.index(max(counts))] = max(counts) * 9 // 10
-        made = [_along(*each, sharp) for each in zip(block.axes, rules, widths, counts, strict=True)]
-        if block.masked is None:
-            return made, np.ones(len(block.values) * prod(counts), bool)
-        covered = block.masked.astype(float)
-        for each, axis in zip(made, block.axes, strict=True):
-            covered = np.tensordot(covered, _shapes(axis.points, each.ends, SHARP_POWER), axes=(1, 1))
-        clear = covered.ravel() <= MASKED_SHARE
-        if clear.mean() >= LEAST_CLEAR or max(widths) <= NARROWEST:
-            return made, clear
-        widths = [max(width / 1.5, min(width, NARROWEST)) for width in widths]
+    @cached_property
+    def _plain(self) -> Any:
+        return self._integrals(0)
 
+    @cached_property
+    def _sizes(self) -> Array:
+        return 1 / np.sqrt((self._plain**2).sum(axis=1))
 
-def sparse_bumps(axis: Axis, rule: Rule, width: float, sharp: bool, most: int) -> Bumps:
-    """The same for one long axis."""
-    ends = _ends(axis, width, min(_count(axis, width, sharp), most), sharp)
-    first, last = np.searchsorted(rule.nodes, ends.T)
-    rows = np.repeat(np.arange(len(ends)), last - first)
-    nodes = np.arange(len(rows)) + (last - np.cumsum(last - first))[rows]
-    shapes = _shapes(rule.nodes[nodes, None], ends[rows], SHARP_POWER if sharp else SERIES_POWER)[:, 0]
-    # Noise in a first derivative falls as the root of the width.
-    weights = shapes * rule.cells[nodes] * np.sqrt(np.diff(ends)[rows, 0])
-    table = sparse.csr_array((weights, (rows, nodes)), (len(ends), len(rule.nodes)))
-    return Bumps(table / np.median(table.sum(axis=1)), ends)
+    def _integrals(self, order: int) -> Any:
+        points, steps = self._points, np.diff(self._points)
+        total = sparse.csr_array((self.count, len(points)))
+        if order > self.degree:
+            return total
+        interpolation = self._interpolation(self._reaches)
+        for node, weight in zip(*np.polynomial.legendre.leggauss(self.degree), strict=True):
+            splines = self._splines(points[:-1] + steps * (1 + node) / 2, order)
+            total += (splines.T * ((-1) ** order * weight * steps / 2)).tocsr() @ interpolation((1 + node) / 2)
+        width = 2 * self._reaches[0]
+        for sign, end, near in ((-1, 0, np.arange(width)), (1, -1, len(points) - width + np.arange(width))):
+            slopes = lagrange_derivatives(points[None, near] - points[end], order)[0]
+            for k in range(SPLINES[self.axis.name == "t"][1], order):
+                row = sparse.csr_array((slopes[:, order - 1 - k], (0 * near, near)), (1, len(points)))
+                total += sign * (-1) ** k * (self._splines(points[[end]], k).T @ row)
+        return total.tocsr()
 
+    def _splines(self, at: Array, order: int) -> Any:
+        """Shape (point, bump): a derivative of the B-splines."""
+        knots = self._knots
+        chain = sparse.eye_array(len(knots) - self.degree - 1, format="csr")[:, self._chosen]
+        for degree in range(self.degree, self.degree - order, -1):
+            knots = knots[1:-1]
+            chain = sparse.diags_array(degree / (knots[degree:] - knots[:-degree])) @ (chain[1:] - chain[:-1])
+        return BSpline.design_matrix(at, knots, self.degree - order, extrapolate=True) @ chain
 
-def _count(axis: Axis, width: float, sharp: bool) -> int:
-    return 1 + round(BUMPS_PER_HALF_WIDTH * max((len(axis) - 1) / width - 2 * _margin(axis, width, sharp), 0))
+    def _interpolation(self, reaches: Array) -> Any:
+        """A function from a share of a step to the matrix (step, sample) of barycentric interpolation there."""
+        points, columns = self._points, np.arange(2 * reaches.max())
+        first = np.clip(np.arange(len(reaches)) + 1 - reaches, 0, len(points) - 2 * reaches)
+        index = np.minimum(first[:, None] + columns, len(points) - 1).astype(np.int32)
+        # On an even axis, all steps but those near its ends have the same weights.
+        cases = np.c_[reaches, first - np.arange(len(reaches))] @ [1, 100] if is_even(points) else np.arange(len(first))
+        _, steps, case = np.unique(cases, return_index=True, return_inverse=True)
+        used = columns < 2 * reaches[steps, None]
+        nodes = (points[index[steps]] - points[steps, None]) / np.diff(points)[steps, None]
+        weights = used * 1.0
+        for j in columns:
+            weights /= np.where(used & used[:, [j]] & (columns != j), nodes - nodes[:, [j]], 1)
 
+        def matrix(share: float) -> Any:
+            rows = weights / (share - nodes)
+            rows = (rows / rows.sum(axis=1, keepdims=True))[case]
+            starts = np.arange(0, index.size + 1, len(columns), dtype=np.int32)
+            return sparse.csr_array((rows.ravel(), index.ravel(), starts), (len(index), len(points)))
 
-def _ends(axis: Axis, width: float, count: int, sharp: bool) -> Array:
-    last, margin = len(axis) - 1, width * _margin(axis, width, sharp)
-    centres = np.linspace(margin, last - margin, count)
-    return np.interp(centres[:, None] + [-width, width], np.arange(len(axis)), axis.points)
-
-
-def _margin(axis: Axis, width: float, sharp: bool) -> float:
-    """How many half-widths from an end the first centre lies.
-
-    Blunt bumps shrink towards the ends, so that those are used too: most in time, where a transient tells the most.
-    """
-    return 1.0 if sharp else -0.6 if axis.name == "t" and width > 2 * NARROWEST else 0.0
-
-
-def _along(axis: Axis, rule: Rule, width: float, count: int, sharp: bool) -> Bumps:
-    ends = _ends(axis, width, count, sharp)
-    table = _shapes(rule.nodes, ends, SHARP_POWER if sharp else BLUNT_POWER[axis.name]) * rule.cells
-    # Each bump gets the same share of the noise in the derivative that most laws lead with.
-    gains = np.linalg.norm(rule.matrix(table, 1 if axis.name == "t" else 2), axis=1, keepdims=True)
-    table = table / gains
-    return Bumps(table / np.median(table.sum(axis=1)), ends)
-
-
-def _shapes(points: Array, ends: Array, power: int) -> Array:
-    s = (2 * points - ends.sum(axis=1, keepdims=True)) / np.diff(ends)
-    return np.clip(1 - s**2, 0, None) ** power
-
-
-def _correlation_length(values: Array, axis: int) -> int:
-    """The lag, in grid points, at which the correlation along `axis` first falls to a half."""
-    count = values.shape[axis]
-    spreads = values.std(axis=(0, *range(2, values.ndim)), keepdims=True)
-    centred = (values - values.mean(axis=axis, keepdims=True)) / np.where(spreads > 0, spreads, 1)
-    lines = np.moveaxis(centred, axis, -1).reshape(-1, count)
-    correlation = fft.irfft(np.sum(np.abs(fft.rfft(lines, 2 * count)) ** 2, axis=0))[1:count]
-    return 1 + int(np.argmax(correlation <= correlation[0] / 2))
+        return matrix

@@ -1,172 +1,182 @@
-"""The weak form: terms of an equation integrated against compact bumps, onto which their derivatives move."""
+"""The weak form: the terms of an equation integrated against bumps, on all grids of the data."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from itertools import product
 from math import prod
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import sympy as sp
 
 from liediscover.arrays import Array
 from liediscover.data.trajectories import Trajectories
-from liediscover.surrogate.weak.fields import FieldIntegrals
-from liediscover.surrogate.weak.integrand import Integrand, Strength
-from liediscover.surrogate.weak.series import SeriesIntegrals
-from liediscover.surrogate.weak.terms import Blend, Term
+from liediscover.surrogate.weak.grid import GridOperator
+from liediscover.surrogate.weak.terms import Blend, Column, Term
+from liediscover.symbolic.taylor import evaluate
 
-# Bumps on one trajectory, and on all together.
-MOST_BUMPS = 1600
-MOST_ROWS = 24_000
-# Rows whose grid-scale content is this many times the upper quartile's are under-resolved, and weighted down.
-ROUGH_ROW = 3.0
-# Grid-scale content below this share of the field is harmless.
-SMOOTH_ROW = 1e-9
-# Simulated noise is added at this share of the field's spread, so that its effect is linear.
-NUDGE = 1e-4
-# A seed that nobody uses: if the data's own noise came from the same stream, the two would be correlated.
-NOISE_SEED = 8_675_309_417
-# An axis is cut into at most so many blocks, and a way of cutting counts if it gives at least so many.
-MOST_BLOCKS, FEWEST_BLOCKS = 8, 4
-Column = Term | Blend
-
-
-@dataclass(frozen=True)
-class Design:
-    """`widths` are the bumps' half-widths as multiples of those for clean data; none gives the sharp bumps themselves.
-
-    `steady` weighs the part of the rows that is constant in time, where the offsets of sensors do their harm. Unless
-    the rows are `even`, those that the grid does not resolve are weighted down.
-    """
-
-    widths: tuple[float, ...] = ()
-    steady: float = 1.0
-    even: bool = False
-    strength: Strength = field(default_factory=Strength)
+# The rows of all trajectories together, and of one with two or more axes, whose covariance is nearly dense.
+MOST_ROWS = (3000, 600)
+# For each field of one block, the derivative of some rows with respect to it.
+Jacobian = list[dict[str, Array]]
 
 
 class WeakForm:
-    """Integrates terms over the data. A column has one row for each trajectory and bump."""
+    """The rows of all grids, less those that touch masked samples."""
 
-    def __init__(self, data: Trajectories, design: Design | None = None, integrands: Sequence[Integrand] = ()) -> None:
-        self.data, self.space, self.design = data, data.space, design or Design()
-        self.integrands = list(integrands) or [Integrand(block, self.space) for block in data.blocks]
-        most = min(MOST_BUMPS * (1 + 2 * data.is_series), MOST_ROWS // len(data))
-        self.blocks = [BlockForm(integrand, self.design, most) for integrand in self.integrands]
-        self._known: dict[int | str, dict[Term, Array]] = defaultdict(dict)
-        self.weights = self._row_weights()
-
-    def redesigned(self, **changes: Any) -> "WeakForm":
-        return WeakForm(self.data, replace(self.design, **changes), self.integrands)
-
-    @property
-    def widths(self) -> Array:
-        return np.array(self.design.widths or np.ones(len(self.space.independent)))
-
-    def columns(self, terms: Sequence[Column]) -> Array:
-        """Shape (row, term)."""
-        return self._cached(
-            "plain", terms, lambda new: self._weighted([b.integrals.integrate(new) for b in self.blocks])
-        )
-
-    def noise(self, terms: Sequence[Column], draw: int) -> Array:
-        """How the columns change when noise like the data's own is added once more. Each `draw` has its own noise."""
-
-        def change(new: list[Term]) -> Array:
-            rng = np.random.default_rng([NOISE_SEED, draw])
-            noises = [each.noise(self.design.strength, rng) for each in self.integrands]
-            nudge = NUDGE * self.integrands[0].spreads.min() / (np.abs(noises[0][0]).max() + 1e-100)
-            parts = [b.integrals.integrate(new, nudge * noise) for b, noise in zip(self.blocks, noises, strict=True)]
-            return (self._weighted(parts) - self.columns(new)) / nudge
-
-        return self._cached(draw, terms, change)
-
-    def quadrature_error(self, terms: Sequence[Column]) -> Array:
-        """How the columns change under the second rule of each axis."""
-        if not any(block.integrals.splined for block in self.blocks):
-            return np.zeros((len(self.weights), len(terms)))
-        return self._cached(
-            "second",
-            terms,
-            lambda new: (
-                self._weighted([b.integrals.integrate(new, second=True) for b in self.blocks]) - self.columns(new)
-            ),
-        )
-
-    @cached_property
-    def independent_rows(self) -> float:
-        """How many rows without overlap would tell as much as these."""
-        return sum(b.clear.mean() * b.shape[0] * prod(each.independent for each in b.bumps) for b in self.blocks)
+    def __init__(self, data: Trajectories) -> None:
+        self.data, self.space = data, data.space
+        rows = min(MOST_ROWS[0] / len(data), MOST_ROWS[len(data.independent) > 1])
+        self.operators = [GridOperator(block, rows) for block in data.blocks]
+        self.clear = np.concatenate([each.clear for each in self.operators])
+        self.size = int(self.clear.sum())
 
     @cached_property
     def runs(self) -> Array:
         """The trajectory of each row."""
-        counts = [prod(block.shape[1:]) for block in self.blocks for _ in range(block.shape[0])]
+        counts = [prod(each.shape[1:]) for each in self.operators for _ in range(each.shape[0])]
         return np.arange(len(counts)).repeat(counts)
 
-    @cached_property
-    def partitions(self) -> list[Any]:
-        """Ways to cut the rows into blocks, as sparse matrices (block, row).
+    def joined(self, parts: Iterable[Array]) -> Array:
+        """The rows of each grid as one column."""
+        shaped = (np.broadcast_to(part, each.shape).ravel() for part, each in zip(parts, self.operators, strict=True))
+        return np.concatenate(list(shaped)) * self.clear
 
-        The first cuts along everything at once. Each other cuts along one axis, or between the trajectories, so that
-        an error that runs along the rest of them stays within one block.
-        """
-        labels = np.concatenate([block.labels for block in self.blocks])
-        labels[:, 0] = self.runs
-        used = np.flatnonzero(self.weights)
-        cuts = [np.ravel_multi_index(labels.T, labels.max(axis=0) + 1), *labels.T]
-        owners = [np.unique(cut[used], return_inverse=True)[1] for cut in cuts]
-        matrices = [
-            sparse.csr_array((np.ones(len(used)), (each, used)), (each.max() + 1, len(labels))) for each in owners
-        ]
-        return matrices[:1] + [matrix for matrix in matrices[1:] if matrix.shape[0] >= FEWEST_BLOCKS]
+    def split(self, column: Array) -> list[Array]:
+        """The inverse of `joined`."""
+        parts = np.split(column, np.cumsum([len(each.clear) for each in self.operators])[:-1])
+        return [part.reshape(each.shape) for part, each in zip(parts, self.operators, strict=True)]
 
-    def _cached(self, kind: int | str, columns: Sequence[Column], compute: Callable[[list[Term]], Array]) -> Array:
-        known = self._known[kind]
-        terms = (term for each in columns for term in ([each] if isinstance(each, Term) else dict(each)))
-        new = [term for term in dict.fromkeys(terms) if term not in known]
-        if whole := [term for term in dict.fromkeys(replace(each, run=None) for each in new) if term not in known]:
-            known.update(zip(whole, np.ascontiguousarray(compute(whole).T), strict=True))
-        known |= {each: known[replace(each, run=None)] * (self.runs == each.run) for each in new if each not in known}
+
+class Design:
+    """The columns of the weak form for given `values` of the fields, which have the shape of each block's own."""
+
+    def __init__(self, weak: WeakForm, values: Sequence[Array]) -> None:
+        self.weak, self.values = weak, values
+        self.grids = [_Grid(weak, operator, each) for operator, each in zip(weak.operators, values, strict=True)]
+        self._known: dict[Term, Array] = {}
+
+    def columns(self, columns: Sequence[Column], keep: bool = True) -> Array:
+        """Shape (row, column). A term that is not finite everywhere gives zeros."""
+        terms = dict.fromkeys(t for each in columns for t in ([each] if isinstance(each, Term) else dict(each)))
+        known = {term: self._known[term] for term in terms if term in self._known}
+        new = [term for term in terms if term not in known]
+        whole = list(dict.fromkeys(each if each.run is None else replace(each, run=None) for each in new))
+        with np.errstate(all="ignore"):
+            found = dict(
+                zip(whole, map(self.weak.joined, zip(*(g.rows(whole) for g in self.grids), strict=True)), strict=True)
+            )
+            for term in new:
+                column = (
+                    found[term] if term.run is None else found[replace(term, run=None)] * (self.weak.runs == term.run)
+                )
+                known[term] = column if np.isfinite(column @ column) else np.zeros_like(column)
+        self._known |= known if keep else {}
         rows = [known[c] if isinstance(c, Term) else sum(w * known[term] for term, w in c) for c in columns]
-        return np.array(rows).reshape(len(columns), len(self.weights)).T
+        return np.array(rows).reshape(len(columns), len(self.weak.clear)).T
 
-    def _weighted(self, parts: list[Array]) -> Array:
-        weights = np.split(self.weights, np.cumsum([len(part) for part in parts])[:-1])
-        return np.concatenate([b.weighted(*each) for b, *each in zip(self.blocks, parts, weights, strict=True)])
+    def jacobians(self, blend: Blend) -> list[Jacobian]:
+        """For each block, the derivative of the column of `blend` with respect to the samples."""
+        firsts = np.cumsum([0, *(len(each) for each in self.values)])
+        return [grid.jacobian(blend, first) for grid, first in zip(self.grids, firsts, strict=False)]
 
-    def _row_weights(self) -> Array:
-        clear = np.concatenate([block.clear for block in self.blocks])
-        if self.design.even or not clear.any():
-            return clear.astype(float)
-        rough = np.concatenate([block.integrals.roughness() for block in self.blocks])
-        return clear / np.maximum(1, rough / max(ROUGH_ROW * np.quantile(rough[clear], 0.75), SMOOTH_ROW))
+    def jets(self, name: str) -> list[Array]:
+        """For each block, a variable, a field or a derivative at every sample."""
+        return [np.broadcast_to(grid.jet(name), grid.operator.grid) for grid in self.grids]
 
 
-class BlockForm:
-    """The rows of one grid, with the shape (trajectory, bump in t, bump in x, ...)."""
+class _Grid:
+    """One block of a `Design`."""
 
-    def __init__(self, integrand: Integrand, design: Design, most: int) -> None:
-        kind = SeriesIntegrals if integrand.space.is_series else FieldIntegrals
-        self.integrals, self._steady = kind(integrand, design.widths, most), design.steady
-        self.bumps, self.clear = self.integrals.bumps, self.integrals.clear
-        self.shape = (len(integrand.block.values), *(len(each.ends) for each in self.bumps))
-
-    @property
-    def labels(self) -> Array:
-        """Shape (row, 1 + axis): each row's trajectory, and its block along each axis."""
-        counts = [self.shape[0], *(min(round(each.independent), MOST_BLOCKS) for each in self.bumps)]
-        return np.indices(self.shape).reshape(len(counts), -1).T * counts // self.shape
-
-    def weighted(self, rows: Array, weights: Array) -> Array:
-        rows = rows * weights[:, None]
-        if self._steady == 1:
-            return rows
-        rows = rows.reshape(*self.shape[:2], -1, rows.shape[1])
-        steady = weights.reshape(*rows.shape[:3], 1) * self.bumps[0].table.sum(axis=1)[:, None, None]
-        steady /= np.linalg.norm(steady, axis=1, keepdims=True) + 1e-100
-        return (rows - (1 - self._steady) * steady * (steady * rows).sum(axis=1, keepdims=True)).reshape(
-            len(weights), -1
+    def __init__(self, weak: WeakForm, operator: GridOperator, values: Array) -> None:
+        self.space, self.operator = weak.space, operator
+        lines = np.ix_(np.zeros(1), *(axis.points for axis in operator.block.axes))[1:]
+        self._jets = dict(
+            zip(self.space.variables, (*lines, *np.ascontiguousarray(values.swapaxes(0, 1))), strict=True)
         )
+        self._carriers: dict[tuple, Array] = {}
+
+    def jet(self, name: str) -> Array:
+        if name not in self._jets:
+            field, word = self.space.split(name)
+            self._jets[name] = self.operator.differentiate(self._jets[field], word)
+        return self._jets[name]
+
+    def evaluated(self, expr: sp.Expr, term: Term, **moved: Array) -> Array:
+        """`expr` at the samples, with length one along each axis on which it does not depend."""
+        points: dict[str, Any] = term.values | {"": np.zeros([1] * len(self.operator.shape))}
+        return evaluate(expr, points | {name: self.jet(name) for name in _names(expr)} | moved)
+
+    def rows(self, terms: Sequence[Term]) -> list[Array]:
+        by_inner, found = defaultdict(list), {}
+        for term in terms:
+            by_inner[term.inner, term.constants if _has_constants(term.inner) else ()].append(term)
+        for members in by_inner.values():
+            # Terms with one inner function share its values, and their first contractions.
+            partial: dict[tuple, Array] = {}
+            found |= {term: self._rows(term, partial) for term in members}
+        return [found[term] for term in terms]
+
+    def _rows(self, term: Term, partial: dict[tuple, Array]) -> Array:
+        operator, names = self.operator, self.operator.names
+        varying = tuple(i for i, name in enumerate(names) if name in _names(term.factor))
+        if (values := self._carriers.get((term.inner, term.along, varying))) is None:
+            key: tuple = ()
+            values = partial[key] if partial else partial.setdefault(key, self.evaluated(term.inner, term))
+            for i in (i for i in reversed(range(len(names))) if i not in varying):
+                if (key := (*key, i, term.along.count(names[i]))) not in partial:
+                    partial[key] = operator.apply(values, term.along, [i])
+                values = partial[key]
+            if not varying:
+                return values * float(term.factor) if term.factor != 1 else values
+            values = operator.differentiate(values, "".join(z for z in term.along if z in _names(term.factor)))
+            if not _has_constants(term.inner):
+                self._carriers[term.inner, term.along, varying] = values
+        return operator.apply(values * self.evaluated(term.factor, term), "", varying)
+
+    def jacobian(self, blend: Blend, first_run: int) -> Jacobian:
+        """By Leibniz's rule, each derivative of a change of the fields is moved onto the bumps."""
+        maps: Jacobian = [{} for _ in self.space.dependent]
+        runs = first_run + np.arange(self.operator.shape[0]).reshape(-1, *[1] * len(self.operator.names))
+        for term, weight in blend:
+            factor = weight * self.evaluated(term.factor, term) * (1 if term.run is None else runs == term.run)
+            for name in filter(self.space.is_jet, _names(term.inner)):
+                field, inside = self.space.split(name)
+                own, slopes = (
+                    maps[self.space.dependent.index(field)],
+                    list(self._moved(self._slope(term, name), inside)),
+                )
+                for (outer, a), (inner, b) in product(self._moved(factor, term.along), slopes):
+                    word = "".join(sorted(outer + inner))
+                    own[word] = own.get(word, 0) + a * b
+        return maps
+
+    def _moved(self, weight: Array, word: str) -> Iterator[tuple[str, Array]]:
+        """weight × D_word(δ), as a sum of D_shorter(another weight × δ)."""
+        for choice in product((False, True), repeat=len(word)):
+            onto, rest = ("".join(z for z, c in zip(word, choice, strict=True) if c == side) for side in (True, False))
+            if (slope := self.operator.differentiate(weight, onto)).any():
+                yield rest, (-1) ** len(onto) * slope
+
+    def _slope(self, term: Term, name: str) -> Array:
+        """∂ inner / ∂ name. A central difference that never crosses zero also serves kinks and jumps."""
+        if term.inner.is_polynomial():
+            return self.evaluated(term.inner.diff(sp.Symbol(name)), term)
+        at = self.jet(name)
+        step = np.minimum(1e-3 * at.std(), np.abs(at) / 2) + 1e-300
+        with np.errstate(all="ignore"):
+            above, below = (self.evaluated(term.inner, term, **{name: at + sign * step}) for sign in (1, -1))
+            return np.nan_to_num((above - below) / (2 * step), posinf=0, neginf=0)
+
+
+@lru_cache(4096)
+def _names(expr: sp.Expr) -> tuple[str, ...]:
+    """Those of the variables and derivatives in `expr`."""
+    return tuple(sorted(symbol.name for symbol in expr.free_symbols if not symbol.name.startswith("_")))
+
+
+@lru_cache(4096)
+def _has_constants(expr: sp.Expr) -> bool:
+    return len(_names(expr)) < len(expr.free_symbols)

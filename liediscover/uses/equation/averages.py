@@ -6,31 +6,37 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from liediscover.arrays import Array
+from liediscover.arrays import Array, rms
 from liediscover.data.trajectories import Trajectories
-from liediscover.surrogate.sparse.bump_widths import best_design
-from liediscover.surrogate.sparse.fit import pilot
-from liediscover.surrogate.weak.form import WeakForm
+from liediscover.errors import InconclusiveError
+from liediscover.surrogate.sparse.candidates import Search
+from liediscover.surrogate.sparse.fit import measured
+from liediscover.surrogate.sparse.noise import Noise
+from liediscover.surrogate.weak.form import Design
 from liediscover.surrogate.weak.terms import Blend, Term
 
 
 @dataclass(frozen=True)
 class Averages:
-    """Some `rows` of a weak form."""
+    """Some `rows` of a weak form, whitened by a `noise` model and multiplied by `scale`."""
 
-    weak: WeakForm
+    design: Design
+    noise: Noise
+    scale: float
     rows: Array
 
     @property
     def independent(self) -> float:
-        return min(len(self.rows), self.weak.independent_rows)
+        return len(self.rows)
 
     def columns(self, formulas: Sequence[sp.Expr]) -> Array:
         """Shape (row, formula), for sums of products."""
-        return self.weak.columns([self._blend(each) for each in formulas])[self.rows]
+        return (
+            self.scale * self.noise.whitened(self.design.columns([self._blend(each) for each in formulas]))[self.rows]
+        )
 
     def _blend(self, formula: sp.Expr) -> Blend:
-        space, parts = self.weak.space, []
+        space, parts = self.design.weak.space, []
         for summand in sp.Add.make_args(formula):
             number, product = summand.as_coeff_Mul()
             inner = sp.Mul(*(f for f in sp.Mul.make_args(product) if any(space.is_jet(z.name) for z in f.free_symbols)))
@@ -47,11 +53,14 @@ class Averages:
         return tuple(parts)
 
 
-def averaged(data: Trajectories, count: int, rng: np.random.Generator) -> Averages | None:
-    """The widths of the bumps are chosen as for `discover`, and so without any symmetry."""
-    sharp = WeakForm(data)
-    weak, laws = pilot(sharp)
-    if not laws:
+def averaged(data: Trajectories, lhs: str, count: int, rng: np.random.Generator) -> Averages | None:
+    """The rows are weighted as in the first law that `discover` fits for `lhs`, and so without any symmetry."""
+    try:
+        measurement = measured(data)
+    except InconclusiveError:
         return None
-    weak = best_design(sharp, weak, laws)
-    return Averages(weak, rng.permutation(np.flatnonzero(weak.weights))[:count])
+    field, along = data.space.split(lhs)
+    noise, design = Search(measurement, Term(sp.Symbol(field), along)).view, measurement.smooth
+    volumes, side = design.columns([Term(sp.S.One), Term(sp.Symbol(field), along)])[design.weak.clear].T
+    scale = rms(side / volumes) / rms(noise.whitened(design.columns([Term(sp.Symbol(field), along)])))
+    return Averages(design, noise, scale, rng.permutation(np.flatnonzero(design.weak.clear))[:count])

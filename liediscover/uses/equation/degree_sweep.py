@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import sympy as sp
 
-from liediscover.surrogate.sparse.regression import least_squares, score
+from liediscover.surrogate.sparse.subsets import least_squares
 from liediscover.symbolic.generator import Field
-from liediscover.thresholds import TERM_GAIN
 from liediscover.uses.equation.linear_problem import Regression, linear_problem, misfit
 from liediscover.uses.equation.points import Points
+from liediscover.uses.equation.regression import TERM_GAIN, discounted
 from liediscover.uses.equation.sindy import POOR_FIT
 from liediscover.uses.equation.symmetry_loss import Conditions
 from liediscover.uses.equation.terms import Terms, polynomials, values_of
@@ -34,8 +34,8 @@ def sweep(points: Points, generators: Sequence[Field], conditions: Conditions | 
         tried.append((sweep_error(problem), problem))
         if tried[-1][0] <= TOLERANCE:
             break
-    bound = (NOISY_MARGIN if points.noisy else TERM_GAIN) * score(min(error for error, _ in tried), 0)
-    error, problem = next(each for each in tried if score(each[0], 0) <= bound)
+    bound = (NOISY_MARGIN if points.noisy else TERM_GAIN) * discounted(min(error for error, _ in tried))
+    error, problem = next(each for each in tried if discounted(each[0]) <= bound)
     if error <= TOLERANCE or conditions is None:
         return problem
     allowed = MISFIT if error > POOR_FIT else CLEAN_MISFIT

@@ -80,4 +80,6 @@ def sampled(data: Trajectories, law: list[str], count: int, rng: np.random.Gener
     derivatives = [name for name in (*inputs, *outputs) if space.order(name)]
     errors = sum(jets.errors[name] / (rms(jets.values[name]) or 1) for name in derivatives)
     values = jets.take(np.sort(np.argsort(errors)[:count])).values
-    return Points(space, tuple(inputs), outputs, values, noisy, averaged(data, count, rng) if noisy and weak else None)
+    return Points(
+        space, tuple(inputs), outputs, values, noisy, averaged(data, outputs[0], count, rng) if noisy and weak else None
+    )

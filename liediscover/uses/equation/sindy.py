@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from liediscover.surrogate.sparse.regression import MOST_TERMS, fewest_terms
-from liediscover.thresholds import TERM_GAIN
 from liediscover.uses.equation.linear_problem import Regression, linear_problem
 from liediscover.uses.equation.points import Points
+from liediscover.uses.equation.regression import TERM_GAIN, fewest_terms
 from liediscover.uses.equation.terms import Terms
 
+MOST_TERMS = 12
 # The symmetry defect counts this many times the data's residual, because noise does not reach it.
 WEIGHT = 10.0
 # An equation that leaves more than this share of the left side is no description of clean data.

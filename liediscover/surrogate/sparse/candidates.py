@@ -1,0 +1,220 @@
+"""The search for one equation, and the set of candidates that survives it. Proposers suggest; the score decides."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+import sympy as sp
+
+from liediscover.surrogate.sparse.grammar import Grammar, is_mixed
+from liediscover.surrogate.sparse.noise import MISFIT
+from liediscover.surrogate.sparse.open_terms import OpenTerms
+from liediscover.surrogate.sparse.schemes import scheme_laws
+from liediscover.surrogate.sparse.score import Candidate, Regression, linearised, pilot, shared_sources, unexplained
+from liediscover.surrogate.sparse.sources import DRIFT, Measurement
+from liediscover.surrogate.sparse.subsets import MOST_TERMS, SubsetSearch
+from liediscover.surrogate.sparse.variation import varying_laws
+from liediscover.surrogate.weak.terms import Term
+from liediscover.thresholds import RESIDUAL_FLOOR, SLIGHT, SMALL, SOLVER_ERROR
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The best `candidates`, best first. `regression` is linearised about the first, and has its noise model."""
+
+    regression: Regression
+    candidates: list[Candidate]
+
+    @property
+    def law(self) -> Candidate:
+        return self.candidates[0]
+
+    @property
+    def lhs(self) -> Term:
+        return self.regression.lhs
+
+    @property
+    def side(self) -> str:
+        return str(self.lhs.expression(self.regression.weak.space))
+
+    @property
+    def residual(self) -> float:
+        return self.regression.residual(self.law)
+
+    @cached_property
+    def unexplained(self) -> float:
+        """The share of the left side that the law leaves, noise included."""
+        return self.residual if self.exact else unexplained(self.regression, self.law)
+
+    @property
+    def exact(self) -> bool:
+        return self.residual <= RESIDUAL_FLOOR
+
+    @property
+    def strips(self) -> list[str]:
+        """The ends of axes where the law does not hold."""
+        return [name for name in self.regression.noise.variances if " " in name]
+
+    @property
+    def rough(self) -> bool:
+        """Whether the law leaves more than noise and a solver's error, which is largest under narrow bumps."""
+        noise, misfit = self.regression.noise, self.regression.misfit
+        if DRIFT in noise.variances:
+            misfit = max(misfit, self.unexplained)
+        return misfit > SOLVER_ERROR and not self.exact and max(self.unexplained, misfit / 10) > SOLVER_ERROR
+
+
+class Search:
+    """Alternates between the noise model, which depends on the law, and the law of best score under it.
+
+    The first law is the best under a few weightings that need none. `view` is the one that gave it.
+    """
+
+    def __init__(self, data: Measurement, lhs: Term, own: Sequence[sp.Expr] = ()) -> None:
+        self.data, self.grammar, self.sources = data, Grammar(data.weak.data, lhs, data.weak.size, own), data.sources
+        self.open_terms, self.widened, pilots = OpenTerms(self.grammar, data.smooth), False, list[Selection]()
+        while len(pilots) < 3 and not (pilots and pilots[-1].residual < SLIGHT):
+            regression = pilot(data, self.grammar, len(pilots))
+            pilots.append(Selection(regression, self._round(regression, [Candidate()], False)))
+        first = min(pilots, key=lambda each: each.law.score)
+        self.view, self.chosen = first.regression.noise, self._about(first.candidates, {})
+
+    def complete(self) -> Selection:
+        """Go on with every proposer, and where a misfit is left, with every part of the noise model."""
+        for _ in range(3):
+            if self.chosen.rough:
+                self._widen_noise()
+            law, series = self.chosen.law, not self.grammar.directions
+            # Without space, a few powers imitate a function even to the floor.
+            if self.chosen.residual < RESIDUAL_FLOOR / (1000 if series and len(law.terms) > 3 else 10):
+                break
+            if self.settle(wide=True).law.form == law.form or all(t.function is None for t in self.chosen.law.terms):
+                break
+        if self.chosen.rough:
+            self._widen_noise()
+        return self.chosen
+
+    def settle(self, wide: bool = False) -> Selection:
+        """Iterate until the law keeps its form. A `wide` search starts with the suggestions of every proposer."""
+        forms = []
+        for turn in range(5):
+            before, regression = self.chosen.law, self.chosen.regression
+            candidates = self._round(regression, self.chosen.candidates, wide and not turn)
+            # A misfit in the noise model would hide what a longer law gains, so it is that of the fullest one.
+            fullest = min(candidates, key=lambda each: each.chi2 + each.cost)
+            if (
+                MISFIT in regression.noise.variances
+                and fullest.form != before.form
+                and self.chosen.residual > RESIDUAL_FLOOR / 10
+            ):
+                regression = regression.reweighted(fullest)
+                candidates = self._round(regression, [*candidates[:8], fullest], False)
+            forms.append(before.form)
+            if (
+                candidates[0].form == before.form
+                and candidates[0].chi2 > before.chi2 - 10
+                and regression is self.chosen.regression
+            ):
+                self.chosen = Selection(regression, candidates)
+                break
+            self.chosen = self._about(candidates, regression.noise.variances)
+            if self.chosen.law.form in forms:
+                break
+        return self.chosen
+
+    def _about(self, candidates: Sequence[Candidate], variances: Mapping[str, float]) -> Selection:
+        """Linearise about the first of `candidates` until its coefficients stay, and score them all there."""
+        law = candidates[0]
+        for _ in range(6):
+            regression = linearised(self.data, self.grammar, law, self.sources, variances, self.widened)
+            chi2, variances = np.sum(regression.misses(law) ** 2), regression.noise.variances
+            terms = law.terms if law.nuisances else self.open_terms.polished(regression, law.terms)
+            law = regression.fit(terms, law.nuisances)
+            if chi2 - law.chi2 < 5 or regression.residual(law) < RESIDUAL_FLOOR / 100:
+                break
+        return Selection(regression, [law, *(regression.fit(each.terms, each.nuisances) for each in candidates[1:24])])
+
+    def _widen_noise(self) -> None:
+        if not self.widened:
+            self.widened, chosen = True, self.chosen
+            self.sources = [*self.sources, *shared_sources(chosen.regression, chosen.law)]
+            self.chosen = self._about(chosen.candidates, chosen.regression.noise.variances)
+            self.settle()
+
+    def _round(self, regression: Regression, earlier: Sequence[Candidate], wide: bool) -> list[Candidate]:
+        polished, best = self.open_terms.polished, earlier[0]
+        sets = [polished(regression, each.terms) for each in (*earlier[:2], earlier[-1]) if not each.nuisances]
+        sets += [list(each.terms) for each in earlier[:8]]
+        # A term may only make up for a constant that is slightly off.
+        if any(term.constants for term in best.terms) and not best.nuisances:
+            sets += [polished(regression, [t for t in best.terms if t != term]) for term in best.terms[:6]]
+        if wide:
+            sets += self.open_terms.proposed(regression, regression.fit(best.terms))
+        found = self._subsets(regression, sets)
+        if wide and (shaped := [each for each in found if any(term.constants for term in each.terms)]):
+            distinct = list({each.form: each for each in reversed(shaped)}.values())
+            distinct.sort(key=lambda each: each.score)
+            sets = [polished(regression, each.terms) for each in distinct[:4]]
+            found = self._subsets(regression, sets + [list(each.terms) for each in found[:12]])
+        if wide or any(each.term for each in best.nuisances):
+            found += varying_laws(regression, found[0], best)
+        if wide or any(each.scheme for each in best.nuisances):
+            found += scheme_laws(regression, [*found, best])
+        found += [regression.fit(each.terms, each.nuisances) for each in earlier[:4] if each.nuisances]
+        found = [each for each in found if is_evolution(regression, each)] or [regression.fit([Term(sp.S.One)])]
+        found.sort(key=lambda each: (round(each.score, 6), each.chi2))
+        return _distinct(found)
+
+    def _subsets(self, regression: Regression, sets: Sequence[Sequence[Term]]) -> list[Candidate]:
+        """The best sums of the grammar's terms and those of `sets`, and last the one of least χ² plus cost."""
+        grammar = self.grammar
+        every = list(dict.fromkeys([*grammar.terms, *(term for each in sets for term in each)]))
+        for offered in (every, [term for term in every if not is_mixed(term, grammar.lhs)]):
+            place = {term: j for j, term in enumerate(offered)}
+            functions = {(term.function, term.constants): grammar.function_cost(term) for term in offered}
+            number = {key: i for i, key in enumerate(functions)}
+            groups = np.array([number[term.function, term.constants] for term in offered])
+            costs, shared = np.array([grammar.cost(term) for term in offered]), np.array(list(functions.values()))
+            search = SubsetSearch(
+                regression.columns(offered), regression.target, regression.deviance, costs, groups, shared
+            )
+            steady = [term for term in offered if term.factor == 1 and term.function is None]
+            steady = [term for term in steady if not is_mixed(term, grammar.lhs)]
+            full = [[term for term in steady if grammar.complexity(term) <= k] for k in (2, 3, 4)]
+            starts = [*sets, *(each for each in full if len(each) <= regression.weak.size / 3)]
+            most = int(np.clip(regression.weak.size // 5, 2, MOST_TERMS))
+            ranked = search.run([[place[term] for term in each if term in place] for each in starts], most).ranked()
+            laws = (regression.fit([offered[j] for j in subset]) for subset in ranked[:60])
+            found = list(islice((law for law in laws if is_evolution(regression, law)), 24))
+            if found and found[0].terms == tuple(offered[j] for j in ranked[not ranked[0]]):
+                break
+        fullest = min(search.seen, key=lambda subset: sum(search.seen[subset]))
+        return [*found, regression.fit([offered[j] for j in fullest])]
+
+
+def _distinct(found: Sequence[Candidate]) -> list[Candidate]:
+    first: dict[frozenset, Candidate] = {}
+    for each in found:
+        first.setdefault(each.form, each)
+    return list(first.values())
+
+
+def is_evolution(regression: Regression, law: Candidate) -> bool:
+    """Whether this can be the law itself, and not just a consequence of it.
+
+    Derivatives of the left side may correct a law, but not carry it: any multiple of sin x has u_t = −u_txx. And
+    u_tt = u_txx follows from u_t = u_xx + f(x), but has lost the source f. With a negative multiple of u_txx, a law
+    says nothing about one wavelength.
+    """
+    lhs, terms, weights = regression.lhs, law.terms, law.weights[: len(law.terms)]
+    if not (regression.grammar.directions and any("t" in term.along for term in terms)):
+        return bool(terms)
+    mixed, timeless = np.array([[is_mixed(term, lhs), "t" not in term.along] for term in terms]).T
+    later = np.array([term.along.count("t") > len(lhs.along) for term in terms])
+    inertial = mixed & [len(term.along.replace("t", "")) == 2 for term in terms]
+    sizes = regression.shares(terms, weights)
+    carried = regression.shares([tuple(zip(terms, weights * ~mixed, strict=True))])[0] >= 1 / 2
+    sound = (weights[inertial] > 0).all() and sizes[later].sum() <= 2 * SMALL
+    return bool(carried and sound and sizes[timeless].sum() > SMALL * sizes[~timeless].sum())

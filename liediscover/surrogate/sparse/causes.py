@@ -1,0 +1,123 @@
+"""What a residual says about the cause of a misfit: a nonlocal term, a hidden state, an input or random forcing."""
+
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+from scipy import fft, optimize, spatial
+
+from liediscover.arrays import Array
+from liediscover.surrogate.sparse.candidates import Selection
+from liediscover.surrogate.sparse.score import Regression
+from liediscover.surrogate.sparse.subsets import SubsetSearch, least_squares
+from liediscover.surrogate.weak.terms import Term
+from liediscover.thresholds import SMALL, TIE
+
+
+def cause(chosen: Selection) -> str:
+    """The likeliest reason why the law leaves more than noise, with its remedy."""
+    regression, law = chosen.regression, chosen.law
+    misses, name = regression.misses(law), chosen.lhs.inner
+    rows = regression.raw - regression.design.columns(law.columns) @ law.weights
+    if nonlocal_share(chosen):
+        return f"a nonlocal term, such as a mean of {name} or a fractional derivative, fits at least as well"
+    if not chosen.rough:
+        return f"the noise in {name} is as large as its changes; longer or more records would help"
+    first = regression.weak.split(misses)[0]
+    if (
+        abs(np.mean(first[:, 1:] * first[:, :-1])) < 2 * SMALL * np.mean(first**2)
+        and np.mean(first**4) < 5 * np.mean(first**2) ** 2
+    ):
+        return f"what is left of {name} is uncorrelated in time, as random forcing or unordered frames would leave it"
+    if regression.grammar.directions:
+        parts = (
+            regression.weak.split(rows)[0]
+            / regression.weak.split(regression.design.columns([Term(sp.S.One)])[:, 0] + 1e-100)[0]
+        )
+        if np.mean(parts.mean(axis=tuple(range(2, parts.ndim))) ** 2) > np.mean(parts**2) / 2:
+            return f"what is left of {name} is the same everywhere in space, as an unrecorded input would be"
+        return f"a field that was not recorded, or a term that --terms could add, may act on {name}"
+    if recurrence(regression, rows, near=np.inf) > 1 / 2:
+        return f"what is left of {name} is a function of the state that no term spells; offer your own with --terms"
+    # A law of higher order in the recorded states is what a hidden one leaves.
+    order = len(chosen.lhs.along)
+    higher = [Term(u, "t" * k) for u in regression.grammar.fields for k in range(order + 3) if (u, k) != (name, order)]
+    columns = regression.columns([*law.columns, *higher])
+    if np.sum((misses - columns @ least_squares(columns, misses)) ** 2) < law.chi2 / 3:
+        return f"what is left of {name} follows its higher derivatives, as a hidden state would make it; record more states"
+    return f"what is left of {name} follows the time and not the state, as an unrecorded input would; record it too"
+
+
+def recurrence(regression: Regression, rows: Array, near: float = 2 * SMALL) -> float:
+    """The correlation of `rows` between passes of a series through like states. It is 1 if too few come `near`."""
+    weak, order = regression.weak, len(regression.lhs.along)
+    terms = [Term(u, "t" * k) for u in regression.grammar.fields for k in range(order)]
+    volumes, *columns = regression.design.columns([Term(sp.S.One), *terms])[weak.clear].T
+    states, values = np.transpose(columns / volumes), rows[weak.clear] / volumes
+    distances, others = spatial.KDTree(states / (states.std(axis=0) + 1e-100)).query(
+        states / (states.std(axis=0) + 1e-100), min(60, len(states))
+    )
+    # The nearest row of another pass: one that the path leaves the neighbourhood to reach.
+    travelled = np.cumsum(np.linalg.norm(np.diff(states, axis=0, prepend=0) / (states.std(axis=0) + 1e-100), axis=1))
+    apart = np.abs(travelled[others] - travelled[:, None]) > 1 + 3 * distances
+    apart |= weak.runs[weak.clear][others] != weak.runs[weak.clear][:, None]
+    at = np.arange(len(states)), apart.argmax(axis=1)
+    twins = apart[at] & (distances[at] < near)
+    if twins.mean() < SMALL / 2:
+        return 1.0
+    return float(1 - np.mean((values - values[others[at]])[twins] ** 2) / (2 * values.var() + 1e-100))
+
+
+@lru_cache(1)
+def nonlocal_share(chosen: Selection) -> float:
+    """The share of the nonlocal term with which some of the law's terms score as well as the law, or zero."""
+    regression, law = chosen.regression, chosen.law
+    if chosen.exact or not regression.grammar.directions:
+        return 0.0
+    terms = list(dict.fromkeys([*law.terms, *regression.grammar.carriers]))
+    columns, costs = regression.columns(terms), [regression.grammar.length([term]) for term in terms]
+
+    def scored(rows: Array) -> tuple[float, float]:
+        both = np.column_stack([columns, regression.noise.whitened(rows[:, None])])
+        search = SubsetSearch(
+            both, regression.target, regression.deviance, np.array([*costs, 4 * regression.grammar.unit])
+        )
+        subset = search.refined(len(law.terms) + 1, (*range(len(law.terms)), len(terms)))
+        weight = least_squares(both[:, subset], regression.target)[-1] * (len(terms) in subset) if subset else 0
+        return search.score(subset), abs(weight) * np.linalg.norm(rows) / np.linalg.norm(
+            regression.design.columns([chosen.lhs])
+        )
+
+    score, share = min(map(scored, _nonlocal_columns(regression, columns[:, : len(law.terms)], law.terms)))
+    return float(share) if score < law.score + TIE else 0.0
+
+
+def _nonlocal_columns(regression: Regression, own: Array, terms: tuple[Term, ...]) -> Iterator[Array]:
+    """The mean of the field, its product with the field, and the best fractional derivative and Gaussian convolution."""
+    weak, fields = regression.weak, regression.design.jets(regression.lhs.inner.name)
+    axes = tuple(range(2, fields[0].ndim))
+
+    def column(values: Iterator[Array]) -> Array:
+        return weak.joined(operator.apply(each) for operator, each in zip(weak.operators, values, strict=True))
+
+    yield column(u.mean(axis=axes, keepdims=True) for u in fields)
+    yield column(u * u.mean(axis=axes, keepdims=True) for u in fields)
+    grids = [each.block.axes[1:] for each in weak.operators]
+    if not all(axis.periodic for grid in grids for axis in grid):
+        return
+    spectra = [fft.fftn(u, axes=axes) for u in fields]
+    squares = [sum(np.ix_(*((2 * np.pi * fft.fftfreq(len(a), a.step)) ** 2 for a in grid))) for grid in grids]
+    typical = float(np.average(squares[0], weights=np.sum(np.abs(spectra[0]) ** 2, axis=(0, 1)) * (squares[0] > 0)))
+    rest = own[:, [not term.inner.is_Symbol or len(term.along) % 2 == 1 or not term.along for term in terms]]
+
+    def filtered(symbol: Callable[[Array], Array]) -> Array:
+        return column(fft.ifftn(symbol(k / typical) * s, axes=axes).real for k, s in zip(squares, spectra, strict=True))
+
+    for family in (lambda a: filtered(lambda k: k**a), lambda a: filtered(lambda k: np.expm1(-k * a**3))):
+
+        def chi2(a: float, family: Callable[[float], Array] = family) -> float:
+            both = np.column_stack([rest, regression.noise.whitened(family(a)[:, None])])
+            return float(np.sum((regression.target - both @ least_squares(both, regression.target)) ** 2))
+
+        yield family(optimize.minimize_scalar(chi2, bounds=(0.1, 1.9), options={"maxiter": 9}).x)

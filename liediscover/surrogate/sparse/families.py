@@ -1,0 +1,143 @@
+"""The functions that a term may hold beside a monomial, each with the ranges and the first guesses of its constants."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, product
+
+import numpy as np
+import sympy as sp
+
+from liediscover.notation.piecewise import Abs, sign
+from liediscover.surrogate.sparse.grammar import Grammar
+from liediscover.surrogate.weak.form import Design
+from liediscover.surrogate.weak.terms import CONSTANTS, Term
+from liediscover.symbolic.jets import monomials
+
+A, B, C = CONSTANTS
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A constant as a function of a free parameter θ: origin + unit × θ, or with `log` origin + unit × e^θ."""
+
+    unit: float = 1.0
+    origin: float = 0.0
+    log: bool = False
+
+    def value(self, theta: float) -> float:
+        return float(
+            self.origin + self.unit * (np.exp(np.clip(theta, -12, 12)) if self.log else np.clip(theta, -60, 60))
+        )
+
+    def theta(self, value: float) -> float:
+        share = (value - self.origin) / self.unit
+        return float(np.log(max(share, 1e-300))) if self.log else share
+
+
+@dataclass(frozen=True)
+class Family:
+    """`functions` share their constants. Each of `trials` has a θ for each of `scales`."""
+
+    functions: tuple[sp.Expr, ...]
+    scales: tuple[Scale, ...] = ()
+    trials: tuple[tuple[float, ...], ...] = ((),)
+
+    @property
+    def variables(self) -> set[sp.Symbol]:
+        return self.functions[0].free_symbols - set(CONSTANTS)
+
+    def constants(self, thetas: Sequence[float]) -> tuple[float, ...]:
+        return tuple(scale.value(theta) for scale, theta in zip(self.scales, thetas, strict=True))
+
+    def terms(self, carriers: Sequence[Term], inside: bool) -> list[Term]:
+        """Each function times each carrier, `inside` its derivative or as its coefficient."""
+        pairs = product(carriers, self.functions)
+        changes = ((term, {"inner": f * term.inner} if inside else {"factor": f}) for term, f in pairs)
+        return [replace(term, function=self.functions[0], **change) for term, change in changes]
+
+
+def families_of(grammar: Grammar, design: Design) -> Iterator[tuple[Family, list[Term]]]:
+    """Each family with its terms, simplest first."""
+    states, directions = grammar.states, grammar.directions
+    ranges = {z: (min(map(np.min, design.jets(z.name))), max(map(np.max, design.jets(z.name)))) for z in states}
+    ranges |= {z: grammar.data.extents[z.name] for z in grammar.space.symbols}
+    for z in grammar.space.symbols[: 1 + len(directions)]:
+        for family in (*_of_any(z, grammar.centred[z], *ranges[z]), *_of_axis(z, grammar.centred[z], *ranges[z])):
+            yield family, family.terms(grammar.carriers, inside=False)
+    # The highest degree of a monomial beside a function.
+    degree = 1 if directions or len(states) > 4 else 2
+    multipliers = [m.xreplace(grammar.centred) for m in monomials(tuple(states), degree)]
+    inverses = [1 / z for z in states if np.prod(ranges[z]) > 0 and not directions]
+    alongs = ("", *directions, *(2 * d for d in directions))
+    for z in states:
+        for family in (*_of_any(z, grammar.centred.get(z, z), *ranges[z]), *_of_state(z, *ranges[z])):
+            others = [each for each in inverses if not (family.scales or each.has(z))]
+            carriers = [Term(m, along) for m in multipliers + others for along in alongs if m == 1 or not along]
+            yield family, family.terms(carriers, inside=True)
+    for family in () if directions else _of_several(grammar.fields, grammar.centred, ranges):
+        yield family, family.terms(list(map(Term, multipliers[: 1 + len(states)])), inside=True)
+
+
+def waves(arguments: Sequence[sp.Expr], frequencies: Sequence[float]) -> Family:
+    """Products of a sinusoid in each of `arguments`, near these frequencies."""
+    phases = (c * z for c, z in zip(CONSTANTS, arguments, strict=False))
+    functions = tuple(sp.Mul(*each) for each in product(*((sp.sin(phase), sp.cos(phase)) for phase in phases)))
+    return Family(functions, tuple(Scale(each, log=True) for each in frequencies), ((0.0,) * len(frequencies),))
+
+
+def _grid(*values: Sequence[float]) -> tuple[tuple[float, ...], ...]:
+    return tuple(product(*values))
+
+
+def _of_any(z: sp.Symbol, centred: sp.Expr, low: float, high: float) -> Iterator[Family]:
+    span, distances = high - low, _grid((-3.5, -1.2, 0.7))
+    yield replace(waves([centred], [1 / span]), trials=_grid((0.3, 1.0, 1.5, 2.0, 2.4)))
+    yield Family((sp.exp(A * centred),), (Scale(1 / span),), _grid((-6, -1.5, 1.5, 6)))
+    yield Family((1 / (z + A),), (Scale(span, -low, log=True),), distances)
+    yield Family((1 / (A - z),), (Scale(span, high, log=True),), distances)
+    if low > 0 and centred == z:
+        yield Family((z**A,), (Scale(),), _grid((-1.5, -0.5, 0.5, 1.5, 2.5)))
+        yield Family((sp.log(z),))
+
+
+def _of_axis(z: sp.Symbol, centred: sp.Expr, low: float, high: float) -> Iterator[Family]:
+    yield Family(((z + A) ** B,), (Scale(high - low, -low, log=True), Scale()), _grid((-1.2,), (-1.5, -0.5, 0.5, 1.5)))
+
+
+def _of_state(z: sp.Symbol, low: float, high: float) -> Iterator[Family]:
+    span, size, middle = high - low, max(-low, high), Scale(high - low, (low + high) / 2)
+    if _is_angle(low, high):
+        yield from (Family((sp.sin(k * z), sp.cos(k * z))) for k in (1, 2))
+    yield Family((1 / (z**2 + A),), (Scale(size**2, log=True),), _grid((-5, -2.5, 0)))
+    yield Family(
+        (1 / (1 + sp.exp(A * (z - B))),), (Scale(1 / span, log=True), middle), _grid((1.4, 2.8), (-0.3, 0, 0.3))
+    )
+    yield Family((Abs(z - A),), (middle,), _grid((-0.3, -0.1, 0.1, 0.3)))
+    if low * high > 0:
+        yield Family((1 / z,))
+    if low > 0:
+        yield Family((1 / (1 + (z / A) ** B),), (Scale(high, log=True), Scale()), _grid((-1.6, -0.9, -0.3), (2.5, 5)))
+    elif high > 0:
+        yield from (Family((Abs(z),)), Family((sign(z),)))
+        yield Family((sp.tanh(A * z),), (Scale(1 / size, log=True),), _grid((0.5, 2, 3.5)))
+
+
+def _of_several(
+    fields: Sequence[sp.Symbol], centred: dict[sp.Symbol, sp.Expr], ranges: dict[sp.Symbol, tuple[float, float]]
+) -> Iterator[Family]:
+    for u, v in combinations(fields, 2):
+        if _is_angle(*ranges[u]) and _is_angle(*ranges[v]):
+            yield from (Family((sp.sin(angle), sp.cos(angle))) for angle in (u - v, u + v))
+        form, slopes = A * centred[u] + B * centred[v], tuple(Scale(1 / np.ptp(ranges[z])) for z in (u, v))
+        yield Family((sp.exp(form),), slopes, _grid((-1.5, 1.5), (-1.5, 1.5)))
+        yield Family((1 / (1 + sp.exp(form + C)),), (*slopes, Scale()), _grid((2,), (-2, 2), (-2, 0)))
+        if min(ranges[u][0], ranges[v][0]) >= 0:
+            yield Family((1 / (1 + A * u + B * v),), tuple(replace(s, log=True) for s in slopes), _grid((0, 2), (0, 2)))
+    for some in (*combinations(fields, 2), *combinations(fields, 3)):
+        yield Family((square := sp.Add(*(u**2 for u in some)),))
+        yield Family((square**A,), (Scale(),), _grid((-1.4, -0.6, 0.5)))
+
+
+def _is_angle(low: float, high: float) -> bool:
+    """Over a smaller range a sine is a straight line, and a larger one is unlikely to be an angle's."""
+    return 0.5 < high - low < 300

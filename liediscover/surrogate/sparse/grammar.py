@@ -1,0 +1,162 @@
+"""The terms that a law may hold, and the length of each one's description, in units of χ².
+
+A term costs log(rows) for its coefficient, and 2 log(the number of terms that are no more complex) for its choice.
+A function that is no polynomial costs once more for its choice, and log(rows) for each constant inside it.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement, permutations
+
+import numpy as np
+import sympy as sp
+
+from liediscover.data.trajectories import Trajectories
+from liediscover.notation.numbers import simplest
+from liediscover.surrogate.law import SPACE_ORDER
+from liediscover.surrogate.weak.terms import Term
+from liediscover.symbolic.jets import JetSpace, monomials, words
+
+# The highest degree in the fields under 0, 1, 2, ... derivatives in space: for one field, and for several.
+DEGREES = {True: (5, 5, 4, 2, 2), False: (3, 3, 3, 1, 1)}
+
+
+class Grammar:
+    """The fixed `terms` for the right side of `lhs`, with the user's `own` among them.
+
+    The `common` ones are those that a finer model most often adds. The `carriers` may have a coefficient that varies.
+    """
+
+    def __init__(self, data: Trajectories, lhs: Term, rows: int, own: Sequence[sp.Expr] = ()) -> None:
+        self.data, self.space, self.lhs, self.unit = data, data.space, lhs, float(np.log(rows))
+        self.directions = self.space.independent[1:]
+        self.fields = [sp.Symbol(name) for name in self.space.dependent]
+        # Far from zero, z and z² are nearly proportional, and any term could stand in for another.
+        self.centred = {z: z - centre(data, z.name) for z in self.space.symbols}
+        self.carriers = self._centred(self._carriers())
+        self.common = list(dict.fromkeys(self.carriers + self._centred(self._corrections())))
+        self.own = [term for term in map(self._of_user, own) if not set(term.inner.free_symbols) & self._solved]
+        plain = [*self.common, *self._centred(self._polynomials()), *self._drifts()]
+        self.terms = list(dict.fromkeys(plain + self.own))
+        self._complexities = np.sort([self.complexity(term) for term in dict.fromkeys(plain)])
+        self._costs: dict[tuple, float] = {}
+
+    def cost(self, term: Term) -> float:
+        """Without that of its function."""
+        key = term.inner, term.along, term.factor
+        if key not in self._costs:
+            rank = np.searchsorted(self._complexities, 1 if term in self.own else self.complexity(term), "right")
+            # Along one run the fields are functions of t and x, so those can imitate any other term.
+            imitates = len(self.data) == 1 and term.factor != 1 and term not in self.own
+            self._costs[key] = self.unit * (1 + imitates) + 2 * float(np.log(np.e * max(rank, 1)))
+        return self._costs[key]
+
+    def function_cost(self, term: Term) -> float:
+        if term.function is None:
+            return 0.0
+        variables = len({z for z in term.function.free_symbols if not z.name.startswith("_")})
+        return 2 * float(np.log(20 * len(self.fields) ** variables)) + self.unit * len(term.constants)
+
+    def length(self, terms: Iterable[Term]) -> float:
+        """The description length of a sum of `terms`. Those that share a function pay for it once."""
+        terms = list(terms)
+        functions = {(term.function, term.constants): self.function_cost(term) for term in terms}
+        return sum(map(self.cost, terms)) + sum(functions.values())
+
+    def complexity(self, term: Term) -> int:
+        """The degree of its polynomial part, and more for high derivatives and for powers of t and x."""
+        jets = [z for z in term.inner.free_symbols if self.space.is_jet(z.name)]
+        degree = _degree(term.inner) + (term.function is not None and not term.factor.has(*self.space.symbols))
+        order = len(term.along) + sum(self.space.order(z.name) for z in jets)
+        drift = _degree(term.factor) + 1 if term.factor != 1 and term.function is None else 0
+        late = 2 * term.along.startswith(self.lhs.along) + (term.along.count("t") > len(self.lhs.along))
+        return max(degree, 1) + max(order - (2 if degree < 2 else 1), 0) + drift + late
+
+    @property
+    def states(self) -> list[sp.Symbol]:
+        """The fields, and where a law is of second order without space, their rates."""
+        rates = [sp.Symbol(self.space.derivative(u.name, "t")) for u in self.fields]
+        return self.fields + rates * (len(self.lhs.along) == 2 and not self.directions)
+
+    @property
+    def _solved(self) -> set[sp.Symbol]:
+        return {sp.Symbol(self.space.derivative(u.name, self.lhs.along)) for u in self.fields}
+
+    def _of_user(self, expr: sp.Expr) -> Term:
+        factor, inner = expr.as_independent(*(z for z in expr.free_symbols if self.space.is_jet(z.name)), as_Add=False)
+        field, along = self.space.split(inner.name) if inner.is_Symbol else (None, "")
+        return Term(sp.Symbol(field) if field else inner, along, factor)
+
+    def _centred(self, terms: Iterable[Term]) -> list[Term]:
+        return [t if t.along and t.inner.is_Symbol else Term(t.inner.xreplace(self.centred), t.along) for t in terms]
+
+    def _carriers(self) -> Iterator[Term]:
+        yield Term(sp.S.One)
+        for along in ("", *self.directions, *(2 * d for d in self.directions), *["t"] * (len(self.lhs.along) == 2)):
+            yield from (Term(u, along) for u in self.fields)
+        if len(self.fields) == len(self.directions) == 1:
+            yield from (Term(self.fields[0] ** 2), Term(self.fields[0] ** 2, "x"), Term(self.fields[0], "xxx"))
+
+    def _corrections(self) -> Iterator[Term]:
+        """Squares of the states; in space inertia, mixed derivatives and higher orders."""
+        lhs, directions = self.lhs, self.directions
+        if not directions:
+            yield from map(Term, monomials(tuple(self.fields), 2))
+            return
+        alongs = [lhs.along + 2 * d for d in directions] + [order * d for order in range(3, 7) for d in directions]
+        alongs += ["tt"] if lhs.along == "t" else ["t" + d for d in directions]
+        yield from (Term(lhs.inner, along) for along in alongs)
+
+    def _polynomials(self) -> Iterator[Term]:
+        fields, directions, second = tuple(self.fields), self.directions, len(self.lhs.along) == 2
+        degrees = list(DEGREES[len(fields) == 1])
+        degrees[0] += len(fields) in (2, 3) and not directions
+        for along in words(directions, SPACE_ORDER):
+            yield from (Term(inner, along) for inner in monomials(fields, degrees[len(along)])[1:])
+        if second:
+            yield from (
+                Term(inner, "t") for inner in monomials(fields, 3 if len(fields) == 1 else 2 - bool(directions))[1:]
+            )
+            yield from (Term(u, "t" + 2 * d) for u in fields for d in directions)
+        # The derivatives that may be multiplied: slopes, or without space the rates.
+        for group in (directions or "t" * second,):
+            slopes = [sp.Symbol(self.space.derivative(u.name, d)) for d in group for u in fields]
+            yield from (Term(a * b) for a, b in combinations_with_replacement(slopes, 2))
+            pairs = permutations(fields, 2)
+            yield from (Term(a * sp.Symbol(self.space.derivative(b.name, d))) for a, b in pairs for d in group)
+            if len(group) == 1:
+                yield from (
+                    Term(each * slope**2) for u, slope in zip(fields, slopes, strict=True) for each in (u, slope)
+                )
+        if len(fields) == len(directions) == 1:
+            (u,), (slope,), curvature = fields, slopes, sp.Symbol(self.space.derivative(slopes[0].name, "x"))
+            yield from (Term(slope**2, "x"), Term(slope**3, "x"), Term(u * curvature), Term(u**2 * curvature))
+
+    def _drifts(self) -> Iterator[Term]:
+        for z in self.space.symbols[: len(self.space.independent)]:
+            powers = (1, 2, -1, -2) if np.prod(self.data.extents[z.name]) > 0 and self.centred[z] == z else (1, 2)
+            yield from (replace(term, factor=self.centred[z] ** power) for power in powers for term in self.carriers)
+
+
+def centre(data: Trajectories, name: str) -> sp.Rational:
+    """A round value amid a variable's range if that lies more than twice its width from zero, and else zero."""
+    low, high = data.extents[name]
+    return simplest((low + high) / 2, (high - low) / 2) if min(abs(low), abs(high)) > 2 * (high - low) else sp.S.Zero
+
+
+def is_mixed(term: Term, lhs: Term) -> bool:
+    """Whether `term` is a derivative of the left side, as u_txx is of u_t."""
+    return term.along.startswith(lhs.along)
+
+
+def _degree(expr: sp.Expr) -> int:
+    """Of the factors that are whole powers of a variable or of its difference from a number."""
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(expr))
+    plain = lambda base: len(base.free_symbols) == 1 and base.is_polynomial()  # noqa: E731
+    return sum(abs(int(exponent)) for base, exponent in powers if exponent.is_Integer and plain(base))
+
+
+def curved_along(space: JetSpace, terms: Iterable[Term]) -> set[str]:
+    """The directions in space along which some term has more than a first derivative."""
+    found = [space.split(z.name)[1] for term in terms for z in term.expression(space).free_symbols]
+    return {name for name in space.independent[1:] if any(word.count(name) > 1 for word in found)}

@@ -1,0 +1,151 @@
+"""What the data cannot show, however well a law fits them: doubts about laws that lie outside the grammar."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import sympy as sp
+from scipy import fft
+
+from liediscover.arrays import rms
+from liediscover.data.curvature import AZIMUTH, RADIUS, curved_axes
+from liediscover.notation.numbers import percent, rounded
+from liediscover.notation.pretty import pretty
+from liediscover.surrogate.law import Doubt
+from liediscover.surrogate.sparse.candidates import Selection
+from liediscover.surrogate.sparse.causes import nonlocal_share, recurrence
+from liediscover.surrogate.sparse.fit import SparseFit
+from liediscover.surrogate.weak.terms import Term
+from liediscover.symbolic.equation import expanded
+from liediscover.symbolic.jets import JetSpace, monomials
+from liediscover.symbolic.taylor import evaluate
+from liediscover.thresholds import SLIGHT, SMALL, SOLVER_ERROR
+
+
+def limits(fit: SparseFit, chosen: Selection, others: Sequence[Doubt]) -> Iterator[Doubt]:
+    """`others` are the doubts that the candidates raise."""
+    grammar, u = chosen.regression.grammar, chosen.lhs.inner
+    linear = [Term(u, order * d) for d in grammar.directions for order in range(4)]
+    nonlinear = list(map(Term, monomials(tuple(grammar.states), 2)))
+    # Data that fit a second law exactly, such as a few modes, fit many beyond the grammar too.
+    if chosen.unexplained <= SOLVER_ERROR and (rival := next((each for each in others if each.rival), None)):
+        yield doubt(chosen, [*chosen.law.terms, *linear], rival.share, rival.reason, rival=True)
+    if rests_on_time(chosen):
+        timed = [*_timed(chosen), Term(u**3), Term(u, factor=grammar.space.symbols[0])]
+        share = float(chosen.regression.shares([tuple(_timed(chosen).items())])[0])
+        reason = "along one run, a term in t cannot be told from an unknown function of the state"
+        yield doubt(chosen, [*nonlinear, *timed], share, reason, rival=share > SMALL + min(chosen.unexplained, SMALL))
+    if share := nonlocal_share(chosen):
+        reason = f"may be broken by {percent(share)}, by a nonlocal term that fits as well"
+        yield doubt(chosen, [*linear, Term(u**2)], share, reason)
+    yield from _of_strips(chosen)
+    yield from _of_curvature(chosen)
+    yield from _without_diffusion(fit, chosen) if grammar.directions else _of_one_orbit(fit, chosen)
+
+
+def rests_on_time(chosen: Selection) -> bool:
+    """Whether the law depends on t, and the data could not tell that from a function of the state.
+
+    They can if several runs share it, or if one comes back to its states at times when that term has other values.
+    """
+    timed, regression = _timed(chosen), chosen.regression
+    if not timed or len(regression.weak.data) > 1:
+        return False
+    return (
+        bool(regression.grammar.directions)
+        or recurrence(regression, regression.design.columns([tuple(timed.items())])[:, 0]) > 1 / 2
+    )
+
+
+def doubt(chosen: Selection, terms: Iterable[Term], share: float, reason: str, rival: bool = False) -> Doubt:
+    space = chosen.regression.weak.space
+    return Doubt(tuple((chosen.side, term.expression(space)) for term in terms), share, reason, rival)
+
+
+def named(space: JetSpace, terms: Iterable[Term]) -> str:
+    names = " and ".join(pretty(rounded(expanded(t.expression(space)).as_content_primitive()[1], 3)) for t in terms)
+    return "constant term" if names == "1" else f"term in {names}"
+
+
+def _timed(chosen: Selection) -> dict[Term, float]:
+    law, time = chosen.law, chosen.regression.weak.space.symbols[0]
+    curves = (pair for each in law.nuisances if each.along == time.name for pair in each.blend)
+    return {term: c for term, c in law.coefficients.items() if term.factor.has(time)} | dict(curves)
+
+
+def _of_strips(chosen: Selection) -> Iterator[Doubt]:
+    """A strip that was left out may show a term that the rest is too quiet for."""
+    lhs, parts = chosen.regression.design.columns([chosen.lhs])[:, 0], chosen.regression.noise.parts
+    for name in chosen.strips:
+        inside = parts[name].band[0] > parts[name].band[0].max() / 2
+        if rms(lhs[inside]) > 2 * rms(lhs[~inside]):
+            yield Doubt((), chosen.unexplained, f"holds for the quieter part of the data, but not for {name}")
+
+
+def _of_curvature(chosen: Selection) -> Iterator[Doubt]:
+    """On a curved grid, the terms that its metric adds to a Laplacian are to be expected, however small they look."""
+    data, u = chosen.regression.weak.data, chosen.lhs.inner
+    for name, kind in (curved := curved_axes(data)).items():
+        if kind != AZIMUTH and not chosen.exact:
+            z = sp.Symbol(name)
+            slope, bend = (1 / z, z**-2) if kind == RADIUS else (z, z**2)
+            terms = [Term(u, name, slope)]
+            terms += [Term(u, 2 * other, bend) for other in curved if other != name and curved[other] != RADIUS]
+            yield doubt(
+                chosen, terms, SLIGHT, f"holds only as far as the grid is flat, and '{data.keys[name]}' is {kind}"
+            )
+
+
+def _without_diffusion(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
+    """However small, diffusion changes the algebra. And a run that only drifts or fades solves many laws."""
+    space, u, terms = fit.data.space, chosen.lhs.inner, [term for each in fit.selections for term in each.law.terms]
+    if any(term.order(space) > 1 for term in terms):
+        return
+    diffusion = [Term(u, 2 * direction) for direction in space.independent[1:]]
+    still = all(term.order(space) == 0 for term in terms)
+    if all(term.inner.is_Atom and term.factor == 1 for term in terms) and (still or len(fit.data) == 1):
+        reason = "a single travelling wave or mode solves many laws"
+        yield doubt(chosen, [*diffusion, Term(u**2), Term(u**2, "x"), Term(u, "xxx")], 1.0, reason, rival=True)
+    elif still or chosen.unexplained > SOLVER_ERROR:
+        reason = "the data cannot rule out a slight diffusion, which only less noise or sharper starts would show"
+        yield doubt(chosen, diffusion, max(chosen.unexplained, SOLVER_ERROR), reason, rival=still)
+
+
+def _of_one_orbit(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
+    """A series says nothing of its law off its orbit. One cycle may be driven, unless a nonlinear law fits it closely."""
+    space, design = fit.data.space, chosen.regression.design
+    states = tuple(
+        sp.Symbol(space.derivative(c.lhs.inner.name, "t" * k)) for c in fit.selections for k in range(len(c.lhs.along))
+    )
+    terms = list(map(Term, monomials(states, 2)))
+    if _repeats(fit) and (fit.equation.is_linear or not fit.settled or fit.residual > SLIGHT):
+        reason = "the record repeats one cycle, which an unrecorded drive could cause as well"
+        yield doubt(chosen, [*terms, Term(sp.S.One, factor=space.symbols[0])], 1.0, reason, rival=True)
+        return
+    values = {z.name: np.concatenate([each.ravel() for each in design.jets(z.name)]) for z in states}
+    points = {name: (a[:: 1 + len(a) // 4000] - a.mean()) / (a.std() or 1) for name, a in values.items()}
+    columns = np.array([evaluate(term.inner, points) for term in terms[1:]])
+    weights = np.linalg.eigh(np.atleast_2d(np.cov(columns)))[1][:, 0]
+    slopes = [weights @ [evaluate(term.inner.diff(z), points) for term in terms[1:]] for z in states]
+    # The distance from the nearest quadric, to first order.
+    if (weights @ columns).std() < SLIGHT * np.sqrt(len(states)) * rms(np.array(slopes)):
+        yield doubt(chosen, terms, 1.0, "the states keep to one orbit or surface, and many laws agree there", True)
+
+
+def _repeats(fit: SparseFit) -> bool:
+    """Whether there is one run, whose first third comes again in its second half."""
+    if len(fit.data) > 1:
+        return False
+    times, (values,) = fit.data.blocks[0].axes[0].points, fit.measurement.smooth.values[0]
+    even = np.linspace(times[0], times[-1], 6 * len(times))
+    record = np.array([np.interp(even, times, (u - u.mean()) / (u.std() or 1)) for u in values])
+    start, later = record[:, : len(even) // 3], record[:, len(even) // 3 :]
+    length, size = start.shape[1], fft.next_fast_len(later.shape[1])
+    overlaps = fft.irfft(np.sum(fft.rfft(later, size) * fft.rfft(start, size).conj(), axis=0), size)[
+        length // 2 : later.shape[1] - length
+    ]
+    sums = np.cumsum(np.append(0, np.sum(later**2, axis=0)))
+    energies = (sums[length:] - sums[:-length])[length // 2 : -1]
+    return bool(
+        np.min(energies - 2 * overlaps + np.sum(start**2))
+        < SLIGHT**2 / 4 * np.sum((start - start.mean(axis=1, keepdims=True)) ** 2)
+    )

@@ -1,0 +1,172 @@
+"""The proposer of open-form terms: it scans each family coarsely, and fits the constants by variable projection."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from scipy import linalg, optimize
+
+from liediscover.arrays import Array
+from liediscover.surrogate.sparse.families import Family, families_of, waves
+from liediscover.surrogate.sparse.grammar import Grammar, is_mixed
+from liediscover.surrogate.sparse.score import Candidate, Regression
+from liediscover.surrogate.sparse.subsets import least_squares
+from liediscover.surrogate.weak.form import Design
+from liediscover.surrogate.weak.terms import Column, Term
+
+
+class OpenTerms:
+    """Remembers the family of each function that it has proposed."""
+
+    def __init__(self, grammar: Grammar, design: Design) -> None:
+        self._grammar, self._design = grammar, design
+        self.families: dict[sp.Expr, Family] = {}
+
+    @cached_property
+    def _offers(self) -> list[tuple[Family, list[Term]]]:
+        offers = list(families_of(self._grammar, self._design))
+        self.families |= {family.functions[0]: family for family, _ in offers}
+        return offers
+
+    def proposed(self, regression: Regression, law: Candidate) -> list[list[Term]]:
+        """Sets of terms that may hold a better law than `law`.
+
+        Each family is tried beside `law`, beside the part of it that cannot be the family's power series, and beside
+        all linear and all quadratic terms.
+        """
+        grammar = regression.grammar
+        plain = [term for term in grammar.terms if term.factor == 1 and not is_mixed(term, grammar.lhs)]
+        linear, quadratic = ([term for term in plain if grammar.complexity(term) <= k] for k in (1, 2))
+        bases: dict[tuple, Array] = {}
+        scans: list[list[tuple[float, list[Term], list[Term]]]] = [[], [], [], []]
+        for family, terms in (*self._offers, *self._peaks(regression, law)):
+            trials = [[replace(term, constants=family.constants(each)) for term in terms] for each in family.trials]
+            columns = regression.columns([term for trial in trials for term in trial], keep=False)
+            sizes = np.linalg.norm(columns, axis=0)
+            columns = columns / np.where(sizes > 0, sizes, 1)
+            rest = [term for term in law.terms if not _may_expand(term, family)]
+            rest = list(dict.fromkeys([Term(sp.S.One), *rest]))
+            for scan, base, most in zip(scans, (list(law.terms), rest, linear, quadratic), (2, 3, 2, 99), strict=True):
+                if (key := tuple(base)) not in bases:
+                    bases[key] = _orthonormal(regression.columns(base))
+                left, target = (a - bases[key] @ (bases[key].T @ a) for a in (columns, regression.target))
+                alone = (base is not linear or {t.inner, t.factor} & {*family.functions} for t in terms)
+                costs = np.array([grammar.cost(t) if fits else np.inf for t, fits in zip(terms, alone, strict=True)])
+                fits = [_greedy(regression, each, target, costs, most) for each in np.split(left, len(trials), axis=1)]
+                best = int(np.argmin([score for score, _ in fits]))
+                if chosen := [trials[best][j] for j in fits[best][1]]:
+                    score = fits[best][0] + grammar.length(base) + grammar.function_cost(chosen[0])
+                    scan.append((score, base + chosen, trials[best]))
+        # A fit of constants takes some dozens of passes over the data.
+        count = int(np.clip(3e5 / sum(block.values[:, 0].size for block in grammar.data.blocks), 3, 10))
+        count *= 3 if regression.temperature(law) > 10 and not grammar.directions else 1
+        found = []
+        for scan in scans:
+            fitted = []
+            for _, terms, offered in sorted(scan, key=lambda each: each[0])[:count]:
+                terms = self.polished(regression, terms, only=offered[0])
+                whole = [replace(term, constants=terms[-1].constants) for term in offered]
+                fitted.append((regression.fit(terms).score, terms, whole))
+            fitted.sort(key=lambda each: each[0])
+            found += [terms for _, terms, _ in fitted[:6]] + [terms + whole for _, terms, whole in fitted[:2]]
+        return found
+
+    def polished(
+        self, regression: Regression, terms: Sequence[Term], fixed: Sequence[Column] = (), only: Term | None = None
+    ) -> list[Term]:
+        """`terms` with the constants of least χ² beside the `fixed` columns; or with `only` those of one term fitted."""
+        keys = dict.fromkeys((term.function, term.constants) for term in ([only] if only else terms) if term.constants)
+        if not keys:
+            return list(terms)
+        families = [self.families[function] for function, _ in keys]
+        start = [
+            s.theta(c)
+            for f, (_, values) in zip(families, keys, strict=True)
+            for s, c in zip(f.scales, values, strict=True)
+        ]
+        moving = [term for term in terms if (term.function, term.constants) in keys]
+        basis = _orthonormal(regression.columns([*(term for term in terms if term not in moving), *fixed]))
+        target = regression.target - basis @ (basis.T @ regression.target)
+
+        def moved(some: Sequence[Term], steps: Array) -> list[Term]:
+            parts = np.split(start + steps - 1, np.cumsum([len(family.scales) for family in families]))
+            values = {key: family.constants(part) for key, family, part in zip(keys, families, parts, strict=False)}
+            return [replace(t, constants=values.get((t.function, t.constants), t.constants)) for t in some]
+
+        def misses(steps: Array) -> Array:
+            columns = regression.columns(moved(moving, steps), keep=False)
+            columns -= basis @ (basis.T @ columns)
+            return target - columns @ least_squares(columns, target)
+
+        # The steps start from one, since MINPACK scales its differences and its first step by them.
+        options = {"ftol": 1e-4, "xtol": 1e-11, "epsfcn": 1e-12, "factor": 0.5, "maxfev": 20 * (1 + len(start))}
+        return moved(
+            terms,
+            optimize.leastsq(misses, np.ones(len(start)), full_output=True, diag=np.ones(len(start)), **options)[0],
+        )
+
+    def _peaks(self, regression: Regression, law: Candidate) -> Iterator[tuple[Family, list[Term]]]:
+        """The sinusoids in t and x at the peak of the periodogram of the residual times each carrier."""
+        grammar, weak = regression.grammar, regression.weak
+        steady = regression.misses(regression.fit([term for term in law.terms if term.factor == 1]))
+        first = [each.centres for each in weak.operators[0].bumps]
+        grids = [
+            np.arange(-(n := min(3 * len(c) // 2, 600)), n + 1) * 2 * np.pi / (3 * (np.ptp(c) or np.inf)) for c in first
+        ]
+        phases = [
+            [np.exp(1j * np.outer(b.centres - c[0], g)) for b, c, g in zip(each.bumps, first, grids, strict=True)]
+            for each in weak.operators
+        ]
+        found: dict[tuple, list[Term]] = {}
+        for misses, carrier in ((m, c) for m in (steady, regression.misses(law)) for c in grammar.carriers):
+            spectrum = np.zeros([len(grid) for grid in grids], complex)
+            for rows, each in zip(weak.split(misses * regression.design.columns([carrier])[:, 0]), phases, strict=True):
+                part = rows.sum(axis=0)
+                for matrix in each:
+                    part = np.tensordot(part, matrix, axes=(0, 0))
+                spectrum += part
+            where = np.unravel_index(np.abs(spectrum).argmax(), spectrum.shape)
+            peak = [
+                (z, abs(grid[i])) for z, grid, i in zip(grammar.space.symbols, grids, where, strict=False) if grid[i]
+            ]
+            # The other terms absorb part of a slow wave, which can move the peak off an axis or onto it.
+            for some in dict.fromkeys([tuple(peak[: len(Term(sp.S.One).values) + 3]), *((each,) for each in peak)]):
+                found.setdefault(some, []).append(carrier)
+        for some, carriers in found.items():
+            if some:
+                family = waves([grammar.centred[z] for z, _ in some], [frequency for _, frequency in some])
+                self.families.setdefault(family.functions[0], family)
+                yield family, family.terms(list(dict.fromkeys(carriers)), inside=False)
+
+
+def _may_expand(term: Term, family: Family) -> bool:
+    """Whether `term` could stand in for a member of `family`, as a power of its variable or another function of it."""
+    if term.function is not None and term.function.free_symbols & family.variables:
+        return True
+    nonlinear = not term.inner.is_Atom and term.inner.free_symbols & family.variables
+    return bool(term.factor != 1 and term.function is None) or bool(nonlinear and len(term.inner.free_symbols) == 1)
+
+
+def _orthonormal(columns: Array) -> Array:
+    return linalg.orth(columns / (np.linalg.norm(columns, axis=0) + 1e-300), 1e-11) if columns.size else columns
+
+
+def _greedy(regression: Regression, columns: Array, target: Array, costs: Array, most: int) -> tuple[float, list[int]]:
+    """The score and the columns of a forward selection of at least one of `columns`, which had unit length.
+
+    If there is room for all of them, all that lower χ² are taken.
+    """
+    gram, overlaps, chi2 = columns.T @ columns, target @ columns, float(target @ target)
+    chosen: list[int] = []
+    score = np.inf
+    while len(chosen) < min(most, len(costs)) and (usable := gram.diagonal() > 1e-14 * (1 + bool(chosen) * 1e2)).any():
+        left = (chi2 - overlaps**2 / np.where(usable, gram.diagonal(), 1)).clip(0)
+        scores = np.where(usable, regression.deviance(left) + costs[chosen].sum() + costs, np.inf)
+        j = int(scores.argmin())
+        if scores[j] >= score and most < 99:
+            break
+        score, chi2, chosen, pivot = min(score, scores[j]), left[j], [*chosen, j], gram[j] / gram[j, j]
+        gram, overlaps = gram - np.outer(pivot, gram[j]), overlaps - pivot * overlaps[j]
+    return float(score), chosen
