@@ -51,9 +51,7 @@ def graded(found: Findings, law: Law, of_core: list[Generator], judge: Criterion
     )
     unrivalled = shared(of_core, uncertainty.core or equation, rivals) + shared(candidates, equation, rivals)
     approximate = beyond(certain, filter(_worth_listing, unrivalled), points)
-    # A rival may lack the very terms that the core lacks.
-    open_ = candidates + of_core * any(each.rival for each in uncertainty.small)
-    undecided = beyond(certain + unrivalled, filter(_worth_listing, open_), points)
+    undecided = beyond(certain + unrivalled, filter(_worth_listing, candidates + of_core), points)
 
     def explained(generator: Generator) -> Generator:
         doubt = objection(generator.components, equation, uncertainty, survival) or UNPROVED

@@ -60,32 +60,25 @@ def offset_levels(block: Block) -> Array:
     return np.array(levels)
 
 
-def flicker_levels(block: Block) -> Array:
-    """Shape (field, 2): the standard deviations of a gain and of a baseline that change from frame to frame."""
+def flicker_levels(block: Block, white: Array) -> Array:
+    """Shape (field, 2): the standard deviations of a gain and of a baseline that change from frame to frame.
+
+    Each is zero unless it is white in time, and well above what the fields' `white` noise would give.
+    """
     levels = np.zeros((block.values.shape[1], 2))
     for i, field in enumerate(block.values.swapaxes(0, 1)):
-        rough, coarser = (_rough(block, i, 1, less) for less in (0, 2))
-        patterns = (field, np.ones_like(field))
-        found = [_shared_by_frames(rough, coarser, pattern) for pattern in patterns]
-        best = int(np.argmax([level * rms(pattern) for level, pattern in zip(found, patterns, strict=True)]))
-        levels[i, best] = found[best]
+        frames = field.reshape(*field.shape[:2], -1)
+        rough, coarser = (_rough(block, i, 1, less).reshape(frames.shape) for less in (0, 2))
+        # The mean of the neighbouring frames has none of a frame's own noise.
+        around = (np.roll(frames, 1, axis=1) + np.roll(frames, -1, axis=1))[:, 1:-1] / 2
+        for j, pattern in enumerate((around, np.ones_like(around))):
+            sizes = np.sum(pattern**2, axis=2) + 1e-100
+            fine, coarse = (np.sum(each[:, 1:-1] * pattern, axis=2) / np.sqrt(sizes) for each in (rough, coarser))
+            # Neighbouring differences overlap, so only about a quarter of them are independent.
+            chance = white[i] ** 2 * (1 + SHARED * np.sqrt(8 / fine.size))
+            if np.mean(fine**2) > chance and np.median(np.abs(coarse)) <= WHITE * np.median(np.abs(fine)):
+                levels[i, j] = np.sqrt((np.mean(fine**2) - white[i] ** 2) / sizes.mean())
     return levels
-
-
-def _shared_by_frames(rough: Array, coarser: Array, pattern: Array) -> float:
-    """The size of the multiple of `pattern` that the two halves of a frame share, if it is white in time."""
-
-    def multiples(values: Array) -> list[Array]:
-        halves = (np.array_split(each.reshape(*each.shape[:2], -1), 2, axis=2) for each in (values, pattern))
-        fitted = ((v * p).sum(axis=2) / ((p**2).sum(axis=2) + 1e-100) for v, p in zip(*halves, strict=True))
-        # The pattern holds the same noise as the values, which adds the same to each frame.
-        return [each - np.median(each, axis=1, keepdims=True) for each in fitted]
-
-    (left, right), (coarse_left, coarse_right) = multiples(rough), multiples(coarser)
-    # Neighbouring differences overlap, so only about a quarter of them are independent.
-    agree = np.mean(np.sign(left * right)) * np.sqrt(left.size / 4) > SHARED
-    white = np.median(np.abs(coarse_left + coarse_right)) <= WHITE * np.median(np.abs(left + right))
-    return float(np.sqrt(max(np.mean(left * right), 0))) if agree and white else 0.0
 
 
 def _quietest(block: Block, field: int) -> int:

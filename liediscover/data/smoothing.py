@@ -5,8 +5,7 @@ from dataclasses import replace
 from math import prod
 
 import numpy as np
-from scipy import fft, sparse
-from scipy.sparse.linalg import splu
+from scipy import fft, linalg
 
 from liediscover.arrays import Array, along
 from liediscover.data.noise import differences, noise_levels
@@ -25,10 +24,13 @@ BANDS, RIPPLE = 16, 1e-3
 
 
 class Smoother:
-    """Projects each field, axis by axis, onto the smooth modes that stand out from its noise."""
+    """Projects each field, axis by axis, onto the smooth modes that stand out from its noise.
 
-    def __init__(self, block: Block) -> None:
-        white = noise_levels(block)
+    That is white, and of the size that differences show unless each field's `levels` are given.
+    """
+
+    def __init__(self, block: Block, levels: Array | None = None) -> None:
+        white = noise_levels(block) if levels is None else levels
         self.bases: list[dict[int, Array]] = [{} for _ in white]
         noisy = [i for i, level in enumerate(white) if level > HARMLESS * block.values[:, i].std()]
         self._filters = {i: _filter(block, i, white[i]) for i in noisy if len(block.axes) == 1}
@@ -58,14 +60,22 @@ class Smoother:
 
 def _filter(block: Block, field: int, noise: float) -> Callable[[Array], Array]:
     """Whittaker's smoother, as stiff as Stein's estimate of its error allows. A series may hold too many modes."""
-    values, rough = block.values[:, field].T, differences(block.axes[0], STIFF_ORDER)
-    probe, penalty = np.random.default_rng(0).choice([-1.0, 1.0], values.shape), (rough.T @ rough).tocsc()
+    rough = differences(block.axes[0], STIFF_ORDER)
+    penalty = rough.T @ rough
+    band = np.array([np.pad(penalty.diagonal(-k), (0, k)) for k in range(STIFF_ORDER + 1)])
 
-    def risk(solve: Callable[[Array], Array]) -> float:
+    def solver(stiffness: float, band: Array) -> Callable[[Array], Array]:
+        factor = linalg.cholesky_banded(stiffness * band + np.eye(len(band), 1), lower=True)
+        return lambda values: linalg.cho_solve_banded((factor, True), values, check_finite=False)
+
+    values = block.values[:, field].T
+    probe = np.random.default_rng(0).choice([-1.0, 1.0], values.shape)
+
+    def risk(stiffness: float) -> float:
+        solve = solver(stiffness, band)
         return float(np.sum((values - solve(values)) ** 2) + 2 * noise**2 * np.sum(probe * solve(probe)))
 
-    unit = sparse.eye_array(len(values), format="csc")
-    return min((splu(unit + stiffness * penalty, "NATURAL").solve for stiffness in STIFFNESSES), key=risk)
+    return solver(min(STIFFNESSES, key=risk), band)
 
 
 def _modes(axis: Axis) -> Array:

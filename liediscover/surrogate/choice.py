@@ -20,7 +20,7 @@ from liediscover.surrogate.sparse.causes import cause
 from liediscover.surrogate.sparse.doubts import leeway, uncertainty
 from liediscover.surrogate.sparse.fit import SparseFit, fit_sparse
 from liediscover.symbolic.user_terms import read_terms
-from liediscover.thresholds import CLEAN, CLEAR_GAP, NO_LAW, TIE
+from liediscover.thresholds import CLEAN, CLEAR_GAP, NO_LAW, SMALL, TIE
 from liediscover.training.setup import Setup
 
 # A term under this share of the left side only corrects the others.
@@ -121,5 +121,7 @@ def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Law:
 
 
 def _is_chance(chosen: Selection) -> bool:
-    """Whether the law scores no better than none at all."""
-    return chosen.regression.fit([]).score < chosen.law.score + TIE
+    """Whether the law scores no better than none, or may only relate the noise in one term to that in another."""
+    data = chosen.regression.data
+    drowned = bool((data.levels[0] > data.spreads / 2).all()) and chosen.unexplained > SMALL
+    return drowned or chosen.regression.fit([]).score < chosen.law.score + TIE

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from joblib import Parallel, delayed
 
-from tools.benchmarks import calibration, discovery, equations, noise, scaling, series, solvers, tagging, typed
+from tools.benchmarks import calibration, discovery, equations, noise, outside, scaling, series, solvers, tagging, typed
 from tools.benchmarks.jobs import Job, run
 from tools.benchmarks.tables import with_table
 
@@ -20,6 +20,7 @@ SECTIONS = {
     "noise": (noise.jobs, noise.noise_table),
     "calibration": (calibration.jobs, calibration.calibration_table),
     "wider": (calibration.wider_jobs, calibration.calibration_table),
+    "outside": (outside.jobs, outside.outside_table),
     "series": (series.jobs, series.series_table),
     "scaling": (scaling.jobs, scaling.scaling_table),
     "solvers": (solvers.jobs, solvers.solver_table),

@@ -1,23 +1,24 @@
 """The search for one equation, and the set of candidates that survives it. Proposers suggest; the score decides."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
 import sympy as sp
 
+from liediscover.arrays import triangular
 from liediscover.surrogate.sparse.grammar import Grammar, is_mixed
 from liediscover.surrogate.sparse.noise import MISFIT
 from liediscover.surrogate.sparse.open_terms import OpenTerms
 from liediscover.surrogate.sparse.schemes import scheme_laws
 from liediscover.surrogate.sparse.score import Candidate, Regression, linearised, pilot, shared_sources, unexplained
-from liediscover.surrogate.sparse.sources import DRIFT, Measurement
+from liediscover.surrogate.sparse.sources import DRIFT, KNEES, PATTERN, Measurement
 from liediscover.surrogate.sparse.subsets import MOST_TERMS, SubsetSearch
 from liediscover.surrogate.sparse.variation import varying_laws
 from liediscover.surrogate.weak.terms import Term
-from liediscover.thresholds import RESIDUAL_FLOOR, SLIGHT, SMALL, SOLVER_ERROR
+from liediscover.thresholds import NO_LAW, RESIDUAL_FLOOR, SLIGHT, SMALL, SOLVER_ERROR, TIE
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Selection:
     def rough(self) -> bool:
         """Whether the law leaves more than noise and a solver's error, which is largest under narrow bumps."""
         noise, misfit = self.regression.noise, self.regression.misfit
-        if DRIFT in noise.variances:
+        if {DRIFT, PATTERN} & set(noise.variances):
             misfit = max(misfit, self.unexplained)
         return misfit > SOLVER_ERROR and not self.exact and max(self.unexplained, misfit / 10) > SOLVER_ERROR
 
@@ -75,7 +76,7 @@ class Search:
     def __init__(self, data: Measurement, lhs: Term, own: Sequence[sp.Expr] = ()) -> None:
         self.data, self.grammar, self.sources = data, Grammar(data.weak.data, lhs, data.weak.size, own), data.sources
         self.open_terms, self.widened, pilots = OpenTerms(self.grammar, data.smooth), False, list[Selection]()
-        while len(pilots) < 3 and not (pilots and pilots[-1].residual < SLIGHT):
+        while len(pilots) < len(KNEES) and not (pilots and pilots[-1].residual < SLIGHT):
             regression = pilot(data, self.grammar, len(pilots))
             pilots.append(Selection(regression, self._round(regression, [Candidate()], False)))
         first = min(pilots, key=lambda each: each.law.score)
@@ -94,7 +95,31 @@ class Search:
                 break
         if self.chosen.rough:
             self._widen_noise()
+        if self.chosen.unexplained <= SOLVER_ERROR:
+            self.chosen = replace(self.chosen, candidates=[*self.chosen.candidates, *self._equivalents()])
         return self.chosen
+
+    def _equivalents(self) -> Iterator[Candidate]:
+        """Laws that fit as closely with up to three other terms in place of one. Poor data obey many."""
+        regression, law = self.chosen.regression, self.chosen.law
+        # Products of slopes would only spell the same law in another way.
+        others = [
+            t for t in self.grammar.terms if t.inner.free_symbols <= {*self.grammar.fields} and t not in law.terms
+        ]
+        others = [term for term in others if term.factor == 1 and "t" not in term.along]
+        both = triangular(np.column_stack([regression.columns([*law.columns, *others]), regression.target]))
+        both[:, :-1] /= np.linalg.norm(both[:, :-1], axis=0) + 1e-300
+        costs = np.array([self.grammar.cost(term) for term in others])
+        for j, term in enumerate(law.terms):
+            basis = np.linalg.qr(np.delete(both[:, : len(law.columns)], j, axis=1))[0]
+            rest = (both - basis @ (basis.T @ both))[:, len(law.columns) :]
+            rest[:, :-1] *= np.linalg.norm(rest[:, :-1], axis=0) > 1e-8
+            subset = SubsetSearch(rest[:, :-1], rest[:, -1], regression.deviance, costs / 10).run(most=3).ranked()[0]
+            rival = regression.fit([*(t for t in law.terms if t != term), *(others[k] for k in subset)], law.nuisances)
+            # The integrals of higher derivatives are less accurate.
+            exact = regression.residual(rival) < min(100 * self.chosen.residual, RESIDUAL_FLOOR)
+            if subset and (exact or rival.score - rival.cost < law.score - law.cost + TIE):
+                yield replace(rival, score=law.score + TIE)
 
     def settle(self, wide: bool = False) -> Selection:
         """Iterate until the law keeps its form. A `wide` search starts with the suggestions of every proposer."""
@@ -137,11 +162,22 @@ class Search:
         return Selection(regression, [law, *(regression.fit(each.terms, each.nuisances) for each in candidates[1:24])])
 
     def _widen_noise(self) -> None:
-        if not self.widened:
-            self.widened, chosen = True, self.chosen
-            self.sources = [*self.sources, *shared_sources(chosen.regression, chosen.law)]
-            self.chosen = self._about(chosen.candidates, chosen.regression.noise.variances)
-            self.settle()
+        """Add the parts of the noise model that differences do not measure.
+
+        Such noise in a term can hide that term from a poor law. So the fit then starts again from all common ones.
+        """
+        if self.widened:
+            return
+        self.widened, before = True, self.chosen
+        if before.unexplained > NO_LAW / 2 and self.grammar.directions:
+            start = pilot(self.data, self.grammar, 1).fit(
+                list(dict.fromkeys([*self.grammar.carriers, *before.law.terms]))
+            )
+            regression = linearised(self.data, self.grammar, start, self.sources, before.regression.noise.variances)
+            self.chosen = Selection(regression, [start, *before.candidates])
+        self.sources = [*self.sources, *shared_sources(self.chosen.regression, self.chosen.law)]
+        self.chosen = self._about(self.chosen.candidates, self.chosen.regression.noise.variances)
+        self.settle()
 
     def _round(self, regression: Regression, earlier: Sequence[Candidate], wide: bool) -> list[Candidate]:
         polished, best = self.open_terms.polished, earlier[0]
@@ -160,8 +196,10 @@ class Search:
             found = self._subsets(regression, sets + [list(each.terms) for each in found[:12]])
         if wide or any(each.term for each in best.nuisances):
             found += varying_laws(regression, found[0], best)
-        if wide or any(each.scheme for each in best.nuisances):
-            found += scheme_laws(regression, [*found, best])
+        slight = found and min(regression.shares(found[0].columns, found[0].weights)) < SLIGHT and best.terms
+        found = [each for each in found if all(map(self.grammar.varies, each.terms))]
+        if wide or slight or any(each.scheme for each in best.nuisances):
+            found += scheme_laws(regression, [*found[:1], best])
         found += [regression.fit(each.terms, each.nuisances) for each in earlier[:4] if each.nuisances]
         found = [each for each in found if is_evolution(regression, each)] or [regression.fit([Term(sp.S.One)])]
         found.sort(key=lambda each: (round(each.score, 6), each.chi2))

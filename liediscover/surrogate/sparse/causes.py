@@ -20,15 +20,13 @@ def cause(chosen: Selection) -> str:
     regression, law = chosen.regression, chosen.law
     misses, name = regression.misses(law), chosen.lhs.inner
     rows = regression.raw - regression.design.columns(law.columns) @ law.weights
+    if (regression.data.levels[0] > regression.data.spreads / 2).all() or not (chosen.rough or nonlocal_share(chosen)):
+        return f"the noise in {name} is as large as its changes; longer or more records would help"
     if nonlocal_share(chosen):
         return f"a nonlocal term, such as a mean of {name} or a fractional derivative, fits at least as well"
-    if not chosen.rough:
-        return f"the noise in {name} is as large as its changes; longer or more records would help"
     first = regression.weak.split(misses)[0]
-    if (
-        abs(np.mean(first[:, 1:] * first[:, :-1])) < 2 * SMALL * np.mean(first**2)
-        and np.mean(first**4) < 5 * np.mean(first**2) ** 2
-    ):
+    white = abs(np.mean(first[:, 1:] * first[:, :-1])) < 2 * SMALL * np.mean(first**2)
+    if white and np.mean(first**4) < 5 * np.mean(first**2) ** 2 and regression.noise.noise_rows < len(misses) / 2:
         return f"what is left of {name} is uncorrelated in time, as random forcing or unordered frames would leave it"
     if regression.grammar.directions:
         parts = (

@@ -100,21 +100,22 @@ def _of_rivals(chosen: Selection, unseen: float) -> Iterator[Doubt]:
     regression, law, space = chosen.regression, chosen.law, chosen.regression.weak.space
     own, common = {replace(t, constants=()): c for t, c in law.coefficients.items()}, regression.grammar.common
     for rival in (each for each in chosen.candidates[1:] if each.score <= law.score + TIE):
-        new = [term for term in rival.terms if replace(term, constants=()) not in own]
         changes = {t: rival.coefficients.get(t, 0) - law.coefficients.get(t, 0) for t in (*law.terms, *rival.terms)}
-        moved = {t: change for t, change in changes.items() if abs(change) > UNSEEN * abs(law.coefficients.get(t, 0))}
+        sizes = dict(zip(changes, regression.shares(list(changes), np.array([*changes.values()])), strict=True))
+        moved = {
+            t: c
+            for t, c in changes.items()
+            if abs(c) > UNSEEN * abs(law.coefficients.get(t, 0)) and sizes[t] > SOLVER_ERROR / 10
+        }
         parts = [expanded(change * term.expression(space)).evalf() for term, change in moved.items()]
+        new = [term for term in moved if replace(term, constants=()) not in own]
         if not new or _cancel(parts):
             continue
         gone = [term for term in law.terms if term not in rival.terms]
-        rarer = bool(gone) and not chosen.exact and set(gone) <= set(common) and not set(new) <= set(common)
-        share = float(
-            max(
-                regression.shares(
-                    [tuple(changes.items())] if rarer else list(moved), 1 if rarer else np.array([*moved.values()])
-                )
-            )
+        rarer = (
+            bool(gone) and chosen.unexplained > SOLVER_ERROR and rival.cost > law.cost and not set(new) <= set(common)
         )
+        share = float(regression.shares([tuple(changes.items())])[0] if rarer else max(map(sizes.__getitem__, moved)))
         if share <= (unseen if rarer else SOLVER_ERROR):
             continue
         if not gone:

@@ -55,7 +55,7 @@ def estimate(chosen: Selection) -> Estimate:
     ]
     rounded = regression.fit(terms, law.nuisances) if exact else law
     # Akaike weights: the variance between the candidates that hold a term adds to that within the best.
-    near = [each for each in chosen.candidates if each.score < law.score + 2 * TIE]
+    near = [each for each in chosen.candidates if each.score < law.score + 2 * TIE and not chosen.exact] or [law]
     odds = np.exp(np.minimum(law.score - np.array([each.score for each in near]), 0) / 2)
     shifts = np.array([[c.coefficients.get(t, v) - v for t, v in law.coefficients.items()] for c in near])
     errors = np.sqrt(full.diagonal()[:count] + odds @ shifts**2 / odds.sum())

@@ -28,7 +28,9 @@ def notes(chosen: Selection) -> Iterator[str]:
         yield f"the {what} in {each.lhs} {how}, {ends}; the law shows its mean, and no claim rests on that"
     field = noise.weak.space.dependent.index(name)
     sizes = {
-        each.name: rms(np.asarray(each.sizes[0][field])) for each in chosen.regression.data.sources if not chosen.exact
+        each.name: rms(np.asarray(each.sizes[0][field]))
+        for each in chosen.regression.data.sources
+        if each.name in noise.variances and not chosen.exact
     }
     if sizes.get(OFFSETS):
         yield f"each sensor of {name} has an offset of about {sizes[OFFSETS]:.1g}, which the fit allows for"

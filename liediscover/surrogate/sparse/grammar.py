@@ -16,6 +16,8 @@ from liediscover.notation.numbers import simplest
 from liediscover.surrogate.law import SPACE_ORDER
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.jets import JetSpace, monomials, words
+from liediscover.symbolic.taylor import evaluate
+from liediscover.thresholds import SOLVER_ERROR
 
 # The highest degree in the fields under 0, 1, 2, ... derivatives in space: for one field, and for several.
 DEGREES = {True: (5, 5, 4, 2, 2), False: (3, 3, 3, 1, 1)}
@@ -46,8 +48,8 @@ class Grammar:
         key = term.inner, term.along, term.factor
         if key not in self._costs:
             rank = np.searchsorted(self._complexities, 1 if term in self.own else self.complexity(term), "right")
-            # Along one run the fields are functions of t and x, so those can imitate any other term.
-            imitates = len(self.data) == 1 and term.factor != 1 and term not in self.own
+            # Along a run the fields are functions of t and x, so those can imitate other terms: most of all along one.
+            imitates = (term.factor != 1 and term not in self.own) * (1 if len(self.data) == 1 else 2 / 3)
             self._costs[key] = self.unit * (1 + imitates) + 2 * float(np.log(np.e * max(rank, 1)))
         return self._costs[key]
 
@@ -55,13 +57,21 @@ class Grammar:
         if term.function is None:
             return 0.0
         variables = len({z for z in term.function.free_symbols if not z.name.startswith("_")})
-        return 2 * float(np.log(20 * len(self.fields) ** variables)) + self.unit * len(term.constants)
+        return 2 * float(np.log(20 * len(self.fields) ** variables)) + self.unit * max(len(term.constants), 1 / 2)
 
     def length(self, terms: Iterable[Term]) -> float:
         """The description length of a sum of `terms`. Those that share a function pay for it once."""
         terms = list(terms)
         functions = {(term.function, term.constants): self.function_cost(term) for term in terms}
         return sum(map(self.cost, terms)) + sum(functions.values())
+
+    def varies(self, term: Term) -> bool:
+        """Whether its function of t or x, if it has one, changes by more than a solver's error over the data."""
+        if not (term.constants and term.factor != 1):
+            return True
+        lines = (np.linspace(*self.data.extents[name], 23) for name in self.space.independent)
+        values = evaluate(term.factor, dict(zip(self.space.independent, np.ix_(*lines), strict=True)) | term.values)
+        return bool(np.ptp(values) > SOLVER_ERROR * np.abs(values).max())
 
     def complexity(self, term: Term) -> int:
         """The degree of its polynomial part, and more for high derivatives and for powers of t and x."""

@@ -7,26 +7,27 @@ values χ² is a quadratic in the coefficients of all terms.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import product
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from liediscover.arrays import Array
 from liediscover.surrogate.sparse.grammar import Grammar
-from liediscover.surrogate.sparse.noise import MISFIT, Noise, fit_noise
-from liediscover.surrogate.sparse.sources import DRIFT, SHARED, Measurement, Source
+from liediscover.surrogate.sparse.noise import MISFIT, PART_COST, Noise, fit_noise
+from liediscover.surrogate.sparse.sources import DRIFT, KNEES, OFFSETS, PATTERN, SHARED, Measurement, Source
 from liediscover.surrogate.sparse.subsets import least_squares
 from liediscover.surrogate.weak.form import Design, Jacobian
 from liediscover.surrogate.weak.terms import Blend, Column, Term, summands
-from liediscover.thresholds import RESIDUAL_FLOOR, SMALL, SOLVER_ERROR
+from liediscover.thresholds import NO_LAW, RESIDUAL_FLOOR, SMALL, SOLVER_ERROR
 
 # A misfit is smooth, so however many rows there are, it counts as so many independent ones: in general, and where it
 # is small enough to be a solver's error.
 MISFIT_ROWS = (16, 4)
-# The Gaussian blurs that shared noise may have, in samples.
-BLURS = (0.0, 0.7, 1.1, 1.5, 2.0, 2.6, 3.4)
+# Noise that is shared further than by a Gaussian blur of so many samples cannot be told from a misfit.
+WIDEST_BLUR = 3.4
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ class Regression:
 
     def shares(self, columns: Sequence[Column], weights: Array | float = 1.0) -> Array:
         """The size of each of weights × columns, as a share of the left side."""
-        sizes = np.linalg.norm(self.design.columns([self.lhs, *columns]).T * self.data.trust, axis=1)
+        sizes = self.data.sizes(self.design.columns([self.lhs, *columns]))
         return np.abs(weights) * sizes[1:] / (sizes[0] + 1e-100)
 
     def reweighted(self, law: Candidate) -> "Regression":
@@ -164,11 +165,14 @@ def unexplained(regression: Regression, law: Candidate) -> float:
     blend = summands((lhs, *law.columns), [1.0, *-law.weights])
     both = np.column_stack([_residual(data, blend)[0], _residual(data, ((lhs, 1.0),))[0]])
     shares = [regression.residual(law) if not noise.noise_rows else 1.0]
-    for smoothing in range(1 + int(np.log(max(data.weak.operators[0].shape[1:])) / np.log(3))):
-        if min(shares) > SOLVER_ERROR and (len(shares) < 4 or shares[-1] == min(shares)):
+    # The widest bumps could hide a misfit.
+    for smoothing in range(len(KNEES) - (MISFIT in noise.variances)):
+        if min(shares) > SOLVER_ERROR:
             left, whole = np.linalg.norm(data.view(smoothing, len(lhs.along)).whitened(both), axis=0)
             shares.append(float(left / (whole + 1e-100)))
-    return min(shares)
+    # Noise that a view cannot filter out may still be whitened, if the law's terms do not mostly cancel each other.
+    modest = MISFIT not in noise.variances and max(regression.shares(law.columns, law.weights)) < 3
+    return min(*shares, regression.residual(law) if modest and min(shares) > NO_LAW else 1)
 
 
 def linearised(
@@ -188,31 +192,48 @@ def linearised(
         return Regression(data, grammar, smooth, lhs, fit_noise(weak, parts, residual, start))
     parts = {source.name: source.part(weak, jacobians) for source in sources} | parts
     noise = fit_noise(weak, parts, residual, {source.name: 1.0 for source in data.sources} | dict(start))
-    design = data.smoothed(_adjusted(data, jacobians, sources, noise, residual))
+    # Along one axis, shared noise is like white noise of this size.
+    shared = (
+        np.sqrt(noise.variances[SHARED] * (1 + 3 * min(s.blur))) * np.array(s.sizes[0])
+        for s in sources
+        if s.name == SHARED
+    )
+    further = np.vectorize(lambda size: float(f"{size:.1g}"))(next(shared)) if SHARED in noise.variances else 0.0
+    design = data.smoothed(_adjusted(data, jacobians, sources, noise, residual), further)
     return Regression(data, grammar, design, residual + design.columns(law.columns) @ law.weights, noise)
 
 
 def shared_sources(regression: Regression, law: Candidate) -> list[Source]:
-    """Noise that neighbours share, with the blurs of greatest likelihood; and a slow drift of each sensor."""
-    data = regression.data
+    """Noise that neighbours share, with the blurs of greatest likelihood; and errors of each sensor, slow or fixed.
+
+    Nothing in the data bounds the latter, so they do not count as noise.
+    """
+    data, noise, dimensions = regression.data, regression.noise, len(regression.grammar.directions)
     residual, jacobians = _residual(data, summands((regression.lhs, *law.columns), [1.0, *-law.weights]), True)
-    noise, in_space = regression.noise, bool(regression.grammar.directions)
-    parts = {name: noise.parts[name] for name in noise.variances}
+    parts, fits = {name: noise.parts[name] for name in noise.variances}, {}
 
-    @cache
-    def deviance(steps: tuple[int, int]) -> float:
-        sources = data.shared(SHARED, *(BLURS[k] for k in steps)) if 0 <= min(steps) <= max(steps) < len(BLURS) else []
-        more = {each.name: each.part(data.weak, jacobians) for each in sources}
-        start = {name: value / (1 + 9 * (name == MISFIT)) for name, value in noise.variances.items()} | {SHARED: 0.3}
-        return fit_noise(data.weak, parts | more, residual, start, prune=False).deviance(residual) if more else np.inf
+    def deviance(blur: tuple[float, float]) -> float:
+        if blur not in fits:
+            more = {each.name: each.part(data.weak, jacobians) for each in data.shared(SHARED, *blur)}
+            start = min(fits.values(), key=itemgetter(0), default=(0, noise.variances))[1]
+            fit = fit_noise(data.weak, parts | more, residual, {SHARED: 0.3, **start}, prune=False) if more else noise
+            fits[blur] = fit.deviance(residual) - PART_COST * (not more), fit.variances
+        return fits[blur][0]
 
-    here = min(((4, 4 * in_space), (0, 3 * in_space), (2, 2 * in_space)), key=deviance)
-    for axis, step in product((0, 1, 0) if in_space else (0,), (-1, 1)):
-        while deviance(moved := (here[0] + step * (axis == 0), here[1] + step * (axis == 1))) < deviance(here) - 2:
-            here = moved
-    found = data.shared(SHARED, *(BLURS[k] for k in here))
-    blur = (BLURS[-1], *[1.0] * len(regression.grammar.directions))
-    return found + [Source(DRIFT, [data.spreads] * len(data.levels), 0, SMALL**2, blur, is_noise=False)] * in_space
+    here = min(((t, x * bool(dimensions)) for t, x in ((2.0, 2.0), (0.0, 1.6), (1.2, 1.2))), key=deviance)
+    for step, axis, sign in product((0.8, 0.4, 0.2), range(1 + bool(dimensions)), (1, -1)):
+        while True:
+            t, x = np.clip(np.add(here, step * sign * np.eye(2)[axis]), 0, WIDEST_BLUR).round(1).tolist()
+            if deviance((t, x)) > deviance(here) - 2:
+                break
+            here = t, x
+        if SHARED not in fits[here][1] or deviance(here) > noise.deviance(residual) - 1:
+            break
+    sizes, slow = [data.spreads] * len(data.levels), (WIDEST_BLUR, *[1.0] * dimensions)
+    drift = Source(DRIFT, sizes, 0, SMALL**2, slow, is_noise=False)
+    pattern = Source(PATTERN, sizes, 0, SMALL**2, constant=(0,), is_noise=False)
+    offsets = any(each.name == OFFSETS for each in data.sources)
+    return data.shared(SHARED, *here) + [drift] * bool(dimensions) + [pattern] * offsets
 
 
 def _residual(data: Measurement, blend: Blend, always: bool = False) -> tuple[Array, list[Jacobian]]:

@@ -19,7 +19,9 @@ from liediscover.surrogate.weak.grid import GridOperator, gaussian_weights, mapp
 from liediscover.thresholds import CLEAN, RESIDUAL_FLOOR
 
 WHITE, SHARED, OFFSETS, GAIN, BASELINE = "white", "shared", "offsets", "gain", "baseline"
-DRIFT, UNRESOLVED, EDGES = "drift", "unresolved", "edges"
+DRIFT, PATTERN, UNRESOLVED, EDGES = "drift", "pattern", "unresolved", "edges"
+# A view of the rows is a low-pass filter, with its knee at one of these frequencies times a correlation length.
+KNEES = (np.inf, 4.0, 1.6)
 
 
 @dataclass(frozen=True)
@@ -64,14 +66,19 @@ class Measurement:
         )
         self.spreads[self.spreads == 0] = 1
         self.levels = [self._notable(noise_levels(_sample(block))) for block in blocks]
-        self._smoothers = [Smoother(b) if levels.any() else None for b, levels in zip(blocks, self.levels, strict=True)]
+        self._smoothers = cache(self._smoothers_for)
         self.smooth = self.smoothed([block.values for block in blocks])
         self.sources = list(self._measured_sources())
         self.view = cache(self._view)
 
-    def smoothed(self, values: Sequence[Array]) -> Design:
-        parts = zip(self._smoothers, values, strict=True)
+    def smoothed(self, values: Sequence[Array], further: Array | float = 0.0) -> Design:
+        """`values` without the measured white noise, and without so much `further` noise in each field."""
+        parts = zip(self._smoothers(tuple(np.ravel(further))), values, strict=True)
         return Design(self.weak, [each if smoother is None else smoother.of_all(each) for smoother, each in parts])
+
+    def _smoothers_for(self, further: tuple[float, ...]) -> list[Smoother | None]:
+        pairs = zip(self.weak.data.blocks, np.hypot(self.levels, further), strict=True)
+        return [Smoother(block, levels) if levels.any() else None for block, levels in pairs]
 
     def shared(self, name: str, in_time: float, in_space: float) -> list[Source]:
         """Noise with these blurs, if the data leave room for it. Differences bound its size, but do not tell it."""
@@ -88,19 +95,29 @@ class Measurement:
     def _view(self, smoothing: int, order: int) -> Noise:
         """A weighting of the rows that needs no law, for a left side of this `order` in time.
 
-        Each step of `smoothing` acts as bumps three times as wide. With any, what is steady is ignored if the sensors
-        have offsets.
+        `smoothing` picks one of `KNEES`. With any, what is steady is ignored if the sensors have offsets.
         """
         weak, ones = self.weak, np.ones([1] * len(self.weak.operators[0].shape))
         parts = {MISFIT: self._uniform, UNRESOLVED: 1e-4 * self._unresolved, EDGES: 1e8 * self._edges}
         if smoothing:
-            knees = (
-                {b.axis.name: np.pi * max(b.count / 3**smoothing, 2) / b.axis.span for b in each.bumps}
+            steady = 2 * any(each.name == OFFSETS for each in self.sources)
+            powers = [order + 2, *[4] * (len(weak.space.independent) - 1)]
+            maps = [
+                [
+                    {
+                        axis.name * n: ones
+                        * (
+                            min(length / KNEES[smoothing], len(axis) / np.pi / (n + steady * (axis.name == "t")))
+                            * axis.step
+                        )
+                        ** n
+                    }
+                    for axis, length, n in zip(each.block.axes, each.lengths, powers, strict=True)
+                ]
                 for each in weak.operators
-            )
-            maps = ([{z * (n := order if z == "t" else 2): ones / k**n} for z, k in each.items()] for each in knees)
+            ]
             parts[WHITE] = stacked(weak, list(map(GridOperator.covariance, weak.operators, maps)))
-            if any(each.name == OFFSETS for each in self.sources):
+            if steady:
                 parts[OFFSETS] = stacked(
                     weak, [each.coherent_covariance([{"": 100 * ones}], (0,)) for each in weak.operators]
                 )
@@ -108,12 +125,17 @@ class Measurement:
         band = sum(np.pad(each, [(0, width - len(each)), (0, 0)]) for each in parts.values())
         return Noise(weak, {MISFIT: Part(np.asfortranarray(band))}, {MISFIT: 1.0})
 
-    @cached_property
-    def trust(self) -> Array:
-        """A weight for each row, which is low at the edges and where the grid does not resolve the fields."""
-        return np.sqrt(
-            self._uniform[0] / (self._uniform[0] + 1e-4 * self._unresolved[0] + 1e8 * self._edges[0] + 1e-100)
-        )
+    def sizes(self, columns: Array) -> Array:
+        """The norm of each column, without the edges, the unresolved rows, and what is much finer than the fields."""
+        uniform, squares = self._uniform[0], np.zeros(columns.shape[1])
+        trust = np.sqrt(uniform / (uniform + 1e-4 * self._unresolved[0] + 1e8 * self._edges[0] + 1e-100))
+        for operator, rows in zip(self.weak.operators, self.weak.split(columns * trust[:, None]), strict=True):
+            widths = [
+                length * each.count / len(each.axis) / KNEES[1]
+                for length, each in zip(operator.lengths, operator.bumps, strict=True)
+            ]
+            squares += np.sum(ndimage.gaussian_filter(rows, (0, *widths, 0)).reshape(-1, len(squares)) ** 2, axis=0)
+        return np.sqrt(squares)
 
     def equation_errors(self, lhs: Array) -> dict[str, Part]:
         """The parts that need no Jacobian, for a law whose left side has this column."""
@@ -192,20 +214,18 @@ class Measurement:
             return
         few = list(map(_sample, blocks))
         offsets = [self._notable(offset_levels(block) / 100) * 100 for block in few]
-        gains, baselines = np.moveaxis([flicker_levels(block) for block in few], 2, 0)
-        gains = np.where(gains > 10 * RESIDUAL_FLOOR, gains, 0)
-        baselines = self._notable(baselines / 100) * 100
         if np.any(offsets):
-            # The runs are taken as independent, but may share their sensors. So each is given the variance of their sum.
-            yield Source(OFFSETS, offsets, len(self.weak.data), 100 * len(self.weak.data), constant=(0,))
-        if gains.any():
+            # The runs may share their sensors but are taken as independent, so each gets the variance of their sum.
+            yield Source(OFFSETS, offsets, len(self.weak.data), 3 * len(self.weak.data), constant=(0,))
+        levels = np.array([flicker_levels(*each) for each in zip(few, self.levels, strict=True)])
+        if (gains := np.where(levels[..., 0] > CLEAN / 10, levels[..., 0], 0)).any():
             sizes = [
                 [g * u for g, u in zip(row, each.swapaxes(0, 1), strict=True)]
                 for row, each in zip(gains, self.smooth.values, strict=True)
             ]
-            yield Source(GAIN, sizes, 1 / 10, 10, constant=space)
-        if baselines.any():
-            yield Source(BASELINE, list(baselines), 1 / 10, 10, constant=space)
+            yield Source(GAIN, sizes, 0, 4, constant=space)
+        if (baselines := self._notable(levels[..., 1] / 100) * 100).any():
+            yield Source(BASELINE, list(baselines), 0, 4, constant=space)
 
 
 def _sample(block: Block) -> Block:
@@ -226,7 +246,9 @@ def _strided_differences(field: Array) -> Iterator[tuple[int, Array, float]]:
 
 def _most_shared(differences: Sequence[tuple[int, Array, float]], blur: tuple[float, ...], white: float) -> float:
     """The largest size of noise with this `blur` that the `differences` allow beside the `white` noise."""
-    passed = (np.sum(np.convolve(weights, gaussian_weights(blur[axis])) ** 2) for axis, weights, _ in differences)
+    passed = (
+        np.sum(np.convolve(weights, gaussian_weights(1.15 * blur[axis])) ** 2) for axis, weights, _ in differences
+    )
     room = (2 * max(seen - white**2, seen / 5) for _, _, seen in differences)
     return float(np.sqrt(min(a / b for a, b in zip(room, passed, strict=True))))
 

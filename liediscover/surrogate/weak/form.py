@@ -18,7 +18,7 @@ from liediscover.surrogate.weak.terms import Blend, Column, Term
 from liediscover.symbolic.taylor import evaluate
 
 # The rows of all trajectories together, and of one with two or more axes, whose covariance is nearly dense.
-MOST_ROWS = (3000, 600)
+MOST_ROWS = (2400, 500)
 # For each field of one block, the derivative of some rows with respect to it.
 Jacobian = list[dict[str, Array]]
 
@@ -45,9 +45,9 @@ class WeakForm:
         return np.concatenate(list(shaped)) * self.clear
 
     def split(self, column: Array) -> list[Array]:
-        """The inverse of `joined`."""
+        """The inverse of `joined`, also for several columns."""
         parts = np.split(column, np.cumsum([len(each.clear) for each in self.operators])[:-1])
-        return [part.reshape(each.shape) for part, each in zip(parts, self.operators, strict=True)]
+        return [part.reshape(each.shape + column.shape[1:]) for part, each in zip(parts, self.operators, strict=True)]
 
 
 class Design:

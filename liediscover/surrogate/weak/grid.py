@@ -24,12 +24,15 @@ Adjoint = Mapping[str, Array]
 
 
 class GridOperator:
-    """Has about `rows` rows for each trajectory, or as many as the grid resolves."""
+    """Has about `rows` rows for each trajectory, or as many as the grid resolves.
+
+    `lengths` are the fields' correlation lengths along each axis, in samples.
+    """
 
     def __init__(self, block: Block, rows: float) -> None:
         self.block, self.names = block, [axis.name for axis in block.axes]
-        lengths = [_correlation_length(block.values[:4], i + 2) for i in range(len(block.axes))]
-        spacings = [max(SPACING[0], SPACING[1] * length) for length in lengths]
+        self.lengths = [_correlation_length(block.values[:4], i + 2) for i in range(len(block.axes))]
+        spacings = [max(SPACING[0], SPACING[1] * length) for length in self.lengths]
         counts = [max(len(a) // SPACING[0], min(len(a) - (2 if a.name == "t" else 4), 6), 1) for a in block.axes]
         while prod(counts) > rows and max(counts) > 4:
             # An axis keeps more bumps the more detail the fields have along it.
@@ -125,8 +128,9 @@ class GridOperator:
             return np.ones(prod(self.shape), bool)
         covered = self.block.masked.astype(float)
         for i, bumps in enumerate(self.bumps):
-            covered = mapped(abs(bumps.matrix(0)), covered, i + 1)
-        return covered.ravel() < 1e-7
+            reach = sum(abs(each) / abs(each).max() for each in map(bumps.matrix, range(3)))
+            covered = mapped(reach, covered, i + 1)
+        return covered.ravel() < 1e-9
 
     def _band(self, row: Array, column: Array, entries: Array) -> Array:
         band = np.zeros(((row - column).max() + 1, self.shape[0], prod(self.shape[1:])))
