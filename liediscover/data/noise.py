@@ -1,5 +1,6 @@
 """The noise in the data: a sample of it, and the size of its parts."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,15 @@ MAD = 1.4826
 SHARED = 4.0
 
 
+@lru_cache(8)
 def differences(axis: Axis, order: int) -> Any:
     """The sparse matrix of divided differences at each point, scaled to leave white noise as large as it is."""
     nodes = np.clip(np.arange(len(axis)) - order // 2, 0, len(axis) - order - 1)[:, None] + np.arange(order + 1)
-    points = axis.points[nodes] / axis.step
-    weights = 1 / (points[:, :, None] - points[:, None] + np.eye(order + 1)).prod(axis=2)
+    points, weights = (axis.points[nodes] - axis.points[0]) / axis.step, np.ones(nodes.shape)
+    for j in range(order + 1):
+        weights /= points - points[:, [j]] + np.eye(order + 1)[j]
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
-    return sparse.csr_array((weights.ravel(), (np.arange(len(axis)).repeat(order + 1), nodes.ravel())))
+    return sparse.csr_array((weights.ravel(), nodes.ravel(), np.arange(0, nodes.size + 1, order + 1)))
 
 
 def noise_sample(block: Block) -> Array:
@@ -84,7 +87,11 @@ def flicker_levels(block: Block, white: Array) -> Array:
 def _quietest(block: Block, field: int) -> int:
     """White noise is the same along every axis, so the smallest differences hold the least signal."""
     first = Block(block.values[:2], block.axes)
-    return min(range(1, 1 + len(block.axes)), key=lambda i: np.abs(_rough(first, field, i)).mean())
+    return (
+        1
+        if len(block.axes) == 1
+        else min(range(1, 1 + len(block.axes)), key=lambda i: np.abs(_rough(first, field, i)).mean())
+    )
 
 
 def _rough(block: Block, field: int, position: int, less: int = 0) -> Array:

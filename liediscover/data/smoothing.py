@@ -19,6 +19,8 @@ GENEROSITY = 1.25
 WORTHWHILE = 0.8
 # A series is smoothed by a penalty on its differences of this order, with one of these weights.
 STIFF_ORDER, STIFFNESSES = 4, 10.0 ** np.arange(-1, 13)
+# The weight is judged on so many samples.
+JUDGED = 20_000
 # A solver's ripple is sought in so many bands of the spectrum, and is no more than this share of a field's spread.
 BANDS, RIPPLE = 16, 1e-3
 
@@ -60,22 +62,27 @@ class Smoother:
 
 def _filter(block: Block, field: int, noise: float) -> Callable[[Array], Array]:
     """Whittaker's smoother, as stiff as Stein's estimate of its error allows. A series may hold too many modes."""
-    rough = differences(block.axes[0], STIFF_ORDER)
-    penalty = rough.T @ rough
-    band = np.array([np.pad(penalty.diagonal(-k), (0, k)) for k in range(STIFF_ORDER + 1)])
+    (axis,) = block.axes
+    values = block.values[: 1 + JUDGED // len(axis), field, :JUDGED].T
+    probe = np.random.default_rng(0).choice([-1.0, 1.0], values.shape)
+    start = _penalty(replace(axis, points=axis.points[:JUDGED]))
 
     def solver(stiffness: float, band: Array) -> Callable[[Array], Array]:
         factor = linalg.cholesky_banded(stiffness * band + np.eye(len(band), 1), lower=True)
         return lambda values: linalg.cho_solve_banded((factor, True), values, check_finite=False)
 
-    values = block.values[:, field].T
-    probe = np.random.default_rng(0).choice([-1.0, 1.0], values.shape)
-
     def risk(stiffness: float) -> float:
-        solve = solver(stiffness, band)
+        solve = solver(stiffness, start)
         return float(np.sum((values - solve(values)) ** 2) + 2 * noise**2 * np.sum(probe * solve(probe)))
 
-    return solver(min(STIFFNESSES, key=risk), band)
+    return solver(min(STIFFNESSES, key=risk), _penalty(axis))
+
+
+def _penalty(axis: Axis) -> Array:
+    """The matrix of the sum of squared differences, in lower band storage."""
+    rough = differences(axis, STIFF_ORDER)
+    square = rough.T @ rough
+    return np.array([np.pad(square.diagonal(-k), (0, k)) for k in range(STIFF_ORDER + 1)])
 
 
 def _modes(axis: Axis) -> Array:

@@ -120,6 +120,8 @@ def _compiled(expr: sp.Expr) -> Callable[[Mapping[str, Array]], Any]:
     parts, join = list(map(_compiled, expr.args)), NUMPY[expr.func]
     if expr.is_Pow and expr.exp.is_Integer and 1 < (count := int(expr.exp)) <= MULTIPLIED:
         return lambda points: reduce(np.multiply, [parts[0](points)] * count)
+    if expr.is_Pow and expr.exp == -1:
+        return lambda points: np.divide(1.0, parts[0](points))
     if len(parts) == 1:
         return lambda points: join(parts[0](points))
     return lambda points: reduce(join, [part(points) for part in parts])

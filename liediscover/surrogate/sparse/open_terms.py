@@ -41,6 +41,9 @@ class OpenTerms:
         linear, quadratic = ([term for term in plain if grammar.complexity(term) <= k] for k in (1, 2))
         bases: dict[tuple, Array] = {}
         scans: list[list[tuple[float, list[Term], list[Term]]]] = [[], [], [], []]
+        # A fit of constants takes some dozens of passes over the data.
+        count = int(np.clip(3e5 / sum(block.values[:, 0].size for block in grammar.data.blocks), 2, 10))
+        count *= 3 if regression.temperature(law) > 10 and not grammar.directions else 1
         for family, terms in (*self._offers, *self._peaks(regression, law)):
             trials = [[replace(term, constants=family.constants(each)) for term in terms] for each in family.trials]
             columns = regression.columns([term for trial in trials for term in trial], keep=False)
@@ -59,9 +62,6 @@ class OpenTerms:
                 if chosen := [trials[best][j] for j in fits[best][1]]:
                     score = fits[best][0] + grammar.length(base) + grammar.function_cost(chosen[0])
                     scan.append((score, base + chosen, trials[best]))
-        # A fit of constants takes some dozens of passes over the data.
-        count = int(np.clip(3e5 / sum(block.values[:, 0].size for block in grammar.data.blocks), 3, 10))
-        count *= 3 if regression.temperature(law) > 10 and not grammar.directions else 1
         found = []
         for scan in scans:
             fitted = []

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -66,14 +66,14 @@ class Measurement:
         )
         self.spreads[self.spreads == 0] = 1
         self.levels = [self._notable(noise_levels(_sample(block))) for block in blocks]
-        self._smoothers = cache(self._smoothers_for)
+        self._smoothers = lru_cache(2)(self._smoothers_for)
         self.smooth = self.smoothed([block.values for block in blocks])
         self.sources = list(self._measured_sources())
         self.view = cache(self._view)
 
     def smoothed(self, values: Sequence[Array], further: Array | float = 0.0) -> Design:
         """`values` without the measured white noise, and without so much `further` noise in each field."""
-        parts = zip(self._smoothers(tuple(np.ravel(further))), values, strict=True)
+        parts = zip(self._smoothers(tuple(np.broadcast_to(further, len(self.spreads)))), values, strict=True)
         return Design(self.weak, [each if smoother is None else smoother.of_all(each) for smoother, each in parts])
 
     def _smoothers_for(self, further: tuple[float, ...]) -> list[Smoother | None]:

@@ -1,9 +1,9 @@
 """The weak form: the terms of an equation integrated against bumps, on all grids of the data."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, reduce
 from itertools import product
 from math import prod
 from typing import Any
@@ -111,20 +111,24 @@ class _Grid:
 
     def rows(self, terms: Sequence[Term]) -> list[Array]:
         by_inner, found = defaultdict(list), {}
+        # A function is costly, and stands in a run of terms beside several monomials.
+        factor = lru_cache(12)(lambda expr, constants: self.evaluated(expr, Term(expr, constants=constants)))
         for term in terms:
             by_inner[term.inner, term.constants if _has_constants(term.inner) else ()].append(term)
-        for members in by_inner.values():
+        for (inner, constants), members in sorted(by_inner.items(), key=lambda each: each[0][1]):
             # Terms with one inner function share its values, and their first contractions.
             partial: dict[tuple, Array] = {}
-            found |= {term: self._rows(term, partial) for term in members}
+            parts = (factor(each, constants if _has_constants(each) else ()) for each in sp.Mul.make_args(inner))
+            values = cache(lambda parts=parts: reduce(np.multiply, parts))
+            found |= {term: self._rows(term, values, partial) for term in members}
         return [found[term] for term in terms]
 
-    def _rows(self, term: Term, partial: dict[tuple, Array]) -> Array:
+    def _rows(self, term: Term, inner: Callable[[], Array], partial: dict[tuple, Array]) -> Array:
         operator, names = self.operator, self.operator.names
         varying = tuple(i for i, name in enumerate(names) if name in _names(term.factor))
         if (values := self._carriers.get((term.inner, term.along, varying))) is None:
             key: tuple = ()
-            values = partial[key] if partial else partial.setdefault(key, self.evaluated(term.inner, term))
+            values = inner()
             for i in (i for i in reversed(range(len(names))) if i not in varying):
                 if (key := (*key, i, term.along.count(names[i]))) not in partial:
                     partial[key] = operator.apply(values, term.along, [i])
