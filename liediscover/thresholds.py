@@ -32,6 +32,14 @@ RESIDUAL_FLOOR = 1e-5
 SOLVER_ERROR = 1e-3
 # Noise below the same share of a field leaves derivatives at single points usable.
 CLEAN = SOLVER_ERROR
+# A fit needs so many rows of the weak form.
+FEWEST_ROWS = 12
+# With noise above this share of every field, a rough fit may only relate the noise in one term to that in another.
+DROWNED = 0.5
+# Terms above this share mostly cancel each other, so the law amplifies noise more than it explains the left side.
+CANCELLING = 3.0
+# Something is a function of a series' state if it is so well correlated between passes through like states.
+RECURS = 0.5
 
 # --- The rank test. Errors here are relative errors of the Jacobian.
 

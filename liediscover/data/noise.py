@@ -1,10 +1,13 @@
 """The noise in the data: a sample of it, and the size of its parts."""
 
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse, special
 
 from liediscover.arrays import Array, along, rms
 from liediscover.data.trajectories import Axis, Block
@@ -82,6 +85,56 @@ def flicker_levels(block: Block, white: Array) -> Array:
             if np.mean(fine**2) > chance and np.median(np.abs(coarse)) <= WHITE * np.median(np.abs(fine)):
                 levels[i, j] = np.sqrt((np.mean(fine**2) - white[i] ** 2) / sizes.mean())
     return levels
+
+
+def gaussian_weights(width: float) -> Array:
+    """A Gaussian of unit norm, cut at three standard deviations."""
+    weights = np.exp(-((np.arange(-round(3 * width), round(3 * width) + 1) / (width or 1)) ** 2) / 2)
+    return weights / np.linalg.norm(weights)
+
+
+def sample_of(block: Block) -> Block:
+    """As many trajectories as it takes to measure the noise."""
+    count = 1 + 300_000 // block.values[0].size
+    return Block(block.values[:count], block.axes, None if block.masked is None else block.masked[:count])
+
+
+def strided_differences(field: Array) -> Iterator[tuple[int, Array, float]]:
+    """For each axis and a few strides, the weights of a high difference and its mean square."""
+    for axis, stride in product(range(field.ndim - 1), (1, 2, 3, 5)):
+        order = min(ORDER, (field.shape[axis + 1] - 2) // stride)
+        weights = np.zeros(order * stride + 1)
+        weights[::stride] = (-1) ** np.arange(order + 1) * special.comb(order, np.arange(order + 1))
+        weights /= np.linalg.norm(weights)
+        yield axis, weights, float(np.mean((sliding_window_view(field, len(weights), axis + 1) @ weights) ** 2))
+
+
+def most_shared(differences: Sequence[tuple[int, Array, float]], blur: tuple[float, ...], white: float) -> float:
+    """The largest size of noise with this `blur` that the `differences` allow beside the `white` noise."""
+    # The blur is known only roughly, and so is the white noise.
+    passed = (np.sum(np.convolve(w, gaussian_weights(1.15 * blur[axis])) ** 2) for axis, w, _ in differences)
+    room = (2 * max(seen - white**2, seen / 5) for _, _, seen in differences)
+    return float(np.sqrt(min(a / b for a, b in zip(room, passed, strict=True))))
+
+
+def white_sizes(block: Block, smooth: Array, levels: Array) -> list[Array | float]:
+    """For each field, a standard deviation that is constant or grows with the value, whichever is likelier."""
+    known = np.ones(smooth[:, 0].shape, bool) if block.masked is None else ~block.masked
+    sizes: list[Array | float] = []
+    for sample, values, level in zip(noise_sample(block).swapaxes(0, 1), smooth.swapaxes(0, 1), levels, strict=True):
+        step = 1 + known.sum() // 20_000 * 2
+        squares, relative = sample[known][::step] ** 2, values**2 / np.mean(values**2)
+        fits = []
+        for share in (0, 0.5, 0.9, 0.99, 0.999, 0.9999) if level else ():
+            shape = 1 - share + share * relative[known][::step]
+            # Differences across a feature that the grid does not resolve are outliers, and are clipped.
+            ratios = squares / shape
+            variance = np.mean(np.minimum(ratios, 20 * max(MAD**2 * np.median(ratios), ratios.mean() / 50)))
+            # Neighbouring differences overlap, so only about a quarter of them are independent.
+            fits.append((np.log(variance * shape).sum() / 4 + 10 * bool(share), share, variance))
+        _, share, variance = min(fits, default=(0, 0, 0.0))
+        sizes.append(np.sqrt(variance * (1 - share + share * relative)) if share else float(np.sqrt(variance)))
+    return sizes
 
 
 def _quietest(block: Block, field: int) -> int:

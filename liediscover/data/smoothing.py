@@ -1,4 +1,4 @@
-"""The data without their noise, for the derivatives that cannot move onto the bumps of the weak form."""
+"""The data without their noise, where a function or a derivative is needed at single points."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -72,9 +72,11 @@ def latex_term(text: str) -> list[str]:
 
 
 def fit_phrase(surrogate: dict[str, Any]) -> str:
-    if (error := surrogate["fit_error"]) > ROUGH_FIT:
-        return f"explains {percent(error, rest=True)} of held-out data"
-    return f"held-out error {error:.1e}"
+    """A network is judged on held-out data. An equation has so few numbers that it is judged on all."""
+    error, equation = surrogate["fit_error"], surrogate["kind"] == "sparse"
+    if error > ROUGH_FIT:
+        return f"explains {percent(error, rest=True)} of {'the signal' if equation else 'held-out data'}"
+    return f"{'residual' if equation else 'held-out error'} {error:.1e}"
 
 
 def detection_limit(surrogate: dict[str, Any]) -> str | None:

@@ -52,7 +52,7 @@ def field_law(data: Trajectories, config: SurrogateConfig, seed: int, setup: Set
 
 
 def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Law:
-    """Keep an equation that leaves nothing to explain. Otherwise the network competes on held-out error."""
+    """Keep an equation that leaves nothing to explain. Otherwise the network competes with it."""
     sparse = fit_sparse(data, () if config.terms is None else read_terms(config.terms, data.space))
     if config.kind == "sparse":
         return _from_equation(sparse, seed, "asked for")
@@ -122,6 +122,5 @@ def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Law:
 
 def _is_chance(chosen: Selection) -> bool:
     """Whether the law scores no better than none, or may only relate the noise in one term to that in another."""
-    data = chosen.regression.data
-    drowned = bool((data.levels[0] > data.spreads / 2).all()) and chosen.unexplained > SMALL
+    drowned = chosen.regression.data.drowned and chosen.unexplained > SMALL
     return drowned or chosen.regression.fit([]).score < chosen.law.score + TIE

@@ -89,7 +89,7 @@ class Uncertainty:
 class Law:
     """A fitted law. Generators are found on `samples` and confirmed on `held_out`.
 
-    `fit_error` is the relative residual of the law on data that it was not fitted to. Each of `leeway` holds one term
+    `fit_error` is the relative residual of the law, for a network on held-out data. Each of `leeway` holds one term
     of the equation, times the error bar of its coefficient. `flaws` say what was found in the data, and done about it.
     The `companion` of an equation is a network that fits as well, and its `core` is the equation without small terms.
 

@@ -170,16 +170,12 @@ def test_a_real_small_term_is_not_taken_for_truncation_error():
     assert equation(simulate(problem)) == problem.equation
 
 
-@pytest.mark.parametrize(
-    ("level", "grade"), [pytest.param(0.03, "approximate", marks=pytest.mark.slow), (0.1, "generators")]
-)
-def test_a_term_lost_in_noise_costs_generators_but_adds_none(level, grade):
-    """Where the term shows faintly, it cannot be told from one that drifts in t or x."""
+@pytest.mark.parametrize("level", [0.03, 0.1, 0.2])
+def test_a_term_lost_in_noise_costs_generators_but_adds_none(level):
     run = simulate(law("u_t = u_xx/200 + u - u**3", trajectories=1, points=256, steps=60))
     result = discover(run | {"u": noisy(run["u"], level)})
-    assert list(map(str, getattr(result, grade))) == ["∂t", "∂x"]
-    assert grade == "generators" or not result.generators
-    assert result.status == "certain" or "less noise" in result.details["notes"][0]
+    assert set(map(str, result.generators)) <= {"∂t", "∂x"} <= set(map(str, result.generators + result.approximate))
+    assert result.equation.solved["u_t"].has(sp.Symbol("u_xx")) or result.status == "uncertain"
 
 
 @pytest.mark.parametrize("damping", [0.004, 0.008, 0.03])

@@ -40,10 +40,11 @@ def test_check_knows_the_unlisted_symmetries_of_a_series():
     assert liediscover.check(spiral(), "u*d_u").holds is False
 
 
-def test_one_closed_orbit_leaves_all_but_the_translation_open():
+def test_one_cycle_cannot_tell_an_oscillator_from_a_drive():
     times = np.linspace(0, 30, 1500)
     result = without_search({"t": times, "u": np.sin(times) + np.random.default_rng(0).normal(0, 0.01, 1500)})
-    assert texts(result.generators) == ["∂t"] and "u ∂u" in texts(result.uncertain)
+    assert not result.generators and {"∂t", "u ∂u"} <= set(texts(result.uncertain))
+    assert "repeats one cycle" in result.details["notes"][-1]
 
 
 @pytest.mark.slow

@@ -9,13 +9,15 @@ import numpy as np
 import sympy as sp
 
 from liediscover.arrays import triangular
+from liediscover.surrogate.sparse.equation_errors import KNEES
 from liediscover.surrogate.sparse.grammar import Grammar, is_mixed
+from liediscover.surrogate.sparse.linearisation import linearised, pilot, unexplained, unmeasured_sources
 from liediscover.surrogate.sparse.noise import MISFIT
 from liediscover.surrogate.sparse.open_terms import OpenTerms
 from liediscover.surrogate.sparse.schemes import scheme_laws
-from liediscover.surrogate.sparse.score import Candidate, Regression, linearised, pilot, shared_sources, unexplained
-from liediscover.surrogate.sparse.sources import DRIFT, KNEES, PATTERN, Measurement
-from liediscover.surrogate.sparse.subsets import MOST_TERMS, SubsetSearch
+from liediscover.surrogate.sparse.score import Candidate, Regression
+from liediscover.surrogate.sparse.sources import DRIFT, PATTERN, Measurement, Source
+from liediscover.surrogate.sparse.subsets import MOST_TERMS, SubsetSearch, beside, normalised
 from liediscover.surrogate.sparse.variation import varying_laws
 from liediscover.surrogate.weak.terms import Term
 from liediscover.thresholds import NO_LAW, RESIDUAL_FLOOR, SLIGHT, SMALL, SOLVER_ERROR, TIE
@@ -74,8 +76,9 @@ class Search:
     """
 
     def __init__(self, data: Measurement, lhs: Term, own: Sequence[sp.Expr] = ()) -> None:
-        self.data, self.grammar, self.sources = data, Grammar(data.weak.data, lhs, data.weak.size, own), data.sources
-        self.open_terms, self.widened, pilots = OpenTerms(self.grammar, data.smooth), False, list[Selection]()
+        self.data, self.grammar = data, Grammar(data.weak.data, lhs, data.weak.size, own)
+        self._further: list[Source] | None = None
+        self.open_terms, pilots = OpenTerms(self.grammar, data.smooth), list[Selection]()
         while len(pilots) < len(KNEES) and not (pilots and pilots[-1].residual < SLIGHT):
             regression = pilot(data, self.grammar, len(pilots))
             pilots.append(Selection(regression, self._round(regression, [Candidate()], False)))
@@ -85,41 +88,17 @@ class Search:
     def complete(self) -> Selection:
         """Go on with every proposer, and where a misfit is left, with every part of the noise model."""
         for _ in range(3):
-            if self.chosen.rough:
-                self._widen_noise()
+            self._widen_noise()
             law, series = self.chosen.law, not self.grammar.directions
             # Without space, a few powers imitate a function even to the floor.
             if self.chosen.residual < RESIDUAL_FLOOR / (1000 if series and len(law.terms) > 3 else 10):
                 break
             if self.settle(wide=True).law.form == law.form or all(t.function is None for t in self.chosen.law.terms):
                 break
-        if self.chosen.rough:
-            self._widen_noise()
+        self._widen_noise()
         if self.chosen.unexplained <= SOLVER_ERROR:
-            self.chosen = replace(self.chosen, candidates=[*self.chosen.candidates, *self._equivalents()])
+            self.chosen = replace(self.chosen, candidates=[*self.chosen.candidates, *_equivalents(self.chosen)])
         return self.chosen
-
-    def _equivalents(self) -> Iterator[Candidate]:
-        """Laws that fit as closely with up to three other terms in place of one. Poor data obey many."""
-        regression, law = self.chosen.regression, self.chosen.law
-        # Products of slopes would only spell the same law in another way.
-        others = [
-            t for t in self.grammar.terms if t.inner.free_symbols <= {*self.grammar.fields} and t not in law.terms
-        ]
-        others = [term for term in others if term.factor == 1 and "t" not in term.along]
-        both = triangular(np.column_stack([regression.columns([*law.columns, *others]), regression.target]))
-        both[:, :-1] /= np.linalg.norm(both[:, :-1], axis=0) + 1e-300
-        costs = np.array([self.grammar.cost(term) for term in others])
-        for j, term in enumerate(law.terms):
-            basis = np.linalg.qr(np.delete(both[:, : len(law.columns)], j, axis=1))[0]
-            rest = (both - basis @ (basis.T @ both))[:, len(law.columns) :]
-            rest[:, :-1] *= np.linalg.norm(rest[:, :-1], axis=0) > 1e-8
-            subset = SubsetSearch(rest[:, :-1], rest[:, -1], regression.deviance, costs / 10).run(most=3).ranked()[0]
-            rival = regression.fit([*(t for t in law.terms if t != term), *(others[k] for k in subset)], law.nuisances)
-            # The integrals of higher derivatives are less accurate.
-            exact = regression.residual(rival) < min(100 * self.chosen.residual, RESIDUAL_FLOOR)
-            if subset and (exact or rival.score - rival.cost < law.score - law.cost + TIE):
-                yield replace(rival, score=law.score + TIE)
 
     def settle(self, wide: bool = False) -> Selection:
         """Iterate until the law keeps its form. A `wide` search starts with the suggestions of every proposer."""
@@ -129,19 +108,13 @@ class Search:
             candidates = self._round(regression, self.chosen.candidates, wide and not turn)
             # A misfit in the noise model would hide what a longer law gains, so it is that of the fullest one.
             fullest = min(candidates, key=lambda each: each.chi2 + each.cost)
-            if (
-                MISFIT in regression.noise.variances
-                and fullest.form != before.form
-                and self.chosen.residual > RESIDUAL_FLOOR / 10
-            ):
+            hidden = MISFIT in regression.noise.variances and self.chosen.residual > RESIDUAL_FLOOR / 10
+            if hidden and fullest.form != before.form:
                 regression = regression.reweighted(fullest)
                 candidates = self._round(regression, [*candidates[:8], fullest], False)
             forms.append(before.form)
-            if (
-                candidates[0].form == before.form
-                and candidates[0].chi2 > before.chi2 - 10
-                and regression is self.chosen.regression
-            ):
+            same = candidates[0].form == before.form and candidates[0].chi2 > before.chi2 - 10
+            if same and regression is self.chosen.regression:
                 self.chosen = Selection(regression, candidates)
                 break
             self.chosen = self._about(candidates, regression.noise.variances)
@@ -153,7 +126,7 @@ class Search:
         """Linearise about the first of `candidates` until its coefficients stay, and score them all there."""
         law = candidates[0]
         for _ in range(6):
-            regression = linearised(self.data, self.grammar, law, self.sources, variances, self.widened)
+            regression = linearised(self.data, self.grammar, law, self._further, variances)
             chi2, variances = np.sum(regression.misses(law) ** 2), regression.noise.variances
             terms = law.terms if law.nuisances else self.open_terms.polished(regression, law.terms)
             law = regression.fit(terms, law.nuisances)
@@ -162,24 +135,23 @@ class Search:
         return Selection(regression, [law, *(regression.fit(each.terms, each.nuisances) for each in candidates[1:24])])
 
     def _widen_noise(self) -> None:
-        """Add the parts of the noise model that differences do not measure.
+        """If a misfit is left, add the parts of the noise model that differences do not measure.
 
         Such noise in a term can hide that term from a poor law. So the fit then starts again from all common ones.
         """
-        if self.widened:
+        if self._further is not None or not self.chosen.rough:
             return
-        self.widened, before = True, self.chosen
-        if before.unexplained > NO_LAW / 2 and self.grammar.directions:
-            start = pilot(self.data, self.grammar, 1).fit(
-                list(dict.fromkeys([*self.grammar.carriers, *before.law.terms]))
-            )
-            regression = linearised(self.data, self.grammar, start, self.sources, before.regression.noise.variances)
-            self.chosen = Selection(regression, [start, *before.candidates])
-        self.sources = [*self.sources, *shared_sources(self.chosen.regression, self.chosen.law)]
-        self.chosen = self._about(self.chosen.candidates, self.chosen.regression.noise.variances)
+        regression, candidates = self.chosen.regression, self.chosen.candidates
+        if self.chosen.unexplained > NO_LAW / 2 and self.grammar.directions:
+            terms = list(dict.fromkeys([*self.grammar.carriers, *candidates[0].terms]))
+            candidates = [pilot(self.data, self.grammar, 1).fit(terms), *candidates]
+            regression = linearised(self.data, self.grammar, candidates[0], None, regression.noise.variances)
+        self._further = unmeasured_sources(regression, candidates[0])
+        self.chosen = self._about(candidates, regression.noise.variances)
         self.settle()
 
     def _round(self, regression: Regression, earlier: Sequence[Candidate], wide: bool) -> list[Candidate]:
+        """The candidates under one regression, best first. The proposers start from the `earlier` ones."""
         polished, best = self.open_terms.polished, earlier[0]
         sets = [polished(regression, each.terms) for each in (*earlier[:2], earlier[-1]) if not each.nuisances]
         sets += [list(each.terms) for each in earlier[:8]]
@@ -190,9 +162,7 @@ class Search:
             sets += self.open_terms.proposed(regression, regression.fit(best.terms))
         found = self._subsets(regression, sets)
         if wide and (shaped := [each for each in found if any(term.constants for term in each.terms)]):
-            distinct = list({each.form: each for each in reversed(shaped)}.values())
-            distinct.sort(key=lambda each: each.score)
-            sets = [polished(regression, each.terms) for each in distinct[:4]]
+            sets = [polished(regression, each.terms) for each in _distinct(shaped)[:4]]
             found = self._subsets(regression, sets + [list(each.terms) for each in found[:12]])
         if wide or any(each.term for each in best.nuisances):
             found += varying_laws(regression, found[0], best)
@@ -201,23 +171,22 @@ class Search:
         if wide or slight or any(each.scheme for each in best.nuisances):
             found += scheme_laws(regression, [*found[:1], best])
         found += [regression.fit(each.terms, each.nuisances) for each in earlier[:4] if each.nuisances]
-        found = [each for each in found if is_evolution(regression, each)] or [regression.fit([Term(sp.S.One)])]
-        found.sort(key=lambda each: (round(each.score, 6), each.chi2))
-        return _distinct(found)
+        found = [each for each in found if is_evolution(regression, each)]
+        return _distinct(found or [regression.fit([Term(sp.S.One)])])
 
     def _subsets(self, regression: Regression, sets: Sequence[Sequence[Term]]) -> list[Candidate]:
         """The best sums of the grammar's terms and those of `sets`, and last the one of least χ² plus cost."""
         grammar = self.grammar
         every = list(dict.fromkeys([*grammar.terms, *(term for each in sets for term in each)]))
+        # The second turn is for a best sum that is only a consequence of a law.
         for offered in (every, [term for term in every if not is_mixed(term, grammar.lhs)]):
             place = {term: j for j, term in enumerate(offered)}
-            functions = {(term.function, term.constants): grammar.function_cost(term) for term in offered}
+            functions = {term.shared: grammar.function_cost(term) for term in offered}
             number = {key: i for i, key in enumerate(functions)}
-            groups = np.array([number[term.function, term.constants] for term in offered])
+            groups = np.array([number[term.shared] for term in offered])
             costs, shared = np.array([grammar.cost(term) for term in offered]), np.array(list(functions.values()))
-            search = SubsetSearch(
-                regression.columns(offered), regression.target, regression.deviance, costs, groups, shared
-            )
+            columns = regression.columns(offered)
+            search = SubsetSearch(columns, regression.target, regression.deviance, costs, groups, shared)
             steady = [term for term in offered if term.factor == 1 and term.function is None]
             steady = [term for term in steady if not is_mixed(term, grammar.lhs)]
             full = [[term for term in steady if grammar.complexity(term) <= k] for k in (2, 3, 4)]
@@ -233,10 +202,29 @@ class Search:
 
 
 def _distinct(found: Sequence[Candidate]) -> list[Candidate]:
+    """The best of each form, best first."""
     first: dict[frozenset, Candidate] = {}
-    for each in found:
+    for each in sorted(found, key=lambda each: (round(each.score, 6), each.chi2)):
         first.setdefault(each.form, each)
     return list(first.values())
+
+
+def _equivalents(chosen: Selection) -> Iterator[Candidate]:
+    """Laws that fit as closely with up to three other terms in place of one, scored as ties. Poor data obey many."""
+    regression, law, grammar, count = chosen.regression, chosen.law, chosen.regression.grammar, len(chosen.law.columns)
+    # Products of slopes would only spell the same law in another way.
+    others = [t for t in grammar.terms if t.inner.free_symbols <= {*grammar.fields} and t not in law.terms]
+    others = [term for term in others if term.factor == 1 and "t" not in term.along]
+    both = triangular(np.column_stack([normalised(regression.columns([*law.columns, *others])), regression.target]))
+    for j, term in enumerate(law.terms):
+        rest = beside(np.delete(both[:, :count], j, axis=1), both[:, count:])
+        search = SubsetSearch(rest[:, :-1], rest[:, -1], regression.deviance, np.ones(len(others)))
+        added = [others[k] for k in search.run(most=3).ranked()[0]]
+        rival = regression.fit([*(t for t in law.terms if t != term), *added], law.nuisances)
+        # The integrals of higher derivatives are less accurate.
+        exact = regression.residual(rival) < min(100 * chosen.residual, RESIDUAL_FLOOR)
+        if added and (exact or rival.score - rival.cost < law.score - law.cost + TIE):
+            yield replace(rival, score=law.score + TIE)
 
 
 def is_evolution(regression: Regression, law: Candidate) -> bool:

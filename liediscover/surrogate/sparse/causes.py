@@ -1,10 +1,9 @@
 """What a residual says about the cause of a misfit: a nonlocal term, a hidden state, an input or random forcing."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-import sympy as sp
 from scipy import fft, optimize, spatial
 
 from liediscover.arrays import Array
@@ -12,7 +11,7 @@ from liediscover.surrogate.sparse.candidates import Selection
 from liediscover.surrogate.sparse.score import Regression
 from liediscover.surrogate.sparse.subsets import SubsetSearch, least_squares
 from liediscover.surrogate.weak.terms import Term
-from liediscover.thresholds import SMALL, TIE
+from liediscover.thresholds import RECURS, SMALL, TIE
 
 
 def cause(chosen: Selection) -> str:
@@ -20,7 +19,7 @@ def cause(chosen: Selection) -> str:
     regression, law = chosen.regression, chosen.law
     misses, name = regression.misses(law), chosen.lhs.inner
     rows = regression.raw - regression.design.columns(law.columns) @ law.weights
-    if (regression.data.levels[0] > regression.data.spreads / 2).all() or not (chosen.rough or nonlocal_share(chosen)):
+    if regression.data.drowned or not (chosen.rough or nonlocal_share(chosen)):
         return f"the noise in {name} is as large as its changes; longer or more records would help"
     if nonlocal_share(chosen):
         return f"a nonlocal term, such as a mean of {name} or a fractional derivative, fits at least as well"
@@ -29,21 +28,18 @@ def cause(chosen: Selection) -> str:
     if white and np.mean(first**4) < 5 * np.mean(first**2) ** 2 and regression.noise.noise_rows < len(misses) / 2:
         return f"what is left of {name} is uncorrelated in time, as random forcing or unordered frames would leave it"
     if regression.grammar.directions:
-        parts = (
-            regression.weak.split(rows)[0]
-            / regression.weak.split(regression.design.columns([Term(sp.S.One)])[:, 0] + 1e-100)[0]
-        )
+        parts = regression.weak.split(rows / (regression.weak.volumes + 1e-100))[0]
         if np.mean(parts.mean(axis=tuple(range(2, parts.ndim))) ** 2) > np.mean(parts**2) / 2:
             return f"what is left of {name} is the same everywhere in space, as an unrecorded input would be"
         return f"a field that was not recorded, or a term that --terms could add, may act on {name}"
-    if recurrence(regression, rows, near=np.inf) > 1 / 2:
+    if recurrence(regression, rows, near=np.inf) > RECURS:
         return f"what is left of {name} is a function of the state that no term spells; offer your own with --terms"
     # A law of higher order in the recorded states is what a hidden one leaves.
     order = len(chosen.lhs.along)
     higher = [Term(u, "t" * k) for u in regression.grammar.fields for k in range(order + 3) if (u, k) != (name, order)]
     columns = regression.columns([*law.columns, *higher])
     if np.sum((misses - columns @ least_squares(columns, misses)) ** 2) < law.chi2 / 3:
-        return f"what is left of {name} follows its higher derivatives, as a hidden state would make it; record more states"
+        return f"what is left of {name} follows higher derivatives, as a hidden state would; record more states"
     return f"what is left of {name} follows the time and not the state, as an unrecorded input would; record it too"
 
 
@@ -51,13 +47,11 @@ def recurrence(regression: Regression, rows: Array, near: float = 2 * SMALL) -> 
     """The correlation of `rows` between passes of a series through like states. It is 1 if too few come `near`."""
     weak, order = regression.weak, len(regression.lhs.along)
     terms = [Term(u, "t" * k) for u in regression.grammar.fields for k in range(order)]
-    volumes, *columns = regression.design.columns([Term(sp.S.One), *terms])[weak.clear].T
-    states, values = np.transpose(columns / volumes), rows[weak.clear] / volumes
-    distances, others = spatial.KDTree(states / (states.std(axis=0) + 1e-100)).query(
-        states / (states.std(axis=0) + 1e-100), min(60, len(states))
-    )
+    columns = np.column_stack([regression.design.columns(terms), rows])[weak.clear] / weak.volumes[weak.clear, None]
+    states, values = columns[:, :-1] / (columns[:, :-1].std(axis=0) + 1e-100), columns[:, -1]
+    distances, others = spatial.KDTree(states).query(states, min(60, len(states)))
     # The nearest row of another pass: one that the path leaves the neighbourhood to reach.
-    travelled = np.cumsum(np.linalg.norm(np.diff(states, axis=0, prepend=0) / (states.std(axis=0) + 1e-100), axis=1))
+    travelled = np.cumsum(np.linalg.norm(np.diff(states, axis=0, prepend=0), axis=1))
     apart = np.abs(travelled[others] - travelled[:, None]) > 1 + 3 * distances
     apart |= weak.runs[weak.clear][others] != weak.runs[weak.clear][:, None]
     at = np.arange(len(states)), apart.argmax(axis=1)
@@ -74,25 +68,22 @@ def nonlocal_share(chosen: Selection) -> float:
     if chosen.exact or not regression.grammar.directions:
         return 0.0
     terms = list(dict.fromkeys([*law.terms, *regression.grammar.carriers]))
-    columns, costs = regression.columns(terms), [regression.grammar.length([term]) for term in terms]
+    columns, size = regression.columns(terms), np.linalg.norm(regression.design.columns([chosen.lhs]))
+    costs = np.array([*(regression.grammar.length([term]) for term in terms), 4 * regression.grammar.unit])
 
     def scored(rows: Array) -> tuple[float, float]:
         both = np.column_stack([columns, regression.noise.whitened(rows[:, None])])
-        search = SubsetSearch(
-            both, regression.target, regression.deviance, np.array([*costs, 4 * regression.grammar.unit])
-        )
+        search = SubsetSearch(both, regression.target, regression.deviance, costs)
         subset = search.refined(len(law.terms) + 1, (*range(len(law.terms)), len(terms)))
-        weight = least_squares(both[:, subset], regression.target)[-1] * (len(terms) in subset) if subset else 0
-        return search.score(subset), abs(weight) * np.linalg.norm(rows) / np.linalg.norm(
-            regression.design.columns([chosen.lhs])
-        )
+        weight = least_squares(both[:, subset], regression.target)[-1] if len(terms) in subset else 0
+        return search.score(subset), float(abs(weight) * np.linalg.norm(rows) / size)
 
     score, share = min(map(scored, _nonlocal_columns(regression, columns[:, : len(law.terms)], law.terms)))
     return float(share) if score < law.score + TIE else 0.0
 
 
 def _nonlocal_columns(regression: Regression, own: Array, terms: tuple[Term, ...]) -> Iterator[Array]:
-    """The mean of the field, its product with the field, and the best fractional derivative and Gaussian convolution."""
+    """The field's mean, its product with the field, and the best fractional derivative and Gaussian convolution."""
     weak, fields = regression.weak, regression.design.jets(regression.lhs.inner.name)
     axes = tuple(range(2, fields[0].ndim))
 
@@ -109,13 +100,13 @@ def _nonlocal_columns(regression: Regression, own: Array, terms: tuple[Term, ...
     typical = float(np.average(squares[0], weights=np.sum(np.abs(spectra[0]) ** 2, axis=(0, 1)) * (squares[0] > 0)))
     rest = own[:, [not term.inner.is_Symbol or len(term.along) % 2 == 1 or not term.along for term in terms]]
 
-    def filtered(symbol: Callable[[Array], Array]) -> Array:
-        return column(fft.ifftn(symbol(k / typical) * s, axes=axes).real for k, s in zip(squares, spectra, strict=True))
+    def filtered(a: float, fractional: bool) -> Array:
+        symbols = ((k / typical) ** a if fractional else np.expm1(-k / typical * a**3) for k in squares)
+        return column(fft.ifftn(symbol * s, axes=axes).real for symbol, s in zip(symbols, spectra, strict=True))
 
-    for family in (lambda a: filtered(lambda k: k**a), lambda a: filtered(lambda k: np.expm1(-k * a**3))):
+    def chi2(a: float, fractional: bool) -> float:
+        both = np.column_stack([rest, regression.noise.whitened(filtered(a, fractional)[:, None])])
+        return float(np.sum((regression.target - both @ least_squares(both, regression.target)) ** 2))
 
-        def chi2(a: float, family: Callable[[float], Array] = family) -> float:
-            both = np.column_stack([rest, regression.noise.whitened(family(a)[:, None])])
-            return float(np.sum((regression.target - both @ least_squares(both, regression.target)) ** 2))
-
-        yield family(optimize.minimize_scalar(chi2, bounds=(0.1, 1.9), options={"maxiter": 9}).x)
+    for kind in (True, False):
+        yield filtered(optimize.minimize_scalar(chi2, bounds=(0.1, 1.9), args=(kind,), options={"maxiter": 9}).x, kind)

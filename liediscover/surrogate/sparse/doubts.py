@@ -1,4 +1,4 @@
-"""How the true law may differ from the fitted one, by the candidates that score about as well. Grades follow from it."""
+"""How the true law may differ from the fitted one, by the candidates that score about as well."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,6 +18,7 @@ from liediscover.surrogate.sparse.rounding import alike
 from liediscover.surrogate.sparse.variation import RUN, curve
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.equation import Equation, expanded
+from liediscover.symbolic.jets import JetSpace
 from liediscover.thresholds import SLIGHT, SMALL, SOLVER_ERROR, STANDARD_ERRORS, TIE, UNSEEN
 
 
@@ -26,24 +27,24 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
     coefficients, missed = list[Coefficient](), 0.0
     for chosen, law, exact in zip(fit.selections, fit.estimates, fit.rounded, strict=True):
         bounds, shares = _bounds(chosen), chosen.regression.shares(law.terms, law.values)
-        missed = max(
-            missed, *bounds.values(), chosen.unexplained * chosen.rough, min(chosen.regression.misfit, SOLVER_ERROR)
-        )
+        misfit = chosen.unexplained if chosen.rough else min(chosen.regression.misfit, SOLVER_ERROR)
+        missed = max(missed, *bounds.values(), misfit)
+        if chosen.rough:
+            reason = f"holds for the fitted law, which explains {percent(misfit, rest=True)} of the signal"
+            doubts.append(Doubt((), misfit, reason))
         others = [*_of_rivals(chosen, min(missed, UNSEEN)), *_of_unseen(chosen, bounds)]
-        doubts += [*_of_misfit(chosen), *others, *_of_loose(fit, chosen, law), *_of_variations(chosen)]
-        doubts += limits(fit, chosen, others)
+        doubts += [*others, *_of_loose(fit, chosen, law), *_of_variations(chosen), *limits(fit, chosen, others)]
         for term, value, error, c, share in zip(law.terms, law.values, law.errors, exact, shares, strict=True):
             number, rest = expanded(term.expression(space)).as_content_primitive()
             coefficients.append(Coefficient(chosen.side, str(rest), float(number * value), float(abs(number) * error)))
             added = expanded(c * term.expression(space))
             shown = pretty(rounded(added.evalf(), 3))
+            part = Doubt(((chosen.side, added),), float(share), f"broken by {percent(share)}, by the term {shown}")
             if _is_small(chosen, law, term, share):
-                small.append(
-                    Doubt(((chosen.side, added),), float(share), f"broken by {percent(share)}, by the term {shown}")
-                )
+                small.append(part)
             elif term.factor.has(space.symbols[0]) and rests_on_time(chosen):
                 reason = f"one run cannot tell the term {shown} from an unknown function of the state"
-                small.append(Doubt(((chosen.side, added),), float(share), reason, rival=True))
+                small.append(replace(part, reason=reason, rival=True))
     core = fit.equation.plus((lhs, -value) for each in small for lhs, value in each.terms) if small else None
     doubts.sort(key=lambda each: -each.share)
     curves = (curve(c.regression.grammar, c.law, n) for c in fit.selections for n in c.law.nuisances if n.term)
@@ -71,24 +72,14 @@ def _bounds(chosen: Selection) -> dict[Term, float]:
     """On each common term up to two orders above the law's own, and on a steady drift of the law's coefficients."""
     grammar, law = chosen.regression.grammar, chosen.law
     highest = 2 + max(term.order(grammar.space) for term in law.terms)
-    terms = [term for term in grammar.common if term.order(grammar.space) <= highest]
-    for name in grammar.space.independent:
-        drift = sp.Symbol(name) - sp.Rational(f"{np.mean(grammar.data.extents[name]):.12g}")
-        terms += [replace(term, factor=drift) for term in grammar.carriers if term in law.terms or term.inner == 1]
+    terms = [term for term in grammar.common if term.order(grammar.space) <= highest and term not in law.terms]
     varied = {(each.term, each.along) for each in law.nuisances}
     varied |= {(Term(t.inner, t.along), z.name) for t in law.terms for z in t.factor.free_symbols}
-    terms = [
-        t
-        for t in terms
-        if t not in law.terms and not any((Term(t.inner, t.along), z.name) in varied for z in t.factor.free_symbols)
-    ]
+    for name in grammar.space.independent:
+        drift = sp.Symbol(name) - sp.Rational(f"{np.mean(grammar.data.extents[name]):.12g}")
+        steady = (term for term in grammar.carriers if term in law.terms or term.inner == 1)
+        terms += [replace(term, factor=drift) for term in steady if (term, name) not in varied]
     return dict(zip(terms, map(float, upper_bounds(chosen.regression, law, terms)), strict=True))
-
-
-def _of_misfit(chosen: Selection) -> Iterator[Doubt]:
-    if chosen.rough:
-        explained = percent(chosen.unexplained, rest=True)
-        yield Doubt((), chosen.unexplained, f"holds for the fitted law, which explains {explained} of the signal")
 
 
 def _of_rivals(chosen: Selection, unseen: float) -> Iterator[Doubt]:
@@ -98,43 +89,31 @@ def _of_rivals(chosen: Selection, unseen: float) -> Iterator[Doubt]:
     that variation is under the share `unseen`, it is one more of the terms that nobody could see.
     """
     regression, law, space = chosen.regression, chosen.law, chosen.regression.weak.space
-    own, common = {replace(t, constants=()): c for t, c in law.coefficients.items()}, regression.grammar.common
+    own, common = {each for t in law.terms for each in _monomials(t, space)}, set(regression.grammar.common)
     for rival in (each for each in chosen.candidates[1:] if each.score <= law.score + TIE):
         changes = {t: rival.coefficients.get(t, 0) - law.coefficients.get(t, 0) for t in (*law.terms, *rival.terms)}
         sizes = dict(zip(changes, regression.shares(list(changes), np.array([*changes.values()])), strict=True))
-        moved = {
-            t: c
-            for t, c in changes.items()
-            if abs(c) > UNSEEN * abs(law.coefficients.get(t, 0)) and sizes[t] > SOLVER_ERROR / 10
-        }
-        parts = [expanded(change * term.expression(space)).evalf() for term, change in moved.items()]
-        new = [term for term in moved if replace(term, constants=()) not in own]
-        if not new or _cancel(parts):
+        moved = [t for t, c in changes.items() if abs(c) > UNSEEN * abs(law.coefficients.get(t, 0))]
+        moved = [term for term in moved if sizes[term] > SOLVER_ERROR / 10]
+        new, gone = [t for t in moved if not _monomials(t, space) <= own], set(law.terms) - set(rival.terms)
+        rarer = gone and chosen.unexplained > SOLVER_ERROR and rival.cost > law.cost and not set(new) <= common
+        share = float(regression.shares([tuple(changes.items())])[0] if rarer else max([0, *(sizes[t] for t in moved)]))
+        if not new or share <= (unseen if rarer else SOLVER_ERROR):
             continue
-        gone = [term for term in law.terms if term not in rival.terms]
-        rarer = (
-            bool(gone) and chosen.unexplained > SOLVER_ERROR and rival.cost > law.cost and not set(new) <= set(common)
-        )
-        share = float(regression.shares([tuple(changes.items())])[0] if rarer else max(map(sizes.__getitem__, moved)))
-        if share <= (unseen if rarer else SOLVER_ERROR):
-            continue
+        words = f"may be broken by {percent(share)}, by a"
         if not gone:
-            yield doubt(chosen, new, share, f"may be broken by {percent(share)}, by a faint {named(space, new)}")
+            yield doubt(chosen, new, share, f"{words} faint {named(space, new)}")
         elif rarer or share < SMALL + chosen.unexplained * chosen.rough:
-            yield doubt(
-                chosen, moved, share, f"may be broken by {percent(share)}, by a {named(space, new)} that fits as well"
-            )
+            yield doubt(chosen, moved, share, f"{words} {named(space, new)} that fits as well")
         else:
             right = expanded(sum(c * term.expression(space) for term, c in rival.coefficients.items()))
             reason = f"the data do not tell the fitted law from {chosen.side} = {pretty(rounded(right.evalf(), 3))}"
             yield doubt(chosen, moved, share, reason, rival=True)
 
 
-def _cancel(parts: list[sp.Expr]) -> bool:
-    """Whether these sums are two spellings of nothing, as (u²)_xx and 2 u u_xx + 2 u_x² are of each other."""
-    tables = [part.as_coefficients_dict() for part in parts]
-    columns = ([float(table.get(monomial, 0)) for table in tables] for monomial in set().union(*tables))
-    return all(abs(sum(each)) <= UNSEEN * max(map(abs, each)) for each in columns)
+def _monomials(term: Term, space: JetSpace) -> set[sp.Expr]:
+    """Those of `term` multiplied out, by which (u²)_xx is no other term than u u_xx and u_x²."""
+    return set(expanded(replace(term, constants=()).expression(space)).as_coefficients_dict())
 
 
 def _of_unseen(chosen: Selection, bounds: dict[Term, float]) -> Iterator[Doubt]:
@@ -149,24 +128,19 @@ def _of_unseen(chosen: Selection, bounds: dict[Term, float]) -> Iterator[Doubt]:
 
 
 def _of_loose(fit: SparseFit, chosen: Selection, law: Estimate) -> Iterator[Doubt]:
-    """A coefficient with a wide error bar. Its equals in other equations move with it, if the change is too small to see."""
+    """A number with a wide error bar. Its equals in other equations move with it, if that is too little to see."""
     space, rows = fit.data.space, zip(fit.estimates, fit.rounded, strict=True)
     exact = {(each.lhs, term): c for each, row in rows for term, c in zip(each.terms, row, strict=True)}
     errors = np.sqrt(law.covariance.diagonal())
     sizes = chosen.regression.shares(law.terms, STANDARD_ERRORS * errors)
     for error, slope in law.inner:
         if STANDARD_ERRORS * error > UNSEEN:
-            yield Doubt(
-                ((chosen.side, slope),),
-                min(error, SMALL),
-                f"rests on a constant inside a term, known to ±{percent(error)}",
-            )
+            reason = f"rests on a constant inside a term, known to ±{percent(error)}"
+            yield Doubt(((chosen.side, slope),), min(error, SMALL), reason)
     for term, value, error, size in zip(law.terms, np.abs(law.values), errors, sizes, strict=True):
         if STANDARD_ERRORS * error > UNSEEN * value:
             own = (law.lhs, term)
-            tied = [
-                key for key in exact if alike(own, key) and abs(exact[key]) == abs(exact[own]) and key[0] != law.lhs
-            ]
+            tied = [k for k in exact if alike(own, k) and abs(exact[k]) == abs(exact[own]) and k[0] != law.lhs]
             moved = [own, *(tied if size <= UNSEEN else ())]
             terms = tuple((str(lhs.expression(space)), exact[lhs, t] * t.expression(space)) for lhs, t in moved)
             reason = f"rests on the size of the {named(space, [term])}, known to ±{percent(error / value)}"

@@ -1,6 +1,6 @@
 """The functions that a term may hold beside a monomial, each with the ranges and the first guesses of its constants."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 
@@ -25,9 +25,8 @@ class Scale:
     log: bool = False
 
     def value(self, theta: float) -> float:
-        return float(
-            self.origin + self.unit * (np.exp(np.clip(theta, -12, 12)) if self.log else np.clip(theta, -60, 60))
-        )
+        bounded = np.exp(np.clip(theta, -12, 12)) if self.log else np.clip(theta, -60, 60)
+        return float(self.origin + self.unit * bounded)
 
     def theta(self, value: float) -> float:
         share = (value - self.origin) / self.unit
@@ -46,7 +45,7 @@ class Family:
     def variables(self) -> set[sp.Symbol]:
         return self.functions[0].free_symbols - set(CONSTANTS)
 
-    def constants(self, thetas: Sequence[float]) -> tuple[float, ...]:
+    def constants(self, thetas: Iterable[float]) -> tuple[float, ...]:
         return tuple(scale.value(theta) for scale, theta in zip(self.scales, thetas, strict=True))
 
     def terms(self, carriers: Sequence[Term], inside: bool) -> list[Term]:
@@ -109,9 +108,8 @@ def _of_state(z: sp.Symbol, low: float, high: float) -> Iterator[Family]:
     if _is_angle(low, high):
         yield from (Family((sp.sin(k * z), sp.cos(k * z))) for k in (1, 2))
     yield Family((1 / (z**2 + A),), (Scale(size**2, log=True),), _grid((-5, -2.5, 0)))
-    yield Family(
-        (1 / (1 + sp.exp(A * (z - B))),), (Scale(1 / span, log=True), middle), _grid((1.4, 2.8), (-0.3, 0, 0.3))
-    )
+    logistic = 1 / (1 + sp.exp(A * (z - B)))
+    yield Family((logistic,), (Scale(1 / span, log=True), middle), _grid((1.4, 2.8), (-0.3, 0, 0.3)))
     yield Family((Abs(z - A),), (middle,), _grid((-0.3, -0.1, 0.1, 0.3)))
     if low * high > 0:
         yield Family((1 / z,))

@@ -17,7 +17,7 @@ from liediscover.surrogate.sparse.sources import Measurement
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.equation import Equation, expanded
-from liediscover.thresholds import NO_LAW, SMALL, SOLVER_ERROR
+from liediscover.thresholds import FEWEST_ROWS, NO_LAW, SMALL, SOLVER_ERROR
 
 
 @dataclass(frozen=True)
@@ -60,18 +60,16 @@ class SparseFit:
 
 def fit_sparse(data: Trajectories, own: Sequence[sp.Expr] = ()) -> SparseFit:
     """The best short equation, which may hold the user's `own` terms. Raises `InconclusiveError` on too few samples."""
-    measurement = measured(data)
+    measurement = measurement_of(data)
     states = (sp.Symbol(each.name) for each in data.variables if each.role == STATE)
     return SparseFit(measurement, [_of_best_order(measurement, state, own) for state in states])
 
 
-def measured(data: Trajectories) -> Measurement:
+def measurement_of(data: Trajectories) -> Measurement:
     weak = WeakForm(data)
-    if weak.size < 12:
-        sizes, gaps = (
-            "×".join(str(len(axis)) for axis in data.blocks[0].axes),
-            ", with its gaps," * (not weak.clear.all()),
-        )
+    if weak.size < FEWEST_ROWS:
+        sizes = "×".join(str(len(axis)) for axis in data.blocks[0].axes)
+        gaps = ", with its gaps," * (not weak.clear.all())
         raise InconclusiveError(f"a grid of {sizes}{gaps} is too coarse to fit an equation")
     return Measurement(weak)
 
@@ -90,21 +88,16 @@ def _of_best_order(measurement: Measurement, state: sp.Symbol, own: Sequence[sp.
     if second.chosen.unexplained > NO_LAW > first.chosen.unexplained:
         return first.chosen
     second.settle()
-    return (
-        first.chosen
-        if second.complete().unexplained > NO_LAW
-        else min(first.chosen, second.chosen, key=_score_across_orders)
-    )
+    laws = [first.chosen, *(each for each in [second.complete()] if each.unexplained <= NO_LAW)]
+    return min(laws, key=_score_across_orders)
 
 
 def _suffices(chosen: Selection) -> bool:
     """Without space, a law with terms in t may only spell out the solution of one of higher order."""
     if chosen.regression.grammar.directions and chosen.unexplained < SMALL:
         return True
-    return (
-        not (chosen.rough or any(term.factor.has(sp.Symbol("t")) for term in chosen.law.terms))
-        and chosen.unexplained < NO_LAW
-    )
+    timed = any(term.factor.has(sp.Symbol("t")) for term in chosen.law.terms)
+    return not (chosen.rough or timed) and chosen.unexplained < NO_LAW
 
 
 def _score_across_orders(chosen: Selection) -> float:

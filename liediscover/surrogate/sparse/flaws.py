@@ -27,11 +27,8 @@ def notes(chosen: Selection) -> Iterator[str]:
         what = "source" if each.term == "1" else f"coefficient of {pretty(parse_freely(each.term))}"
         yield f"the {what} in {each.lhs} {how}, {ends}; the law shows its mean, and no claim rests on that"
     field = noise.weak.space.dependent.index(name)
-    sizes = {
-        each.name: rms(np.asarray(each.sizes[0][field]))
-        for each in chosen.regression.data.sources
-        if each.name in noise.variances and not chosen.exact
-    }
+    fitted = [each for each in chosen.regression.data.sources if each.name in noise.variances and not chosen.exact]
+    sizes = {each.name: rms(np.asarray(each.sizes[0][field])) for each in fitted}
     if sizes.get(OFFSETS):
         yield f"each sensor of {name} has an offset of about {sizes[OFFSETS]:.1g}, which the fit allows for"
     if sizes.get(GAIN) or sizes.get(BASELINE):

@@ -50,7 +50,7 @@ class Grammar:
             rank = np.searchsorted(self._complexities, 1 if term in self.own else self.complexity(term), "right")
             # Along a run the fields are functions of t and x, so those can imitate other terms: most of all along one.
             imitates = (term.factor != 1 and term not in self.own) * (1 if len(self.data) == 1 else 2 / 3)
-            self._costs[key] = self.unit * (1 + imitates) + 2 * float(np.log(np.e * max(rank, 1)))
+            self._costs[key] = self.unit * (1 + imitates) + 2 * float(np.log(np.e * max(int(rank), 1)))
         return self._costs[key]
 
     def function_cost(self, term: Term) -> float:
@@ -62,15 +62,15 @@ class Grammar:
     def length(self, terms: Iterable[Term]) -> float:
         """The description length of a sum of `terms`. Those that share a function pay for it once."""
         terms = list(terms)
-        functions = {(term.function, term.constants): self.function_cost(term) for term in terms}
+        functions = {term.shared: self.function_cost(term) for term in terms}
         return sum(map(self.cost, terms)) + sum(functions.values())
 
     def varies(self, term: Term) -> bool:
         """Whether its function of t or x, if it has one, changes by more than a solver's error over the data."""
         if not (term.constants and term.factor != 1):
             return True
-        lines = (np.linspace(*self.data.extents[name], 23) for name in self.space.independent)
-        values = evaluate(term.factor, dict(zip(self.space.independent, np.ix_(*lines), strict=True)) | term.values)
+        lines = np.ix_(*(np.linspace(*self.data.extents[name], 23) for name in self.space.independent))
+        values = evaluate(term.factor, dict(zip(self.space.independent, lines, strict=True)) | term.values)
         return bool(np.ptp(values) > SOLVER_ERROR * np.abs(values).max())
 
     def complexity(self, term: Term) -> int:
@@ -124,20 +124,17 @@ class Grammar:
         for along in words(directions, SPACE_ORDER):
             yield from (Term(inner, along) for inner in monomials(fields, degrees[len(along)])[1:])
         if second:
-            yield from (
-                Term(inner, "t") for inner in monomials(fields, 3 if len(fields) == 1 else 2 - bool(directions))[1:]
-            )
+            degree = 3 if len(fields) == 1 else 2 - bool(directions)
+            yield from (Term(inner, "t") for inner in monomials(fields, degree)[1:])
             yield from (Term(u, "t" + 2 * d) for u in fields for d in directions)
         # The derivatives that may be multiplied: slopes, or without space the rates.
-        for group in (directions or "t" * second,):
-            slopes = [sp.Symbol(self.space.derivative(u.name, d)) for d in group for u in fields]
-            yield from (Term(a * b) for a, b in combinations_with_replacement(slopes, 2))
-            pairs = permutations(fields, 2)
-            yield from (Term(a * sp.Symbol(self.space.derivative(b.name, d))) for a, b in pairs for d in group)
-            if len(group) == 1:
-                yield from (
-                    Term(each * slope**2) for u, slope in zip(fields, slopes, strict=True) for each in (u, slope)
-                )
+        group = directions or "t" * second
+        slopes = [sp.Symbol(self.space.derivative(u.name, d)) for d in group for u in fields]
+        yield from (Term(a * b) for a, b in combinations_with_replacement(slopes, 2))
+        pairs = permutations(fields, 2)
+        yield from (Term(a * sp.Symbol(self.space.derivative(b.name, d))) for a, b in pairs for d in group)
+        if len(group) == 1:
+            yield from (Term(each * slope**2) for u, slope in zip(fields, slopes, strict=True) for each in (u, slope))
         if len(fields) == len(directions) == 1:
             (u,), (slope,), curvature = fields, slopes, sp.Symbol(self.space.derivative(slopes[0].name, "x"))
             yield from (Term(slope**2, "x"), Term(slope**3, "x"), Term(u * curvature), Term(u**2 * curvature))

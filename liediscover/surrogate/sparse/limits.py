@@ -18,7 +18,7 @@ from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.equation import expanded
 from liediscover.symbolic.jets import JetSpace, monomials
 from liediscover.symbolic.taylor import evaluate
-from liediscover.thresholds import SLIGHT, SMALL, SOLVER_ERROR
+from liediscover.thresholds import RECURS, SLIGHT, SMALL, SOLVER_ERROR
 
 
 def limits(fit: SparseFit, chosen: Selection, others: Sequence[Doubt]) -> Iterator[Doubt]:
@@ -50,10 +50,8 @@ def rests_on_time(chosen: Selection) -> bool:
     timed, regression = _timed(chosen), chosen.regression
     if not timed or len(regression.weak.data) > 1:
         return False
-    return (
-        bool(regression.grammar.directions)
-        or recurrence(regression, regression.design.columns([tuple(timed.items())])[:, 0]) > 1 / 2
-    )
+    rows = regression.design.columns([tuple(timed.items())])[:, 0]
+    return bool(regression.grammar.directions) or recurrence(regression, rows) > RECURS
 
 
 def doubt(chosen: Selection, terms: Iterable[Term], share: float, reason: str, rival: bool = False) -> Doubt:
@@ -90,9 +88,8 @@ def _of_curvature(chosen: Selection) -> Iterator[Doubt]:
             slope, bend = (1 / z, z**-2) if kind == RADIUS else (z, z**2)
             terms = [Term(u, name, slope)]
             terms += [Term(u, 2 * other, bend) for other in curved if other != name and curved[other] != RADIUS]
-            yield doubt(
-                chosen, terms, SLIGHT, f"holds only as far as the grid is flat, and '{data.keys[name]}' is {kind}"
-            )
+            reason = f"holds only as far as the grid is flat, and '{data.keys[name]}' is {kind}"
+            yield doubt(chosen, terms, SLIGHT, reason)
 
 
 def _without_diffusion(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
@@ -111,11 +108,9 @@ def _without_diffusion(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
 
 
 def _of_one_orbit(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
-    """A series says nothing of its law off its orbit. One cycle may be driven, unless a nonlinear law fits it closely."""
-    space, design = fit.data.space, chosen.regression.design
-    states = tuple(
-        sp.Symbol(space.derivative(c.lhs.inner.name, "t" * k)) for c in fit.selections for k in range(len(c.lhs.along))
-    )
+    """A series says nothing of its law off its orbit. One cycle may be driven, unless a nonlinear law fits it well."""
+    space, design, sides = fit.data.space, chosen.regression.design, [each.lhs for each in fit.selections]
+    states = tuple(sp.Symbol(space.derivative(s.inner.name, "t" * k)) for s in sides for k in range(len(s.along)))
     terms = list(map(Term, monomials(states, 2)))
     if _repeats(fit) and (fit.equation.is_linear or not fit.settled or fit.residual > SLIGHT):
         reason = "the record repeats one cycle, which an unrecorded drive could cause as well"
@@ -132,20 +127,15 @@ def _of_one_orbit(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
 
 
 def _repeats(fit: SparseFit) -> bool:
-    """Whether there is one run, whose first third comes again in its second half."""
+    """Whether there is one run, whose first fifth comes again after its second."""
     if len(fit.data) > 1:
         return False
     times, (values,) = fit.data.blocks[0].axes[0].points, fit.measurement.smooth.values[0]
     even = np.linspace(times[0], times[-1], 6 * len(times))
     record = np.array([np.interp(even, times, (u - u.mean()) / (u.std() or 1)) for u in values])
-    start, later = record[:, : len(even) // 3], record[:, len(even) // 3 :]
+    start, later = record[:, : len(even) // 5], record[:, 2 * len(even) // 5 :]
     length, size = start.shape[1], fft.next_fast_len(later.shape[1])
-    overlaps = fft.irfft(np.sum(fft.rfft(later, size) * fft.rfft(start, size).conj(), axis=0), size)[
-        length // 2 : later.shape[1] - length
-    ]
+    overlaps = fft.irfft(np.sum(fft.rfft(later, size) * fft.rfft(start, size).conj(), axis=0), size)
     sums = np.cumsum(np.append(0, np.sum(later**2, axis=0)))
-    energies = (sums[length:] - sums[:-length])[length // 2 : -1]
-    return bool(
-        np.min(energies - 2 * overlaps + np.sum(start**2))
-        < SLIGHT**2 / 4 * np.sum((start - start.mean(axis=1, keepdims=True)) ** 2)
-    )
+    distances = sums[length:] - sums[:-length] - 2 * overlaps[: len(sums) - length] + np.sum(start**2)
+    return bool(distances.min() < (SLIGHT / 2) ** 2 * length * start.var(axis=1).sum())

@@ -74,9 +74,8 @@ class Noise:
         pulled, images = self.whitened(probes, transposed=True).T, []
         for name, variance in self.variances.items():
             band = self.parts[name].band
-            images.append(
-                self.whitened(np.array([blas.dsbmv(len(band) - 1, variance, band, x, lower=1) for x in pulled]).T)
-            )
+            products = [blas.dsbmv(len(band) - 1, variance, band, x, lower=1) for x in pulled]
+            images.append(self.whitened(np.transpose(products)))
         flat = np.array([each[:, 1:].ravel() for each in images])
         return flat @ flat.T, np.array([probes[:, 0] @ each[:, 0] for each in images])
 
@@ -142,7 +141,5 @@ def stacked(weak: WeakForm, bands: Sequence[Array]) -> Array:
     width = max(map(len, bands))
     band = np.hstack([np.pad(each, [(0, width - len(each)), (0, 0)]) for each in bands])
     if not weak.clear.all():
-        band *= weak.clear * np.lib.stride_tricks.sliding_window_view(
-            np.pad(weak.clear, (0, width - 1)), len(weak.clear)
-        )
+        band *= weak.clear * np.array([np.pad(weak.clear[k:], (0, k)) for k in range(width)])
     return np.asfortranarray(band)

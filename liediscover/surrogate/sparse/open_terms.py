@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import sympy as sp
-from scipy import linalg, optimize
+from scipy import optimize
 
 from liediscover.arrays import Array
 from liediscover.surrogate.sparse.families import Family, families_of, waves
 from liediscover.surrogate.sparse.grammar import Grammar, is_mixed
 from liediscover.surrogate.sparse.score import Candidate, Regression
-from liediscover.surrogate.sparse.subsets import least_squares
+from liediscover.surrogate.sparse.subsets import least_squares, normalised, orthonormal
 from liediscover.surrogate.weak.form import Design
-from liediscover.surrogate.weak.terms import Column, Term
+from liediscover.surrogate.weak.terms import CONSTANTS, Term
 
 
 class OpenTerms:
@@ -46,14 +46,11 @@ class OpenTerms:
         count *= 3 if regression.temperature(law) > 10 and not grammar.directions else 1
         for family, terms in (*self._offers, *self._peaks(regression, law)):
             trials = [[replace(term, constants=family.constants(each)) for term in terms] for each in family.trials]
-            columns = regression.columns([term for trial in trials for term in trial], keep=False)
-            sizes = np.linalg.norm(columns, axis=0)
-            columns = columns / np.where(sizes > 0, sizes, 1)
-            rest = [term for term in law.terms if not _may_expand(term, family)]
-            rest = list(dict.fromkeys([Term(sp.S.One), *rest]))
-            for scan, base, most in zip(scans, (list(law.terms), rest, linear, quadratic), (2, 3, 2, 99), strict=True):
+            columns = normalised(regression.columns([term for trial in trials for term in trial], keep=False))
+            rest = list(dict.fromkeys([Term(sp.S.One), *(t for t in law.terms if not _may_expand(t, family))]))
+            for scan, base, most in zip(scans, (list(law.terms), rest, linear, quadratic), (2, 3, 2, 0), strict=True):
                 if (key := tuple(base)) not in bases:
-                    bases[key] = _orthonormal(regression.columns(base))
+                    bases[key] = orthonormal(regression.columns(base))
                 left, target = (a - bases[key] @ (bases[key].T @ a) for a in (columns, regression.target))
                 alone = (base is not linear or {t.inner, t.factor} & {*family.functions} for t in terms)
                 costs = np.array([grammar.cost(t) if fits else np.inf for t, fits in zip(terms, alone, strict=True)])
@@ -73,27 +70,22 @@ class OpenTerms:
             found += [terms for _, terms, _ in fitted[:6]] + [terms + whole for _, terms, whole in fitted[:2]]
         return found
 
-    def polished(
-        self, regression: Regression, terms: Sequence[Term], fixed: Sequence[Column] = (), only: Term | None = None
-    ) -> list[Term]:
-        """`terms` with the constants of least χ² beside the `fixed` columns; or with `only` those of one term fitted."""
-        keys = dict.fromkeys((term.function, term.constants) for term in ([only] if only else terms) if term.constants)
+    def polished(self, regression: Regression, terms: Sequence[Term], only: Term | None = None) -> list[Term]:
+        """`terms` with the inner constants of least χ², or with `only` those of one term's function fitted."""
+        keys = dict.fromkeys(term.shared for term in ([only] if only else terms) if term.constants)
         if not keys:
             return list(terms)
         families = [self.families[function] for function, _ in keys]
-        start = [
-            s.theta(c)
-            for f, (_, values) in zip(families, keys, strict=True)
-            for s, c in zip(f.scales, values, strict=True)
-        ]
-        moving = [term for term in terms if (term.function, term.constants) in keys]
-        basis = _orthonormal(regression.columns([*(term for term in terms if term not in moving), *fixed]))
+        scales = (scale for family in families for scale in family.scales)
+        start = [scale.theta(c) for scale, c in zip(scales, (c for _, each in keys for c in each), strict=True)]
+        moving = [term for term in terms if term.shared in keys]
+        basis = orthonormal(regression.columns([term for term in terms if term not in moving]))
         target = regression.target - basis @ (basis.T @ regression.target)
 
         def moved(some: Sequence[Term], steps: Array) -> list[Term]:
             parts = np.split(start + steps - 1, np.cumsum([len(family.scales) for family in families]))
             values = {key: family.constants(part) for key, family, part in zip(keys, families, parts, strict=False)}
-            return [replace(t, constants=values.get((t.function, t.constants), t.constants)) for t in some]
+            return [replace(t, constants=values.get(t.shared, t.constants)) for t in some]
 
         def misses(steps: Array) -> Array:
             columns = regression.columns(moved(moving, steps), keep=False)
@@ -102,37 +94,28 @@ class OpenTerms:
 
         # The steps start from one, since MINPACK scales its differences and its first step by them.
         options = {"ftol": 1e-4, "xtol": 1e-11, "epsfcn": 1e-12, "factor": 0.5, "maxfev": 20 * (1 + len(start))}
-        return moved(
-            terms,
-            optimize.leastsq(misses, np.ones(len(start)), full_output=True, diag=np.ones(len(start)), **options)[0],
-        )
+        steps = optimize.leastsq(misses, np.ones(len(start)), full_output=True, diag=np.ones(len(start)), **options)[0]
+        return moved(terms, steps)
 
     def _peaks(self, regression: Regression, law: Candidate) -> Iterator[tuple[Family, list[Term]]]:
         """The sinusoids in t and x at the peak of the periodogram of the residual times each carrier."""
         grammar, weak = regression.grammar, regression.weak
         steady = regression.misses(regression.fit([term for term in law.terms if term.factor == 1]))
         first = [each.centres for each in weak.operators[0].bumps]
-        grids = [
-            np.arange(-(n := min(3 * len(c) // 2, 600)), n + 1) * 2 * np.pi / (3 * (np.ptp(c) or np.inf)) for c in first
-        ]
-        phases = [
-            [np.exp(1j * np.outer(b.centres - c[0], g)) for b, c, g in zip(each.bumps, first, grids, strict=True)]
-            for each in weak.operators
-        ]
+        # Three frequencies for each independent one, up to the rows' own Nyquist frequency.
+        steps = [(min(3 * len(each) // 2, 600), 2 * np.pi / (3 * np.ptp(each) or np.inf)) for each in first]
+        grids = [np.arange(-count, count + 1) * step for count, step in steps]
+        offsets = ([b.centres - c[0] for b, c in zip(each.bumps, first, strict=True)] for each in weak.operators)
+        phases = [[np.exp(1j * np.outer(*pair)) for pair in zip(each, grids, strict=True)] for each in offsets]
         found: dict[tuple, list[Term]] = {}
         for misses, carrier in ((m, c) for m in (steady, regression.misses(law)) for c in grammar.carriers):
             spectrum = np.zeros([len(grid) for grid in grids], complex)
             for rows, each in zip(weak.split(misses * regression.design.columns([carrier])[:, 0]), phases, strict=True):
-                part = rows.sum(axis=0)
-                for matrix in each:
-                    part = np.tensordot(part, matrix, axes=(0, 0))
-                spectrum += part
+                spectrum += reduce(lambda part, matrix: np.tensordot(part, matrix, (0, 0)), each, rows.sum(axis=0))
             where = np.unravel_index(np.abs(spectrum).argmax(), spectrum.shape)
-            peak = [
-                (z, abs(grid[i])) for z, grid, i in zip(grammar.space.symbols, grids, where, strict=False) if grid[i]
-            ]
+            peak = [(z, abs(g[i])) for z, g, i in zip(grammar.space.symbols, grids, where, strict=False) if g[i]]
             # The other terms absorb part of a slow wave, which can move the peak off an axis or onto it.
-            for some in dict.fromkeys([tuple(peak[: len(Term(sp.S.One).values) + 3]), *((each,) for each in peak)]):
+            for some in dict.fromkeys([tuple(peak[: len(CONSTANTS)]), *((each,) for each in peak)]):
                 found.setdefault(some, []).append(carrier)
         for some, carriers in found.items():
             if some:
@@ -149,23 +132,19 @@ def _may_expand(term: Term, family: Family) -> bool:
     return bool(term.factor != 1 and term.function is None) or bool(nonlinear and len(term.inner.free_symbols) == 1)
 
 
-def _orthonormal(columns: Array) -> Array:
-    return linalg.orth(columns / (np.linalg.norm(columns, axis=0) + 1e-300), 1e-11) if columns.size else columns
-
-
 def _greedy(regression: Regression, columns: Array, target: Array, costs: Array, most: int) -> tuple[float, list[int]]:
     """The score and the columns of a forward selection of at least one of `columns`, which had unit length.
 
-    If there is room for all of them, all that lower χ² are taken.
+    It takes up to `most`, while the score falls. If that is zero, it takes all that are independent.
     """
     gram, overlaps, chi2 = columns.T @ columns, target @ columns, float(target @ target)
     chosen: list[int] = []
     score = np.inf
-    while len(chosen) < min(most, len(costs)) and (usable := gram.diagonal() > 1e-14 * (1 + bool(chosen) * 1e2)).any():
+    while len(chosen) < (most or len(costs)) and (usable := gram.diagonal() > (1e-12 if chosen else 1e-14)).any():
         left = (chi2 - overlaps**2 / np.where(usable, gram.diagonal(), 1)).clip(0)
         scores = np.where(usable, regression.deviance(left) + costs[chosen].sum() + costs, np.inf)
         j = int(scores.argmin())
-        if scores[j] >= score and most < 99:
+        if scores[j] >= score and most:
             break
         score, chi2, chosen, pivot = min(score, scores[j]), left[j], [*chosen, j], gram[j] / gram[j, j]
         gram, overlaps = gram - np.outer(pivot, gram[j]), overlaps - pivot * overlaps[j]

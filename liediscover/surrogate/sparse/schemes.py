@@ -49,7 +49,7 @@ def scheme_laws(regression: Regression, laws: Sequence[Candidate]) -> Iterator[C
     """
     if not regression.grammar.directions:
         return
-    bases = {}
+    bases: dict[frozenset, list[Term]] = {}
     for law in (laws[0], laws[-1]):
         sizes = regression.shares(law.terms, law.weights[: len(law.terms)])
         terms = [law.terms[j] for j in np.argsort(-sizes) if not is_mixed(law.terms[j], regression.lhs)]
@@ -98,10 +98,8 @@ def _fitted_steps(regression: Regression, terms: list[Term], errors: list[Error]
 
     size = np.linalg.norm(fitted(np.full(used.sum(), -9.0))[0]) + 1e-100
     start = np.full(used.sum(), -0.5)
-    logs = optimize.least_squares(
-        lambda logs: fitted(logs)[0] / size, start, bounds=(-9, SLIGHT), ftol=1e-5, max_nfev=20
-    ).x
-    _, steps, weights = fitted(logs)
+    fit = optimize.least_squares(lambda at: fitted(at)[0] / size, start, bounds=(-9, SLIGHT), ftol=1e-5, max_nfev=20)
+    _, steps, weights = fitted(fit.x)
     return steps, tuple((term, float(weight)) for (_, term, _, _), weight in zip(parts, weights, strict=True))
 
 

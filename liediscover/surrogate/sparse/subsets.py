@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from liediscover.arrays import Array, triangular
@@ -20,6 +21,21 @@ def least_squares(columns: Array, target: Array) -> Array:
     return np.linalg.lstsq(columns / sizes, target)[0] / sizes
 
 
+def normalised(columns: Array) -> Array:
+    return columns / (np.linalg.norm(columns, axis=0) + np.finfo(float).tiny)
+
+
+def orthonormal(columns: Array) -> Array:
+    return linalg.orth(normalised(columns), INDEPENDENT / 100) if columns.size else columns
+
+
+def beside(fixed: Array, both: Array) -> Array:
+    """What the `fixed` columns leave of some unit columns and a last one. Those in their span become zero."""
+    rest = both - (basis := orthonormal(fixed)) @ (basis.T @ both)
+    rest[:, :-1] *= np.linalg.norm(rest[:, :-1], axis=0) > 10 * INDEPENDENT
+    return rest
+
+
 class SubsetSearch:
     """Minimises deviance(χ²) + Σ costs. Columns with one number in `groups` pay its `group_costs` once.
 
@@ -35,8 +51,7 @@ class SubsetSearch:
         groups: Array | None = None,
         group_costs: Array | None = None,
     ) -> None:
-        sizes = np.linalg.norm(columns, axis=0)
-        both = triangular(np.column_stack([columns / np.where(sizes > 0, sizes, 1), target]))
+        both = triangular(np.column_stack([normalised(columns), target]))
         self._both, self._deviance, self._costs = np.asfortranarray(both), deviance, costs
         self._groups = np.zeros(len(costs), int) if groups is None else groups
         self._group_costs = np.zeros(1) if group_costs is None else group_costs
@@ -79,7 +94,7 @@ class SubsetSearch:
 
     def _independent(self, columns: Sequence[int]) -> Subset:
         """Without those that are copies of cheaper ones."""
-        basis, kept = self._both[:, :0], []
+        basis, kept = self._both[:, :0], list[int]()
         for j in sorted(columns, key=self._costs.__getitem__):
             rest = self._both[:, j] - basis @ (basis.T @ self._both[:, j])
             rest -= basis @ (basis.T @ rest)

@@ -6,8 +6,7 @@ from liediscover.data.spikes import without_spikes
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.surrogate.sparse.candidates import Search
-from liediscover.surrogate.sparse.fit import measured
-from liediscover.surrogate.sparse.grammar import is_mixed
+from liediscover.surrogate.sparse.fit import measurement_of
 from liediscover.surrogate.weak.terms import Term
 from liediscover.thresholds import SMALL
 
@@ -19,16 +18,14 @@ def evolves(data: Trajectories) -> bool:
     other, or they are as likely the runs of one.
     """
     try:
-        measurement = measured(without_spikes(data)[0])
+        measurement = measurement_of(without_spikes(data)[0])
     except InconclusiveError:
         return False
     coupled = len(data.fields) == 1
     for name in data.fields:
         chosen = Search(measurement, Term(sp.Symbol(name), "t")).settle()
-        terms = chosen.law.terms
-        if any(is_mixed(t, chosen.lhs) or "tt" in t.along for t in terms) or chosen.unexplained > (
-            SMALL / 10 if chosen.rough else 2 * SMALL
-        ):
+        terms, allowed = chosen.law.terms, SMALL / 10 if chosen.rough else 2 * SMALL
+        if chosen.unexplained > allowed or any("t" in term.along for term in terms):
             return False
         coupled |= any(data.space.split(z.name)[0] != name for term in terms for z in term.inner.free_symbols)
     return coupled

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 import sympy as sp
-from scipy import linalg
 
 from liediscover.arrays import Array, triangular
 from liediscover.surrogate.law import Curve
 from liediscover.surrogate.sparse.grammar import Grammar, is_mixed
 from liediscover.surrogate.sparse.score import Candidate, Nuisance, Regression
-from liediscover.surrogate.sparse.subsets import SubsetSearch, least_squares
+from liediscover.surrogate.sparse.subsets import SubsetSearch, beside, least_squares, normalised
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.taylor import evaluate
 from liediscover.thresholds import FEWEST_FOR_COORDINATES
@@ -42,35 +42,26 @@ def _along(regression: Regression, plain: list[Term], modes: dict[Term, list[Ter
     if count * (len(modes) + 4) > 2 * regression.weak.size or count * len(modes) > 600:
         modes = dict(list(modes.items())[: max(min(600, 2 * regression.weak.size) // count - 4, 0)])
     every = list(dict.fromkeys([*plain, *modes, *(mode for each in modes.values() for mode in each)]))
-    matrix = regression.columns(every, keep=False)
-    matrix = triangular(np.column_stack([matrix / (np.linalg.norm(matrix, axis=0) + 1e-300), regression.target]))
+    matrix = triangular(np.column_stack([normalised(regression.columns(every, keep=False)), regression.target]))
     place, best = {term: j for j, term in enumerate(every)}, np.inf
 
     def tried(some: list[Term]) -> tuple[float, list[Term], list[Term]]:
-        basis = linalg.orth(matrix[:, [place[mode] for term in some for mode in (term, *modes[term])]])
-        rest = matrix[:, [*range(len(plain)), -1]]
-        rest = rest - basis @ (basis.T @ rest)
-        rest[:, :-1] *= np.linalg.norm(rest[:, :-1], axis=0) > 1e-8
+        fixed = matrix[:, [place[mode] for term in some for mode in (term, *modes[term])]]
+        rest = beside(fixed, matrix[:, [*range(len(plain)), -1]])
         search = SubsetSearch(rest[:, :-1], rest[:, -1], regression.deviance, costs)
         subset = search.refined(most=6)
         return search.score(subset) + grammar.length(some) + cost * len(some), some, [plain[j] for j in subset]
 
     while len(varying) < min(3, len(modes), regression.weak.size // (4 * count)):
-        score, varying, steady = min(
-            (tried([*varying, t]) for t in modes if t not in varying), key=lambda each: each[0]
-        )
+        score, varying, steady = min((tried([*varying, t]) for t in modes if t not in varying), key=itemgetter(0))
         if score >= best:
             return
         best, terms = score, list(dict.fromkeys(steady + varying))
         columns = regression.columns([*terms, *(mode for term in varying for mode in modes[term])])
         weights = least_squares(columns, regression.target)[len(terms) :].reshape(len(varying), count)
         weights -= weights.mean(axis=1, keepdims=True) * (along == RUN)
-        blends = (
-            tuple(zip(modes[term], map(float, row), strict=True)) for term, row in zip(varying, weights, strict=True)
-        )
-        yield regression.fit(
-            terms, [Nuisance(b, cost, term=t, along=along) for t, b in zip(varying, blends, strict=True)]
-        )
+        blends = {t: tuple(zip(modes[t], row, strict=True)) for t, row in zip(varying, weights.tolist(), strict=True)}
+        yield regression.fit(terms, [Nuisance(blend, cost, term=t, along=along) for t, blend in blends.items()])
 
 
 def _modes(regression: Regression, term: Term, along: str) -> Iterator[Term]:

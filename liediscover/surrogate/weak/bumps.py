@@ -51,9 +51,8 @@ class Bumps:
 
     def _matrix(self, order: int) -> Any:
         """Shape (bump, sample): ∫ bump × ∂^order f, as weights on the samples of f. Those of order 0 have norm 1."""
-        return sparse.diags_array(self._sizes / self.axis.step**order) @ (
-            self._integrals(order) if order else self._plain
-        )
+        integrals = self._integrals(order) if order else self._plain
+        return sparse.diags_array(1 / np.sqrt((self._plain**2).sum(axis=1)) / self.axis.step**order) @ integrals
 
     def _pointwise(self, order: int) -> Any:
         """Shape (sample, sample): finite differences, for the derivatives that cannot move onto a bump."""
@@ -62,10 +61,6 @@ class Bumps:
     @cached_property
     def _plain(self) -> Any:
         return self._integrals(0)
-
-    @cached_property
-    def _sizes(self) -> Array:
-        return 1 / np.sqrt((self._plain**2).sum(axis=1))
 
     def _integrals(self, order: int) -> Any:
         points, steps = self._points, np.diff(self._points)

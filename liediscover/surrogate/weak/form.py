@@ -39,6 +39,11 @@ class WeakForm:
         counts = [prod(each.shape[1:]) for each in self.operators for _ in range(each.shape[0])]
         return np.arange(len(counts)).repeat(counts)
 
+    @cached_property
+    def volumes(self) -> Array:
+        """The column of the constant 1."""
+        return self.joined(each.apply(np.ones([1] * len(each.shape))) for each in self.operators)
+
     def joined(self, parts: Iterable[Array]) -> Array:
         """The rows of each grid as one column."""
         shaped = (np.broadcast_to(part, each.shape).ravel() for part, each in zip(parts, self.operators, strict=True))
@@ -65,14 +70,11 @@ class Design:
         new = [term for term in terms if term not in known]
         whole = list(dict.fromkeys(each if each.run is None else replace(each, run=None) for each in new))
         with np.errstate(all="ignore"):
-            found = dict(
-                zip(whole, map(self.weak.joined, zip(*(g.rows(whole) for g in self.grids), strict=True)), strict=True)
-            )
-            for term in new:
-                column = (
-                    found[term] if term.run is None else found[replace(term, run=None)] * (self.weak.runs == term.run)
-                )
-                known[term] = column if np.isfinite(column @ column) else np.zeros_like(column)
+            parts = zip(*(grid.rows(whole) for grid in self.grids), strict=True)
+            found = dict(zip(whole, map(self.weak.joined, parts), strict=True))
+            for t in new:
+                column = found[t] if t.run is None else found[replace(t, run=None)] * (self.weak.runs == t.run)
+                known[t] = column if np.isfinite(column @ column) else np.zeros_like(column)
         self._known |= known if keep else {}
         rows = [known[c] if isinstance(c, Term) else sum(w * known[term] for term, w in c) for c in columns]
         return np.array(rows).reshape(len(columns), len(self.weak.clear)).T
@@ -92,10 +94,8 @@ class _Grid:
 
     def __init__(self, weak: WeakForm, operator: GridOperator, values: Array) -> None:
         self.space, self.operator = weak.space, operator
-        lines = np.ix_(np.zeros(1), *(axis.points for axis in operator.block.axes))[1:]
-        self._jets = dict(
-            zip(self.space.variables, (*lines, *np.ascontiguousarray(values.swapaxes(0, 1))), strict=True)
-        )
+        arrays = (*operator.lines, *np.ascontiguousarray(values.swapaxes(0, 1)))
+        self._jets = dict(zip(self.space.variables, arrays, strict=True))
         self._carriers: dict[tuple, Array] = {}
 
     def jet(self, name: str) -> Array:
@@ -110,7 +110,7 @@ class _Grid:
         return evaluate(expr, points | {name: self.jet(name) for name in _names(expr)} | moved)
 
     def rows(self, terms: Sequence[Term]) -> list[Array]:
-        by_inner, found = defaultdict(list), {}
+        by_inner, found = defaultdict(list), dict[Term, Array]()
         # A function is costly, and stands in a run of terms beside several monomials.
         factor = lru_cache(12)(lambda expr, constants: self.evaluated(expr, Term(expr, constants=constants)))
         for term in terms:
@@ -148,10 +148,7 @@ class _Grid:
             factor = weight * self.evaluated(term.factor, term) * (1 if term.run is None else runs == term.run)
             for name in filter(self.space.is_jet, _names(term.inner)):
                 field, inside = self.space.split(name)
-                own, slopes = (
-                    maps[self.space.dependent.index(field)],
-                    list(self._moved(self._slope(term, name), inside)),
-                )
+                own, slopes = maps[self.space.dependent.index(field)], self._moved(self._slope(term, name), inside)
                 for (outer, a), (inner, b) in product(self._moved(factor, term.along), slopes):
                     word = "".join(sorted(outer + inner))
                     own[word] = own.get(word, 0) + a * b

@@ -5,7 +5,7 @@ Covariances of rows are in LAPACK's lower band storage.
 """
 
 from collections.abc import Iterable, Mapping
-from functools import cache, cached_property, reduce
+from functools import cache, reduce
 from itertools import product
 from math import prod
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from liediscover.arrays import Array, along
+from liediscover.data.noise import gaussian_weights
 from liediscover.data.trajectories import Block
 from liediscover.surrogate.weak.bumps import Bumps
 
@@ -26,11 +27,13 @@ Adjoint = Mapping[str, Array]
 class GridOperator:
     """Has about `rows` rows for each trajectory, or as many as the grid resolves.
 
+    `shape` is that of the rows, and `grid` that of one field's samples, to which the coordinates in `lines` broadcast.
     `lengths` are the fields' correlation lengths along each axis, in samples.
     """
 
     def __init__(self, block: Block, rows: float) -> None:
         self.block, self.names = block, [axis.name for axis in block.axes]
+        self.grid, self.lines = block.values[:, 0].shape, np.ix_(np.zeros(1), *(a.points for a in block.axes))[1:]
         self.lengths = [_correlation_length(block.values[:4], i + 2) for i in range(len(block.axes))]
         spacings = [max(SPACING[0], SPACING[1] * length) for length in self.lengths]
         counts = [max(len(a) // SPACING[0], min(len(a) - (2 if a.name == "t" else 4), 6), 1) for a in block.axes]
@@ -117,11 +120,6 @@ class GridOperator:
         row, column = np.tril_indices(count)
         return self._band(row, column, full[:, row, column])
 
-    @cached_property
-    def grid(self) -> tuple[int, ...]:
-        """The shape of one field's samples."""
-        return self.block.values[:, 0].shape
-
     def _clear_rows(self) -> Array:
         """Whether each row is free of masked samples."""
         if self.block.masked is None:
@@ -141,13 +139,9 @@ class GridOperator:
         """One axis may be too long for the products of all pairs of bumps to be kept."""
         total, runs = sparse.csr_array((prod(self.shape),) * 2), sparse.eye_array(self.shape[0], format="csr")
         for each in maps:
-            parts = [
-                sparse.kron(runs, self._blurred_bumps(0, len(word), blur), "csr")
-                @ sparse.diags_array(
-                    mapped(_padding(self.grid[1], blur), np.broadcast_to(weight, self.grid), 1).ravel()
-                )
-                for word, weight in each.items()
-            ]
+            weights = (mapped(_padding(self.grid[1], blur), np.broadcast_to(w, self.grid), 1) for w in each.values())
+            bumps = (sparse.kron(runs, self._blurred_bumps(0, len(word), blur), "csr") for word in each)
+            parts = [matrix @ sparse.diags_array(w.ravel()) for matrix, w in zip(bumps, weights, strict=True)]
             total += (jacobian := sum(parts[1:], parts[0])) @ jacobian.T
         lower = sparse.tril(total).tocoo()
         band = np.zeros(((lower.row - lower.col).max(initial=0) + 1, total.shape[0]))
@@ -201,12 +195,6 @@ def _gaussian(count: int, width: float) -> Any:
 def _padding(count: int, width: float) -> Any:
     """Repeats the first and the last of `count` samples as far as `_gaussian` reaches."""
     return sparse.eye_array(count, format="csr")[np.pad(np.arange(count), round(3 * width), "edge")]
-
-
-def gaussian_weights(width: float) -> Array:
-    """A Gaussian of unit norm, cut at three standard deviations."""
-    weights = np.exp(-((np.arange(-round(3 * width), round(3 * width) + 1) / (width or 1)) ** 2) / 2)
-    return weights / np.linalg.norm(weights)
 
 
 def _correlation_length(values: Array, axis: int) -> int:

@@ -1,6 +1,7 @@
 """What a column of the weak form can stand for."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 
@@ -26,8 +27,13 @@ class Term:
     run: int | None = None
 
     @property
-    def values(self) -> dict[str, float]:
+    def values(self) -> dict[str, Any]:
         return {symbol.name: float(value) for symbol, value in zip(CONSTANTS, self.constants, strict=False)}
+
+    @property
+    def shared(self) -> tuple[sp.Expr | None, tuple[float, ...]]:
+        """What it has in common with the terms that hold the same function."""
+        return self.function, self.constants
 
     def expression(self, space: JetSpace) -> sp.Expr:
         values = dict(zip(CONSTANTS, map(sp.S, self.constants), strict=False))
@@ -44,7 +50,7 @@ Blend = tuple[tuple[Term, float], ...]
 Column = Term | Blend
 
 
-def summands(columns: "tuple[Column, ...]", weights: "list[float]") -> Blend:
+def summands(columns: tuple[Column, ...], weights: list[float]) -> Blend:
     """Σ weights × columns, with each blend written out."""
     blends = (((each, 1.0),) if isinstance(each, Term) else each for each in columns)
     return tuple((term, weight * w) for blend, weight in zip(blends, weights, strict=True) for term, w in blend)

@@ -10,7 +10,7 @@ from liediscover.arrays import Array, rms
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.surrogate.sparse.candidates import Search
-from liediscover.surrogate.sparse.fit import measured
+from liediscover.surrogate.sparse.fit import measurement_of
 from liediscover.surrogate.sparse.noise import Noise
 from liediscover.surrogate.weak.form import Design
 from liediscover.surrogate.weak.terms import Blend, Term
@@ -56,7 +56,7 @@ class Averages:
 def averaged(data: Trajectories, lhs: str, count: int, rng: np.random.Generator) -> Averages | None:
     """The rows are weighted as in the first law that `discover` fits for `lhs`, and so without any symmetry."""
     try:
-        measurement = measured(data)
+        measurement = measurement_of(data)
     except InconclusiveError:
         return None
     field, along = data.space.split(lhs)
