@@ -32,7 +32,7 @@ def field(rate, noise):
 def said(arrays):
     """The flaws that a run names, or its refusal."""
     try:
-        return " ".join(without_search(arrays, surrogate="sparse").details["surrogate"]["flaws"])
+        return " ".join(without_search(arrays, surrogate="sparse", axes="nt"[2 - arrays["u"].ndim :]).details["surrogate"]["flaws"])
     except InconclusiveError as error:
         return str(error)
 
@@ -108,7 +108,7 @@ def test_a_square_drive_is_no_sinusoid():
 
 
 def test_an_unrecorded_input_costs_the_certainty_and_is_named():
-    drive = CubicSpline(np.arange(0, 42, 0.7), np.sign(np.random.default_rng(0).normal(size=60)))
+    drive = CubicSpline(0.7 * np.arange(60), np.sign(np.random.default_rng(0).normal(size=60)))
     arrays = record(lambda t, u, p: (p, drive(t) / 4 - 3 * u - p / 5), [[2, 0]], 40, 0.001, "u", 1500)
     assert not without_search(arrays).generators and "unrecorded input" in said(arrays)
 
@@ -121,5 +121,5 @@ def test_random_forcing_is_named():
 
 
 def test_a_hidden_state_is_named():
-    arrays = record(lambda _, u, p, q, r: (p, q - 2 * u, r, u - 5 * q), [[1, 0, 2, 0]], 60, keep="u", count=1500)
+    arrays = record(lambda _, u, p, q, r: (p, q - 2 * u, r, u - 5 * q), [[1, 0, 2, 0], [0, 1, -1, 2]], 40, 0.001, "u")
     assert "hidden state" in said(arrays)

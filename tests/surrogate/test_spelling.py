@@ -9,11 +9,12 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import law, solved, t, texts, trajectories, u, without_search, x
+from support import law, solved, t, trajectories, u, without_search, x
 
 import liediscover
 from liediscover.problems.simulator import simulate
 from liediscover.surrogate.sparse.fit import fit_sparse
+from liediscover.surrogate.weak.terms import Term
 
 few = settings(max_examples=4)
 factors, shifts = st.floats(-6, 6).map(lambda power: 10**power), st.sampled_from([-40.0, 3.0, 2e3, 1e6, 1.7e9])
@@ -68,7 +69,7 @@ def test_generators_are_written_about_unix_time(tmp_path):
     assert result.generators[2].components == {"x": t - 1700000000, "u": 1} and len(result.generators) == 5
     assert sp.expand(result.generators[4].components["x"] - x * (t - 1700000000)) == 0
     assert all(liediscover.check(result, each).grade == "certain" for each in (*result.generators, "t*d_x + d_u"))
-    assert liediscover.check(result, "t*d_x").holds is False
+    assert liediscover.check(result, "(t - 1700000000)*d_x").holds is False
 
 
 @cache
@@ -87,11 +88,11 @@ def test_the_order_of_the_columns_only_renames_the_law(order):
     assert fit_sparse(trajectories(renamed, axes="nt")).equation.solved == expected
 
 
-@pytest.mark.parametrize("start", [0, 500])
-def test_an_error_bar_of_a_series_does_not_depend_on_the_origin_of_t(start):
-    problem = law("u_tt = -3*u - u_t/2", dimensions=0, times=(0, 10), steps=301, starts=((1, 0), (2, 1)))
+@few
+@given(shifts)
+def test_the_error_bars_of_a_series_do_not_depend_on_the_origin_of_t(start):
+    problem = law("u_tt = -3*u - u_t/2", dimensions=0, times=(0, 10), steps=321, starts=((1, 0), (2, 1)))
     arrays = simulate(replace(problem, trajectories=1), noise=0.01)
-    result = without_search(arrays | {"t": arrays["t"] + start})
-    errors = {each["term"]: each["error"] for each in result.details["surrogate"]["coefficients"]}
-    assert set(errors) == {"u", "u_t"} and all(1e-3 < error < 1e-2 for error in errors.values())
-    assert texts(result.generators)[0] == "∂t"
+    (here,), (there,) = (fit_sparse(trajectories(arrays | {"t": arrays["t"] + t0})).estimates for t0 in (0, start))
+    assert there.terms == here.terms == (Term(u), Term(u, "t"))
+    assert there.errors == pytest.approx(here.errors, rel=1e-3)

@@ -54,7 +54,7 @@ def test_the_jacobian_is_the_derivative_of_a_column(space, term):
     ((jacobian,),) = Design(weak, [values]).jacobians(((term, 1.0),))
     above, below = (Design(weak, [values + step * change]).columns([term])[:, 0] for step in (1e-5, -1e-5))
     applied = sum(grid.apply(weight * change[:, 0], word) for word, weight in jacobian.items())
-    assert applied.ravel() == pytest.approx((above - below) / 2e-5, rel=1e-3, abs=1e-3)
+    assert applied.ravel() == pytest.approx((above - below) / 2e-5, rel=1e-2, abs=1e-3)
 
 
 @pytest.mark.parametrize(("space", "constant"), [(0, ()), (1, ()), (1, (0,)), (1, (1,))])

@@ -63,7 +63,7 @@ class Selection:
     @property
     def rough(self) -> bool:
         """Whether the law leaves more than noise and a solver's error, which is largest under narrow bumps."""
-        noise, misfit = self.regression.noise, self.regression.misfit
+        noise, misfit = self.regression.noise, self.regression.error()
         if {DRIFT, PATTERN} & set(noise.variances):
             misfit = max(misfit, self.unexplained)
         return misfit > SOLVER_ERROR and not self.exact and max(self.unexplained, misfit / 10) > SOLVER_ERROR

@@ -69,17 +69,18 @@ def nonlocal_share(chosen: Selection) -> float:
         return 0.0
     terms = list(dict.fromkeys([*law.terms, *regression.grammar.carriers]))
     columns, size = regression.columns(terms), np.linalg.norm(regression.design.columns([chosen.lhs]))
-    costs = np.array([*(regression.grammar.length([term]) for term in terms), 4 * regression.grammar.unit])
+    costs = np.array([*(regression.grammar.length([term]) for term in terms), 3 * regression.grammar.unit])
 
     def scored(rows: Array) -> tuple[float, float]:
         both = np.column_stack([columns, regression.noise.whitened(rows[:, None])])
         search = SubsetSearch(both, regression.target, regression.deviance, costs)
-        subset = search.refined(len(law.terms) + 1, (*range(len(law.terms)), len(terms)))
-        weight = least_squares(both[:, subset], regression.target)[-1] if len(terms) in subset else 0
+        ranked = search.run([[len(terms)], [*range(len(law.terms)), len(terms)]], len(law.terms) + 1).ranked()
+        subset = next((each for each in ranked if len(terms) in each), ranked[-1])
+        weight = least_squares(both[:, subset], regression.target)[-1]
         return search.score(subset), float(abs(weight) * np.linalg.norm(rows) / size)
 
     score, share = min(map(scored, _nonlocal_columns(regression, columns[:, : len(law.terms)], law.terms)))
-    return float(share) if score < law.score + TIE else 0.0
+    return min(share, 1.0) if score < law.score + TIE else 0.0
 
 
 def _nonlocal_columns(regression: Regression, own: Array, terms: tuple[Term, ...]) -> Iterator[Array]:

@@ -27,7 +27,7 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
     coefficients, missed = list[Coefficient](), 0.0
     for chosen, law, exact in zip(fit.selections, fit.estimates, fit.rounded, strict=True):
         bounds, shares = _bounds(chosen), chosen.regression.shares(law.terms, law.values)
-        misfit = chosen.unexplained if chosen.rough else min(chosen.regression.misfit, SOLVER_ERROR)
+        misfit = chosen.unexplained if chosen.rough else min(chosen.regression.error(), SOLVER_ERROR)
         missed = max(missed, *bounds.values(), misfit)
         if chosen.rough:
             reason = f"holds for the fitted law, which explains {percent(misfit, rest=True)} of the signal"

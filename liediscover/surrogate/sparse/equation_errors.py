@@ -12,6 +12,7 @@ from liediscover.surrogate.sparse.noise import MISFIT, Noise, Part, stacked
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.grid import Adjoint, GridOperator, mapped
 
+EDGES = "edges"
 # A view of the rows is a low-pass filter, with its knee at one of these frequencies times a correlation length.
 KNEES = (np.inf, 4.0, 1.6)
 # Until a law has been fitted, the unresolved rows and the edges have these variances beside a misfit of variance 1.
@@ -32,7 +33,7 @@ class EquationErrors:
     def parts(self, lhs: Array) -> dict[str, Part]:
         """A misfit anywhere, where the grid does not resolve the fields, and at the edges. `lhs` is a column."""
         size = rms(lhs[self.weak.clear] / self.weak.volumes[self.weak.clear]) ** 2
-        parts = {MISFIT: Part(self._uniform), "unresolved": Part(self._unresolved, 0, size), "edges": Part(self._edges)}
+        parts = {MISFIT: Part(self._uniform), "unresolved": Part(self._unresolved, 0, size), EDGES: Part(self._edges)}
         return {name: part for name, part in parts.items() if part.band[0].any()}
 
     @cached_property

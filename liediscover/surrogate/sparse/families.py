@@ -61,7 +61,7 @@ def families_of(grammar: Grammar, design: Design) -> Iterator[tuple[Family, list
     ranges = {z: (min(map(np.min, design.jets(z.name))), max(map(np.max, design.jets(z.name)))) for z in states}
     ranges |= {z: grammar.data.extents[z.name] for z in grammar.space.symbols}
     for z in grammar.space.symbols[: 1 + len(directions)]:
-        for family in (*_of_any(z, grammar.centred[z], *ranges[z]), *_of_axis(z, grammar.centred[z], *ranges[z])):
+        for family in _of_any(z, grammar.centred[z], *ranges[z]):
             yield family, family.terms(grammar.carriers, inside=False)
     # The highest degree of a monomial beside a function.
     degree = 1 if directions or len(states) > 4 else 2
@@ -92,15 +92,14 @@ def _of_any(z: sp.Symbol, centred: sp.Expr, low: float, high: float) -> Iterator
     span, distances = high - low, _grid((-3.5, -1.2, 0.7))
     yield replace(waves([centred], [1 / span]), trials=_grid((0.3, 1.0, 1.5, 2.0, 2.4)))
     yield Family((sp.exp(A * centred),), (Scale(1 / span),), _grid((-6, -1.5, 1.5, 6)))
-    yield Family((1 / (z + A),), (Scale(span, -low, log=True),), distances)
-    yield Family((1 / (A - z),), (Scale(span, high, log=True),), distances)
+    # The singular point of each lies below or above the range.
+    for form, shift in ((z + A, Scale(span, -low, log=True)), (A - z, Scale(span, high, log=True))):
+        yield Family((1 / form,), (shift,), distances)
+        yield Family((form**B,), (shift, Scale()), _grid((-2.0,), (-1.5, -0.5, 0.5, 1.4)))
+    yield Family((sp.log(z + A),), (Scale(span, -low, log=True),), distances[1:])
     if low > 0 and centred == z:
         yield Family((z**A,), (Scale(),), _grid((-1.5, -0.5, 0.5, 1.5, 2.5)))
         yield Family((sp.log(z),))
-
-
-def _of_axis(z: sp.Symbol, centred: sp.Expr, low: float, high: float) -> Iterator[Family]:
-    yield Family(((z + A) ** B,), (Scale(high - low, -low, log=True), Scale()), _grid((-1.2,), (-1.5, -0.5, 0.5, 1.5)))
 
 
 def _of_state(z: sp.Symbol, low: float, high: float) -> Iterator[Family]:

@@ -10,13 +10,17 @@ from liediscover.notation.parse import parse_freely
 from liediscover.notation.pretty import pretty
 from liediscover.surrogate.sparse.candidates import Selection
 from liediscover.surrogate.sparse.causes import cause, nonlocal_share
+from liediscover.surrogate.sparse.equation_errors import EDGES
 from liediscover.surrogate.sparse.sources import BASELINE, GAIN, OFFSETS, SHARED
 from liediscover.surrogate.sparse.variation import RUN, curve
+from liediscover.thresholds import SMALL
 
 
 def notes(chosen: Selection) -> Iterator[str]:
     name, noise = chosen.lhs.inner.name, chosen.regression.noise
     yield from (f"the law does not hold for {strip}, and that part was left out" for strip in chosen.strips)
+    if chosen.regression.error(EDGES) > SMALL / 10 and not chosen.strips:
+        yield f"the law of {name} does not hold near the edges, and that part was given little weight"
     for nuisance in chosen.law.nuisances:
         if nuisance.scheme:
             yield f"the truncation error of {nuisance.scheme} was recognised in {name}, and left out of the law"

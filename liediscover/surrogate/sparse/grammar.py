@@ -57,7 +57,7 @@ class Grammar:
         if term.function is None:
             return 0.0
         variables = len({z for z in term.function.free_symbols if not z.name.startswith("_")})
-        return 2 * float(np.log(20 * len(self.fields) ** variables)) + self.unit * max(len(term.constants), 1 / 2)
+        return 2 * float(np.log(20 * len(self.fields) ** variables)) + self.unit * (len(term.constants) + 1 / 2)
 
     def length(self, terms: Iterable[Term]) -> float:
         """The description length of a sum of `terms`. Those that share a function pay for it once."""

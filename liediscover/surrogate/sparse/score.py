@@ -119,14 +119,11 @@ class Regression:
         noise = fit_noise(self.weak, self.noise.parts, residual, self.noise.variances)
         return Regression(self.data, self.grammar, self.design, self.raw, noise)
 
-    @cached_property
-    def misfit(self) -> float:
-        """The share of the left side that the noise model takes for a misfit."""
-        if MISFIT not in self.noise.variances:
-            return 0.0
-        band, lhs = self.noise.parts[MISFIT].band, self.design.columns([self.lhs])
-        energy = self.noise.variances[MISFIT] * (2 * band.sum() - band[0].sum())
-        return float(np.sqrt(energy / (np.sum(lhs**2) + 1e-100)))
+    def error(self, part: str = MISFIT) -> float:
+        """The share of the left side that the noise model gives to one of its errors of the equation."""
+        band = self.noise.variances[part] * self.noise.parts[part].band if part in self.noise.variances else np.zeros(1)
+        energy = abs(2 * band.sum() - band[0].sum())
+        return float(np.sqrt(energy / (np.sum(self.design.columns([self.lhs]) ** 2) + 1e-100)))
 
     @cached_property
     def _allowance(self) -> float:

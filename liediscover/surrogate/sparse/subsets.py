@@ -87,9 +87,9 @@ class SubsetSearch:
         self.seen = {subset: each for subset, each in self.seen.items() if len(subset) <= most}
         return self
 
-    def refined(self, most: int, start: Sequence[int] = ()) -> Subset:
+    def refined(self, most: int) -> Subset:
         """The best subset that stepwise selection alone finds."""
-        self._refine(self._independent(start), most)
+        self._refine((), most)
         return self.ranked()[0]
 
     def _independent(self, columns: Sequence[int]) -> Subset:
