@@ -32,7 +32,9 @@ def field(rate, noise):
 def said(arrays):
     """The flaws that a run names, or its refusal."""
     try:
-        return " ".join(without_search(arrays, surrogate="sparse", axes="nt"[2 - arrays["u"].ndim :]).details["surrogate"]["flaws"])
+        return " ".join(
+            without_search(arrays, surrogate="sparse", axes="nt"[2 - arrays["u"].ndim :]).details["surrogate"]["flaws"]
+        )
     except InconclusiveError as error:
         return str(error)
 
