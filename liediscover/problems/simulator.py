@@ -56,14 +56,21 @@ def solve(problem: Problem, start: Array, max_step: float | None = None) -> dict
         source = state.index(space.derivative(field, "t" * letters.count("t")))
         recipes[name] = source, prod(ik[letter] for letter in letters.replace("t", ""))
 
+    sources = [source for source, _ in recipes.values()]
+    multipliers = np.array([[each] for _, each in recipes.values() if len(axes) == 1])
+    inertial = np.flatnonzero(inertia).tolist()
+
     def right_side(t: float, flat: Array) -> Array:
         values = flat.reshape(start.shape)
-        spectra = fft.rfftn(values, axes=axes) if axes else values
         known = {"t": t, **grid, **dict(zip(state, values, strict=True))}
-        for name, (source, multiplier) in recipes.items():
-            known[name] = fft.irfftn(spectra[source] * multiplier, s=start.shape[2:], axes=axes)
+        if len(axes) == 1 and recipes:
+            # On a short line, the overhead of a general transform exceeds its work.
+            known.update(zip(recipes, np.fft.irfft(np.fft.rfft(values)[sources] * multipliers, len(line)), strict=True))
+        elif recipes:
+            spectra = fft.rfftn(values, axes=axes)
+            known |= {z: fft.irfftn(spectra[i] * k, s=start.shape[2:], axes=axes) for z, (i, k) in recipes.items()}
         sides = compiled(*(known[name] for name in names))
-        for i in np.flatnonzero(inertia):
+        for i in inertial:
             spectrum = fft.rfftn(sides[i], axes=axes) / (1 - inertia[i] * ik["x"] ** 2)
             sides[i] = fft.irfftn(spectrum, s=start.shape[2:], axes=axes)
         return np.ravel(sides)

@@ -126,7 +126,6 @@ def test_poor_data_get_what_all_rivals_share(field, shared):
     assert grades == {"undecided"}
 
 
-@pytest.mark.slow
 def test_a_coefficient_that_no_term_spells_leaves_nothing_false():
     result = without_search(solved("u_xx/2*(1 + exp(-4*x**2)/5)", trajectories=1, points=128))
     assert set(texts(result.generators)) <= {"∂t", "∂u", "u ∂u"}

@@ -95,7 +95,6 @@ def test_a_strip_that_follows_no_law_is_left_out():
     assert "does not hold" in result.details["surrogate"]["flaws"][0]
 
 
-@pytest.mark.slow
 def test_steady_forcing_is_not_taken_for_offsets():
     run = flawed(solved(f"{BURGERS} + sin(pi*x/5)/20"), white_noise=0.005, offsets=0.01)
     result = without_search(run)

@@ -117,7 +117,7 @@ def test_6_large_amplitude_over_a_short_time():
     assert equation({"u": 2000 * U, "t": T * 0.0015, "x": 3 * X}) == law("u_t = 1200*u_xx - u*u_x").equation
 
 
-@pytest.mark.parametrize("level", [0, pytest.param(0.02, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("level", [0, 0.02])
 def test_ranges_far_from_zero(level):
     result = discover(noisy(U, level) + 300, t=T + 2000, x=X + 500)
     assert (len(result.generators), str(result.generators[2])) == (5, "t ∂x + ∂u")
@@ -179,7 +179,6 @@ def test_a_term_lost_in_noise_costs_generators_but_adds_none(level):
 
 
 @pytest.mark.parametrize("damping", [0.004, 0.008, 0.03])
-@pytest.mark.slow
 def test_weak_damping_under_noise_takes_the_scaling_with_it(damping):
     run = simulate(replace(BURGERS, law={"u_t": f"u_xx/5 - u*u_x - {damping}*u"}))
     result = discover(run | {"u": noisy(run["u"], 0.02)})
@@ -197,13 +196,11 @@ def test_one_travelling_pulse_is_not_taken_for_the_advection_equation():
 
 
 @pytest.mark.parametrize(("seed", "level"), [(0, 0.02), (1, 0.05)])
-@pytest.mark.slow
 def test_noise_does_not_let_a_patchwork_pass_for_a_law_outside_the_dictionary(seed, level):
     run = simulate(law("u_t = (1 + exp(-x**2)/3)*u_xx/2", trajectories=1), seed, level)
     assert set(map(str, discover(run).generators)) <= {"∂t", "∂u", "u ∂u"}
 
 
-@pytest.mark.slow
 def test_noise_does_not_bias_powers_or_slopes():
     assert equation(arrays("burgers") | {"u": noisy(arrays("burgers")["u"], 0.1)}) == PROBLEMS["burgers"].equation
     problem = law("u_t = u_xx - u**2", amplitude=0.15)

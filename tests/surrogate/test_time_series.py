@@ -47,7 +47,6 @@ def test_one_cycle_cannot_tell_an_oscillator_from_a_drive():
     assert "repeats one cycle" in result.details["notes"][-1]
 
 
-@pytest.mark.slow
 def test_a_driven_pendulum_at_uneven_times_is_not_taken_for_steady():
     arrays = series("u_tt = -2*sin(u) - u_t/2 + cos(3*t)", (-2, -1), (2, 1), 0.002, steps=801)
     kept = np.sort(np.random.default_rng(0).choice(801, 650, replace=False))
@@ -82,7 +81,6 @@ def test_the_commands_take_a_series(tmp_path, monkeypatch, capsys):
     assert printed.out.count("u_t = −u³ − u v² + u − v") == 2 and "these data are a time series" in printed.err
 
 
-@pytest.mark.slow
 def test_nearly_round_orbits_are_not_taken_for_a_law_of_first_order():
     kepler = PROBLEMS["kepler"]
     assert fit_sparse(trajectories(simulate(kepler, 1))).equation == kepler.equation

@@ -24,7 +24,6 @@ def test_a_constant_that_differs_by_run_keeps_only_what_all_runs_share():
     assert liediscover.check(result, "exp(-2*t/5)*(5*d_x - 2*d_u)").holds is False
 
 
-@pytest.mark.slow
 def test_a_coefficient_without_a_formula_becomes_a_curve():
     result = without_search(solved("u_xx*(1 + exp(-x**2/8)) - u/2", trajectories=2), surrogate="sparse")
     (curve,) = result.details["surrogate"]["curves"]

@@ -100,6 +100,13 @@ class Search:
             self.chosen = replace(self.chosen, candidates=[*self.chosen.candidates, *_equivalents(self.chosen)])
         return self.chosen
 
+    def restart(self) -> Selection:
+        """Start again from the best law of all proposers under the lowest knee. A poor law can hide a function."""
+        regression = pilot(self.data, self.grammar, len(KNEES) - 1)
+        first = self._round(regression, [Candidate()], False)
+        self.chosen = self._about(self._round(regression, first, True), {})
+        return self.settle(wide=True)
+
     def settle(self, wide: bool = False) -> Selection:
         """Iterate until the law keeps its form. A `wide` search starts with the suggestions of every proposer."""
         forms = []

@@ -82,13 +82,15 @@ def _of_best_order(measurement: Measurement, state: sp.Symbol, own: Sequence[sp.
         # Where only the second order fits at all, the costly proposers are spared for the first.
         if second.settle().unexplained < SOLVER_ERROR and first.chosen.unexplained > NO_LAW:
             return second.complete()
-    if _suffices(first.complete()):
-        return first.chosen
+    laws = [first.complete()]
+    if laws[0].rough and len(measurement.spreads) > 1 and not first.grammar.directions:
+        laws = [min(laws[0], first.restart(), key=_score_across_orders)]
+    if _suffices(laws[0]):
+        return laws[0]
     second = second or Search(measurement, Term(state, "tt"), own)
-    if second.chosen.unexplained > NO_LAW > first.chosen.unexplained:
-        return first.chosen
-    second.settle()
-    laws = [first.chosen, *(each for each in [second.complete()] if each.unexplained <= NO_LAW)]
+    if second.chosen.unexplained <= NO_LAW or laws[0].unexplained >= NO_LAW:
+        second.settle()
+        laws += [each for each in [second.complete()] if each.unexplained <= NO_LAW]
     return min(laws, key=_score_across_orders)
 
 
