@@ -55,7 +55,7 @@ def linearised(
 
 
 def unmeasured_sources(regression: Regression, law: Candidate) -> list[Source]:
-    """Noise that neighbours share, with the blurs of greatest likelihood; and errors of each sensor, slow or fixed.
+    """Noise that neighbours share, with the blurs of greatest likelihood; and slow or fixed errors of noisy sensors.
 
     Nothing in the data bounds the latter, so they do not count as noise.
     """
@@ -81,7 +81,7 @@ def unmeasured_sources(regression: Regression, law: Candidate) -> list[Source]:
             break
     drift = Source(DRIFT, [data.spreads] * len(data.levels), 0, SMALL**2, (WIDEST_BLUR, *[1.0] * dimensions), (), False)
     pattern = [replace(drift, name=PATTERN, blur=(), constant=(0,)) for each in data.sources if each.name == OFFSETS]
-    return data.shared(*here) + [drift] * bool(dimensions) + pattern
+    return data.shared(*here) + [drift] * bool(dimensions and data.sources) + pattern
 
 
 def unexplained(regression: Regression, law: Candidate) -> float:

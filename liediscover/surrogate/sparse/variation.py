@@ -72,7 +72,7 @@ def _modes(regression: Regression, term: Term, along: str) -> Iterator[Term]:
     # Without space, any one record is a curve in time.
     elif len(data.independent) > 1 or len(data) >= FEWEST_FOR_COORDINATES:
         bumps, z = regression.weak.operators[0].bumps[data.independent.index(along)], sp.Symbol(along)
-        count, (low, high) = min(MOST_MODES, 3 * bumps.count // 4), data.extents[along]
+        count, (low, high) = min(MOST_MODES, bumps.count - 1), data.extents[along]
         if bumps.axis.periodic:
             phases = (k * 2 * np.pi / (bumps.axis.span + bumps.axis.step) * (z - low) for k in range(1, 1 + count // 2))
             factors = [wave(phase) for phase in phases for wave in (sp.sin, sp.cos)]
