@@ -19,6 +19,7 @@ from liediscover.surrogate.sparse.candidates import Selection
 from liediscover.surrogate.sparse.causes import cause
 from liediscover.surrogate.sparse.doubts import leeway, uncertainty
 from liediscover.surrogate.sparse.fit import SparseFit, fit_sparse
+from liediscover.surrogate.sparse.limits import repeats_one_cycle
 from liediscover.symbolic.user_terms import read_terms
 from liediscover.thresholds import CLEAN, CLEAR_GAP, NO_LAW, SMALL, TIE
 from liediscover.training.setup import Setup
@@ -113,6 +114,13 @@ def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Law:
         if not chosen.unexplained <= NO_LAW:
             left = f"the best leaves {chosen.unexplained:.0%} of the signal"
             raise NoLaw(f"no equation fits the data: {left}; {cause(chosen)}")
+        # Along one cycle, functions of t and of the state together spell anything.
+        varying = {term.factor != 1 for term in chosen.law.terms if term.function is not None}
+        if (varying == {True, False} or chosen.unexplained > 2 * SMALL) and repeats_one_cycle(sparse):
+            raise NoLaw(
+                "no equation fits the data: the record repeats one cycle that no short law of its state explains, "
+                "as under an unrecorded input; record that too, or runs from other starts"
+            )
     data, open_ = sparse.data, uncertainty(sparse)
     found = tuple(dict.fromkeys(note for chosen in sparse.selections for note in flaws.notes(chosen)))
     law = equation_law(data, sparse.equation, sparse.residual, seed)

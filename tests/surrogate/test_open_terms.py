@@ -103,8 +103,10 @@ def test_a_nonlocal_term_is_named_and_nothing_false_is_certain(rate):
     assert "nonlocal" in " ".join(result.details["surrogate"]["flaws"])
 
 
-def test_a_square_drive_is_no_sinusoid():
-    arrays = record(lambda t, u: [4 * (np.tanh(30 * np.sin(2 * t)) - u)], [[-1]], 19, 0.02, count=2000)
+@pytest.mark.parametrize("rate", [4, 1.5])
+def test_a_square_drive_is_no_sinusoid(rate):
+    start = -np.tanh(rate * np.pi / 4)
+    arrays = record(lambda t, u: [rate * (np.tanh(30 * np.sin(2 * t)) - u)], [[start]], 19, 0.02, count=2000)
     with pytest.raises(InconclusiveError, match="unrecorded input"):
         without_search(arrays)
 

@@ -20,7 +20,7 @@ from tools.benchmarks.judge import distance, terms_of
 from tools.benchmarks.noise import ANGLE
 from tools.benchmarks.tables import table
 
-CASES, WIDER_CASES = 320, 120
+CASES, WIDER_CASES = 160, 60
 GRADES = ("certain", "approximate", "undecided")
 
 

@@ -9,7 +9,7 @@ from scipy import fft, optimize, spatial
 from liediscover.arrays import Array
 from liediscover.surrogate.sparse.candidates import Selection
 from liediscover.surrogate.sparse.score import Regression
-from liediscover.surrogate.sparse.subsets import SubsetSearch, least_squares
+from liediscover.surrogate.sparse.subsets import SubsetSearch, least_squares, orthonormal
 from liediscover.surrogate.weak.terms import Term
 from liediscover.thresholds import RECURS, SMALL, TIE
 
@@ -63,24 +63,25 @@ def recurrence(regression: Regression, rows: Array, near: float = 2 * SMALL) -> 
 
 @lru_cache(1)
 def nonlocal_share(chosen: Selection) -> float:
-    """The share of the nonlocal term with which some of the law's terms score as well as the law, or zero."""
+    """The share of a nonlocal term beyond the plain local ones, if a law with it scores as well; or else zero."""
     regression, law = chosen.regression, chosen.law
     if chosen.exact or not regression.grammar.directions:
         return 0.0
     terms = list(dict.fromkeys([*law.terms, *regression.grammar.carriers]))
-    columns, size = regression.columns(terms), np.linalg.norm(regression.design.columns([chosen.lhs]))
+    columns, local = regression.columns(terms), orthonormal(regression.columns(regression.grammar.carriers))
     costs = np.array([*(regression.grammar.length([term]) for term in terms), 3 * regression.grammar.unit])
 
     def scored(rows: Array) -> tuple[float, float]:
-        both = np.column_stack([columns, regression.noise.whitened(rows[:, None])])
+        both = np.column_stack([columns, probe := regression.noise.whitened(rows[:, None])])
         search = SubsetSearch(both, regression.target, regression.deviance, costs)
         ranked = search.run([[len(terms)], [*range(len(law.terms)), len(terms)]], len(law.terms) + 1).ranked()
         subset = next((each for each in ranked if len(terms) in each), ranked[-1])
-        weight = least_squares(both[:, subset], regression.target)[-1]
-        return search.score(subset), float(abs(weight) * np.linalg.norm(rows) / size)
+        beyond = least_squares(both[:, subset], regression.target)[-1] * (probe - local @ (local.T @ probe))
+        return search.score(subset), float(np.sum(beyond**2))
 
-    score, share = min(map(scored, _nonlocal_columns(regression, columns[:, : len(law.terms)], law.terms)))
-    return min(share, 1.0) if score < law.score + TIE else 0.0
+    score, chi2 = min(map(scored, _nonlocal_columns(regression, columns[:, : len(law.terms)], law.terms)))
+    shows = score < law.score + TIE and chi2 > TIE * regression.temperature(law)
+    return float(np.sqrt(chi2 / regression.signal)) if shows else 0.0
 
 
 def _nonlocal_columns(regression: Regression, own: Array, terms: tuple[Term, ...]) -> Iterator[Array]:

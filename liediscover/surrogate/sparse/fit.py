@@ -17,7 +17,7 @@ from liediscover.surrogate.sparse.sources import Measurement
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.equation import Equation, expanded
-from liediscover.thresholds import FEWEST_ROWS, NO_LAW, SMALL, SOLVER_ERROR
+from liediscover.thresholds import CANCELLING, FEWEST_ROWS, NO_LAW, SMALL, SOLVER_ERROR
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,10 @@ def _of_best_order(measurement: Measurement, state: sp.Symbol, own: Sequence[sp.
     second = second or Search(measurement, Term(state, "tt"), own)
     if second.chosen.unexplained <= NO_LAW or laws[0].unexplained >= NO_LAW:
         second.settle()
-        laws += [each for each in [second.complete()] if each.unexplained <= NO_LAW]
+        chosen = second.complete()
+        # A rough law whose terms mostly cancel is a relation among those, and says little of its left side.
+        cancels = max(chosen.regression.shares(chosen.law.columns, chosen.law.weights)) > CANCELLING
+        laws += [chosen] * bool(chosen.unexplained <= NO_LAW / (1 + cancels))
     return min(laws, key=_score_across_orders)
 
 

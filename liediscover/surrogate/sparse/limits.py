@@ -112,7 +112,7 @@ def _of_one_orbit(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
     space, design, sides = fit.data.space, chosen.regression.design, [each.lhs for each in fit.selections]
     states = tuple(sp.Symbol(space.derivative(s.inner.name, "t" * k)) for s in sides for k in range(len(s.along)))
     terms = list(map(Term, monomials(states, 2)))
-    if _repeats(fit) and (fit.equation.is_linear or not fit.settled or fit.residual > SLIGHT):
+    if repeats_one_cycle(fit) and (fit.equation.is_linear or not fit.settled or fit.residual > SLIGHT):
         reason = "the record repeats one cycle, which an unrecorded drive could cause as well"
         yield doubt(chosen, [*terms, Term(sp.S.One, factor=space.symbols[0])], 1.0, reason, rival=True)
         return
@@ -126,9 +126,9 @@ def _of_one_orbit(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
         yield doubt(chosen, terms, 1.0, "the states keep to one orbit or surface, and many laws agree there", True)
 
 
-def _repeats(fit: SparseFit) -> bool:
-    """Whether there is one run, whose first fifth comes again after its second."""
-    if len(fit.data) > 1:
+def repeats_one_cycle(fit: SparseFit) -> bool:
+    """Whether the data are one run of a series, whose first fifth comes again after its second."""
+    if len(fit.data) > 1 or len(fit.data.independent) > 1:
         return False
     times, (values,) = fit.data.blocks[0].axes[0].points, fit.measurement.smooth.values[0]
     even = np.linspace(times[0], times[-1], 6 * len(times))
