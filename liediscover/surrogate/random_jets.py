@@ -69,8 +69,13 @@ def _drawn(data: Trajectories, equation: Equation, count: int, rng: np.random.Ge
     for argument in arguments:
         drawn(argument)
     values |= into_layers(values, arguments, space)
-    for name in space.jets(max(map(space.order, equation.coordinates))):
-        values[name] = drawn(equation.on_solutions(sp.Symbol(name)))
+    # A prolongation adds at most one derivative in t. Later ones swell hugely in a law of high order with functions.
+    words = [space.split(name)[1] for name in equation.coordinates]
+    swells = equation.order > 3 and not all(f.is_polynomial() for f in equation.residuals)
+    latest = max(min(word.count("t") + 1, len(word)) for word in words) if swells else equation.order
+    for name in space.jets(equation.order):
+        jet = sp.Symbol(name)
+        values[name] = drawn(jet if space.split(name)[1].count("t") > latest else equation.on_solutions(jet))
     return samples_at(values, equation)
 
 

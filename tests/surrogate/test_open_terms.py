@@ -10,8 +10,12 @@ from support import solved, texts, trajectories, without_search
 
 import liediscover
 from liediscover import InconclusiveError
+from liediscover.config import load_config
+from liediscover.criterion.columns import Criterion
 from liediscover.notation.parse import parse_freely
+from liediscover.surrogate.random_jets import equation_law
 from liediscover.surrogate.sparse.fit import fit_sparse
+from liediscover.symbolic.equation import Equation
 
 
 def record(rate, starts, end, noise=0.0, keep="uvw", count=601):
@@ -127,3 +131,10 @@ def test_random_forcing_is_named():
 def test_a_hidden_state_is_named():
     arrays = record(lambda _, u, p, q, r: (p, q - 2 * u, r, u - 5 * q), [[1, 0, 2, 0], [0, 1, -1, 2]], 40, 0.001, "u")
     assert "hidden state" in said(arrays)
+
+
+def test_a_law_of_high_order_with_a_function_is_sampled_on_the_jets_that_its_symmetries_need():
+    data = trajectories(solved("u_xx/2", trajectories=1))
+    equation = Equation.from_text(data.space, {"u_t": "exp(u)*u_xx + sin(u)*u_x**2 + u_xxxxxx/100"})
+    criterion = Criterion(equation_law(data, equation, 0.0, 0).samples, load_config().criterion)
+    assert criterion.residual({"x": sp.S.One}) < 1e-12 < 1e-4 < criterion.residual({"t": sp.Symbol("u")})
