@@ -49,7 +49,7 @@ def determining(equation: Equation) -> Determining:
     space, variables = equation.space, equation.space.variables
     forms = {name: prolongation_form(space, name) for name in equation.coordinates}
     surfaces: list[tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]] = [(f, {}) for f in equation.residuals]
-    surfaces += [each for each in switches(equation.residuals, space) if any(space.order(z.name) for z in each.root)]
+    surfaces += [each for each in switches(equation.residuals, space) if each.fixes_derivative(space)]
     slopes = [
         {name: equation.on_surface(f.diff(sp.Symbol(name))).xreplace(root) for name in forms} for f, root in surfaces
     ]

@@ -41,9 +41,7 @@ class Solver:
         self.steps: dict[sp.Expr, str] = {}
         # The switches that the determining equations leave out.
         self._surfaces = [
-            each
-            for each in switches(equation.residuals, self.space)
-            if not any(self.space.order(z.name) for z in each.root)
+            each for each in switches(equation.residuals, self.space) if not each.fixes_derivative(self.space)
         ]
         within(CERTIFICATE_SECONDS, self._certify)
 

@@ -30,6 +30,10 @@ class Switch(NamedTuple):
     level: sp.Expr
     root: dict[sp.Symbol, sp.Expr]
 
+    def fixes_derivative(self, space: JetSpace) -> bool:
+        """Whether `root` is solved for a derivative, so that tangency to the surface is a determining equation."""
+        return any(space.order(z.name) for z in self.root)
+
 
 def switches(exprs: Iterable[sp.Expr], space: JetSpace) -> list[Switch]:
     levels = {f for expr in exprs for atom in expr.atoms(Abs, sign) for f in signed_factors(atom.args[0])[1]}

@@ -194,8 +194,7 @@ class Search:
             costs, shared = np.array([grammar.cost(term) for term in offered]), np.array(list(functions.values()))
             columns = regression.columns(offered)
             search = SubsetSearch(columns, regression.target, regression.deviance, costs, groups, shared)
-            steady = [term for term in offered if term.factor == 1 and term.function is None]
-            steady = [term for term in steady if not is_mixed(term, grammar.lhs)]
+            steady = [term for term in grammar.steady(offered) if term.function is None]
             full = [[term for term in steady if grammar.complexity(term) <= k] for k in (2, 3, 4)]
             starts = [*sets, *(each for each in full if len(each) <= regression.weak.size / 3)]
             most = int(np.clip(regression.weak.size // 5, 2, MOST_TERMS))

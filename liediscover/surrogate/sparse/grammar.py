@@ -82,6 +82,10 @@ class Grammar:
         late = 2 * term.along.startswith(self.lhs.along) + (term.along.count("t") > len(self.lhs.along))
         return max(degree, 1) + max(order - (2 if degree < 2 else 1), 0) + drift + late
 
+    def steady(self, terms: Iterable[Term]) -> list[Term]:
+        """Those of `terms` that have no factor in t or x, and are no derivative of the left side."""
+        return [term for term in terms if term.factor == 1 and not is_mixed(term, self.lhs)]
+
     @property
     def states(self) -> list[sp.Symbol]:
         """The fields, and where a law is of second order without space, their rates."""

@@ -10,7 +10,7 @@ from scipy import optimize
 
 from liediscover.arrays import Array
 from liediscover.surrogate.sparse.families import Family, families_of, waves
-from liediscover.surrogate.sparse.grammar import Grammar, is_mixed
+from liediscover.surrogate.sparse.grammar import Grammar
 from liediscover.surrogate.sparse.score import Candidate, Regression
 from liediscover.surrogate.sparse.subsets import least_squares, normalised, orthonormal
 from liediscover.surrogate.weak.form import Design
@@ -37,7 +37,7 @@ class OpenTerms:
         all linear and all quadratic terms.
         """
         grammar = regression.grammar
-        plain = [term for term in grammar.terms if term.factor == 1 and not is_mixed(term, grammar.lhs)]
+        plain = grammar.steady(grammar.terms)
         linear, quadratic = ([term for term in plain if grammar.complexity(term) <= k] for k in (1, 2))
         bases: dict[tuple, Array] = {}
         scans: list[list[tuple[float, list[Term], list[Term]]]] = [[], [], [], []]

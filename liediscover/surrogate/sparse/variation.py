@@ -9,7 +9,7 @@ import sympy as sp
 
 from liediscover.arrays import Array, triangular
 from liediscover.surrogate.law import Curve
-from liediscover.surrogate.sparse.grammar import Grammar, is_mixed
+from liediscover.surrogate.sparse.grammar import Grammar
 from liediscover.surrogate.sparse.score import Candidate, Nuisance, Regression
 from liediscover.surrogate.sparse.subsets import SubsetSearch, beside, least_squares, normalised
 from liediscover.surrogate.weak.terms import Term
@@ -23,7 +23,7 @@ MOST_MODES = 24
 def varying_laws(regression: Regression, law: Candidate, earlier: Candidate) -> Iterator[Candidate]:
     """Laws in which up to three coefficients vary along one axis, or along that of an `earlier` law if it has one."""
     grammar = regression.grammar
-    plain = [term for term in grammar.terms if term.factor == 1 and not is_mixed(term, grammar.lhs)]
+    plain = grammar.steady(grammar.terms)
     plain = [term for term in plain if grammar.complexity(term) <= 3 or term in law.terms]
     plain += [term for term in law.terms if term.factor == 1 and term not in plain]
     carriers = list(dict.fromkeys([*grammar.carriers, *(term for term in law.terms if term in plain)]))

@@ -60,7 +60,8 @@ def averaged(data: Trajectories, lhs: str, count: int, rng: np.random.Generator)
     except InconclusiveError:
         return None
     field, along = data.space.split(lhs)
-    noise, design = Search(measurement, Term(sp.Symbol(field), along)).view, measurement.smooth
-    volumes, side = design.columns([Term(sp.S.One), Term(sp.Symbol(field), along)])[design.weak.clear].T
-    scale = rms(side / volumes) / rms(noise.whitened(design.columns([Term(sp.Symbol(field), along)])))
+    left = Term(sp.Symbol(field), along)
+    noise, design = Search(measurement, left).view, measurement.smooth
+    volumes, side = design.columns([Term(sp.S.One), left])[design.weak.clear].T
+    scale = rms(side / volumes) / rms(noise.whitened(design.columns([left])))
     return Averages(design, noise, scale, rng.permutation(np.flatnonzero(design.weak.clear))[:count])

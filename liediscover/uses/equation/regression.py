@@ -3,7 +3,7 @@
 import numpy as np
 
 from liediscover.arrays import Array
-from liediscover.surrogate.sparse.subsets import MOST_TERMS, SubsetSearch, least_squares
+from liediscover.surrogate.sparse.subsets import SubsetSearch, least_squares
 from liediscover.thresholds import RESIDUAL_FLOOR, SOLVER_ERROR
 
 # An error that is not noise is smooth, and any term explains a little of it: a term must cut it by this factor.
@@ -18,7 +18,7 @@ def discounted(residual: Array | float) -> Array:
     return np.maximum(floored, SOLVER_ERROR * (floored / SOLVER_ERROR) ** SOLVER_DISCOUNT)
 
 
-def fewest_terms(columns: Array, target: Array, gain: float, most: int = MOST_TERMS) -> Array:
+def fewest_terms(columns: Array, target: Array, gain: float, most: int) -> Array:
     """The coefficients of the subset in which each term cuts the norm of the residual by the factor `gain`."""
     weights, costs = np.zeros(columns.shape[1]), np.full(columns.shape[1], np.log(gain))
     if columns.size:
