@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from liediscover.config import load_config
-from liediscover.data import preview as preview
-from liediscover.inputs import located, read_study
+from liediscover.config import Config, keys_of, load_config
+from liediscover.inputs import located, read_study, without_arrays
 from liediscover.io.to_table import model_samples
 from liediscover.io.writing import check_writable
-from liediscover.pipeline import run_pipeline
 from liediscover.result import FILE_NAME, Result
-from liediscover.run.run import discovery
+from liediscover.run.run import Run, run_discovery
+from liediscover.training.setup import Setup
 
 if TYPE_CHECKING:
     from torch import nn
@@ -28,8 +27,16 @@ def discover(
     z: ArrayLike | str | None = None,
     dt: float | None = None,
     dx: float | None = None,
+    dy: float | None = None,
+    dz: float | None = None,
+    t0: float | None = None,
+    x0: float | None = None,
+    y0: float | None = None,
+    z0: float | None = None,
     field: str | None = None,
     axes: str | None = None,
+    sheet: str | None = None,
+    names: Sequence[str] | None = None,
     target: str | None = None,
     seed: int | None = None,
     surrogate: str | None = None,
@@ -42,7 +49,8 @@ def discover(
 
     It may also be an equation, as text such as `"u_t = u_xx - u*u_x"` or from sympy.
 
-    `t`, `x`, `y` and `z` are coordinates, or their keys. They, `dt`, `dx`, `field` and `axes` are guessed if left out.
+    `t`, `x`, `y` and `z` are coordinates, or their keys. These and the arguments up to `names` are the options
+    of the command, and are guessed if left out.
     With `target`, the data are a labelled table, and the result holds the invariances of that column.
     `terms` are further terms that the fitted law may hold, as in `"sign(u_t), u*exp(-v)"` or a list of such formulas.
     `config` is a YAML file, a named config or a mapping such as `{"search.iterations": 10}`. The other arguments
@@ -50,19 +58,14 @@ def discover(
 
     Raises `InputError` for unusable input, and `InconclusiveError` if the data support no conclusion.
     """
-    coordinates = {name: value for name, value in zip("txyz", (t, x, y, z), strict=True) if value is not None}
-    keys = {name: coordinates.pop(name) for name in list(coordinates) if isinstance(coordinates[name], str)}
-    reading = keys | {"dt": dt, "dx": dx, "field": field, "axes": axes, "target": target}
+    reading, coordinates = without_arrays({key: value for key, value in locals().items() if key in keys_of("data")})
     if isinstance(terms, Sequence) and not isinstance(terms, str):
         terms = ", ".join(map(str, terms)) if terms else None
     flags: dict[str, Any] = {"seed": seed, "surrogate.kind": surrogate, "surrogate.terms": terms}
     flags |= {f"data.{key}": value for key, value in reading.items()}
     settings = load_config(config or {}, {key: value for key, value in flags.items() if value is not None})
-    if out is not None:
-        check_writable(Path(out) / FILE_NAME)
-    settings.data = located(settings.data, data)
-    read = read_study(data, settings.data, settings.seed, coordinates)
-    return run_pipeline(discovery(read, settings, progress, out))
+    settings.data, run = located(settings.data, data), _run(settings, progress, out)
+    return run_discovery(read_study(data, settings.data, settings.seed, coordinates), run)
 
 
 def discover_invariances(
@@ -81,6 +84,11 @@ def discover_invariances(
     `names` are those of the variables. The other arguments are those of `discover`.
     """
     settings = load_config(config or {}, {} if seed is None else {"seed": seed})
+    run = _run(settings, progress, out)
+    return run_discovery(model_samples(model, samples, names), run)
+
+
+def _run(config: Config, progress: bool, out: str | Path | None) -> Run:
     if out is not None:
         check_writable(Path(out) / FILE_NAME)
-    return run_pipeline(discovery(model_samples(model, samples, names), settings, progress, out))
+    return Run(config, Setup(progress, config.trainer.accelerator), None if out is None else Path(out))

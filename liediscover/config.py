@@ -5,6 +5,7 @@ from dataclasses import asdict, astuple, dataclass, is_dataclass, replace
 from difflib import get_close_matches
 from functools import cache
 from math import inf
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Annotated, Any, cast, get_args, get_origin, get_type_hints
 
@@ -181,14 +182,14 @@ class Config:
         return usual if self.search.iterations is None else self.search.iterations
 
 
-def load_config(*layers: str | Path | Mapping[str, Any]) -> Config:
+def load_config(*layers: str | PathLike | Mapping[str, Any]) -> Config:
     """The defaults under each layer in turn: a YAML file, a named config, or a mapping with nested or dotted keys."""
     merged, known, key = OmegaConf.structured(_defaults()), [name for name, *_ in schema()], ""
     try:
         for layer in layers:
-            for key, value in flatten(layer if isinstance(layer, Mapping) else _read(layer)):
+            for key, value in flatten(layer if isinstance(layer, Mapping) else read_layer(layer)):
                 if key in known:
-                    OmegaConf.update(merged, key, value.tolist() if hasattr(value, "tolist") else value, merge=False)
+                    OmegaConf.update(merged, key, plain(value), merge=False)
                 # A section whose lines are all commented out reads as None.
                 elif value is not None or key not in vars(_defaults()):
                     raise unknown_key(key, known)
@@ -200,9 +201,22 @@ def load_config(*layers: str | Path | Mapping[str, Any]) -> Config:
     return config
 
 
+def plain(value: Any) -> Any:
+    """`value` in the types that YAML and a checkpoint hold: no arrays, tuples or paths."""
+    if isinstance(value, Mapping):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(plain, value))
+    return value.tolist() if hasattr(value, "tolist") else fspath(value) if isinstance(value, PathLike) else value
+
+
+def keys_of(section: str) -> list[str]:
+    return list(vars(getattr(_defaults(), section)))
+
+
 @cache
 def _defaults() -> Any:
-    return OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(Config), _read("default")))
+    return OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(Config), read_layer("default")))
 
 
 def unknown_key(key: str, known: Iterable[str]) -> InputError:
@@ -263,9 +277,10 @@ def named_configs() -> dict[str, Path]:
     return {path.relative_to(_conf_folder()).with_suffix("").as_posix(): path for path in paths}
 
 
-def _read(source: str | Path) -> dict[str, Any]:
+def read_layer(source: str | PathLike) -> dict[str, Any]:
+    """The contents of a YAML file or a named config."""
     named = named_configs()
-    path = named.get(source, Path(source)) if isinstance(source, str) else source
+    path = named.get(source, Path(source)) if isinstance(source, str) else Path(source)
     if not path.is_file():
         raise InputError(f"no config file '{source}'; pass a YAML file or one of {', '.join(sorted(named))}")
     try:

@@ -87,7 +87,7 @@ def read_table(source: Any, options: DataConfig, target: str) -> Table:
     """`source` is a path, named arrays, a pandas table, or a list of these with the same columns."""
     sources, parts = as_list(source), []
     for each in sources:
-        name = each if isinstance(each, str | PathLike) else None
+        name = each if is_path(each) else None
         if name and not Path(name).exists():
             raise InputError(f"no such file: '{name}'; pass a table that has the column '{target}'")
         held = opened(Path(name), True, options.sheet) if name else nullcontext(from_memory(each))
@@ -121,10 +121,20 @@ def as_list(source: Any) -> list[Any]:
     several = isinstance(source, list | tuple) and all(
         isinstance(each, str | PathLike | Mapping) or getattr(each, "ndim", 0) > 1 for each in source
     )
-    most = MOST_FILES if several and all(isinstance(each, str | PathLike) for each in source) else MOST_TRAJECTORIES
+    most = MOST_FILES if several and all(map(is_path, source)) else MOST_TRAJECTORIES
     if several and not 0 < len(source) <= most:
         raise InputError(f"{len(source)} inputs were given; pass from 1 to {most}")
     return list(source) if several else [source]
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | PathLike)
+
+
+def without_arrays(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The arguments that are config keys, and those of t, x, y and z that are the coordinates themselves."""
+    arrays = {name: z for name in "txyz" if (z := arguments.get(name)) is not None and not is_path(z)}
+    return {key: value for key, value in arguments.items() if key not in arrays}, arrays
 
 
 def located(options: DataConfig, source: Any) -> DataConfig:
@@ -135,11 +145,11 @@ def located(options: DataConfig, source: Any) -> DataConfig:
         return replace(options, source=as_typed(source))
 
     def absolute(name: Any) -> str:
-        found = Path(name).is_file() or (is_folder(name) and not _is_built_in(name))
+        found = Path(name).is_file() or (is_folder(name) and not is_built_in(name))
         return str(Path(name).resolve() if found else name)
 
     sources = as_list(source)
-    names: list[Any] = list(map(absolute, sources)) if all(isinstance(s, str | PathLike) for s in sources) else [None]
+    names: list[Any] = list(map(absolute, sources)) if all(map(is_path, sources)) else [None]
     files: dict[str, Any] = {
         name: absolute(key) for name in "txyz" if (key := getattr(options, name)) and Path(key).suffix
     }
@@ -177,7 +187,7 @@ def _loaded(contents: Contents, possible: list[Layout], earlier: str | None, sha
 
 def _parts(sources: list[Any], options: DataConfig, seed: int) -> Generator[Part, None, None]:
     def is_file(source: Any) -> bool:
-        return isinstance(source, str | PathLike) and Path(source).is_file()
+        return is_path(source) and Path(source).is_file()
 
     for files, group in groupby(sources, is_file):
         members = list(group)
@@ -189,14 +199,14 @@ def _parts(sources: list[Any], options: DataConfig, seed: int) -> Generator[Part
 
 def _parts_of_other(source: Any, options: DataConfig, seed: int) -> Iterable[Part]:
     """Of an object, a built-in problem or a folder. A folder that has a problem's name is written `./name`."""
-    if not isinstance(source, str | PathLike):
+    if not is_path(source):
         return [(from_memory(source), options, "the data", 1)]
-    if is_folder(source) and not _is_built_in(source):
+    if is_folder(source) and not is_built_in(source):
         return parts_in(source, options)
     from liediscover.problems.catalog import PROBLEMS
     from liediscover.problems.simulator import simulate
 
-    if _is_built_in(source):
+    if is_built_in(source):
         return [(Contents("simulated", simulate(PROBLEMS[str(source)], seed)), options, source, 1)]
     if Path(source).exists():
         return parts_of([source], options)
@@ -205,7 +215,7 @@ def _parts_of_other(source: Any, options: DataConfig, seed: int) -> Iterable[Par
     raise InputError(f"no such file: '{source}'; {hint}")
 
 
-def _is_built_in(source: str | PathLike) -> bool:
+def is_built_in(source: Any) -> bool:
     if not (isinstance(source, str) and source.isidentifier()):
         return False
     from liediscover.problems.catalog import PROBLEMS

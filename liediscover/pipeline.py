@@ -1,5 +1,12 @@
-"""Algorithm 5, for every kind of study. Every command that discovers runs this."""
+"""Algorithm 5, for every kind of study: Study → Law → Samples → Criterion ⇄ search → Findings → Result."""
 
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from liediscover.account import described
 from liediscover.algebra.findings import Finder
 from liediscover.algebra.invariances import Invariances
 from liediscover.algebra.origins import recentred
@@ -7,43 +14,68 @@ from liediscover.algebra.symmetries import Symmetries
 from liediscover.algebra.typed import ExactSymmetries
 from liediscover.config import Config
 from liediscover.consequences.find import consequences
+from liediscover.criterion.library import Library
+from liediscover.data.study import Study
 from liediscover.data.trajectories import Trajectories
 from liediscover.result import Result
-from liediscover.run.run import Run, Searched
-from liediscover.run.saving import Stopwatch, described, saved
 from liediscover.surrogate.fit import fit_law
 from liediscover.surrogate.law import Law
-from liediscover.training.setup import one_thread
+from liediscover.training.setup import Setup, one_thread
 
 
-def run_pipeline(run: Run) -> Result:
-    """Study → Law → Samples → Criterion ⇄ search → Findings → Result. Ctrl-C saves the best result so far."""
-    watch = Stopwatch()
-    law = fit_law(run.study, run.config, run.setup)
-    watch.lap("surrogate")
-    with one_thread():
-        finder = _finder(law, run.config)
-        watch.lap("rates")
-        searched = _searched(run, finder, run.config.iterations(law.samples.space.dimensions))
-        watch.lap("search")
-        findings = finder.findings(searched.library)
-        watch.lap("algebra")
-        following = consequences(run.study, law, findings, run.config.algebra.seconds)
-        findings = recentred(findings, law, run.study) if isinstance(run.study, Trajectories) else findings
-        watch.lap("consequences")
-    return saved(described(run, law, searched, findings, following, watch), run, searched.outcome)
+@dataclass(frozen=True)
+class Searched:
+    """The best library of a search, pruned, with the search's own figures."""
+
+    library: Library
+    interrupted: bool = False
+    throughput: dict[str, float] = field(default_factory=dict)
+    rewards: dict[str, list[float]] = field(default_factory=dict)
+
+
+class Pipeline:
+    """The stages before the search run in the constructor, and those after it in `result`.
+
+    `trained` is a `Surrogate` or a `Classifier` that stands for the law.
+    """
+
+    def __init__(self, study: Study, config: Config, setup: Setup, trained: Any = None) -> None:
+        self.study, self.config, self.seconds = study, config, dict[str, float]()
+        with self._stage("surrogate"):
+            self.law = fit_law(study, config, setup, trained)
+        with self._stage("rates"):
+            self.finder = _finder(self.law, config)
+        self.seconds["search"] = 0.0
+
+    @property
+    def searches(self) -> bool:
+        """Whether a search is to run before the result is taken."""
+        return self.finder.wanted and self.config.search.iterations != 0
+
+    def result(self, searched: Searched | None = None) -> Result:
+        study, law, searched = self.study, self.law, searched or Searched(self.finder.start)
+        with self._stage("algebra"):
+            findings = self.finder.findings(searched.library)
+        with self._stage("consequences"):
+            details = consequences(study, law, findings, self.config.algebra.seconds)
+            findings = recentred(findings, law, study) if isinstance(study, Trajectories) else findings
+        details |= {
+            "searched": [str(term) for term in searched.library.terms],
+            "rewards": {name: list(values) for name, values in searched.rewards.items()},
+            "timings": self.seconds | searched.throughput,
+        }
+        doubts = ["the search was interrupted, so generators may be missing"] * searched.interrupted
+        return described(study, self.config, law, findings, details, doubts)
+
+    @contextmanager
+    def _stage(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        with one_thread():
+            yield
+        self.seconds[name] = round(time.perf_counter() - start, 3)
 
 
 def _finder(law: Law, config: Config) -> Finder:
     if not law.samples.order:
         return Invariances(law, config)
     return ExactSymmetries(law, config) if law.kind == "typed" else Symmetries(law, config)
-
-
-def _searched(run: Run, finder: Finder, iterations: int) -> Searched:
-    if not (finder.wanted and iterations):
-        return Searched(finder.start)
-    # Only a search needs torch.
-    from liediscover.run.search import search
-
-    return search(run, finder, iterations)

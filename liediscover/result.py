@@ -1,6 +1,7 @@
 """The result of a discovery, and `result.json`."""
 
 import json
+import re
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,10 @@ from liediscover.algebra.families import Family
 from liediscover.errors import InputError
 from liediscover.evidence import Evidence, read_evidence, write_evidence
 from liediscover.io.writing import write_json
-from liediscover.notation.latex import latex_field, latex_name, latex_text
 from liediscover.notation.parse import as_text, parse
+from liediscover.notation.typed import read_field
 from liediscover.symbolic.equation import Equation
-from liediscover.symbolic.generator import Field, FiniteTest, Generator, confidence
+from liediscover.symbolic.generator import Field, FiniteTest, Generator
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.maps import Map
 
@@ -62,14 +63,24 @@ class Result:
         lines += [f"approximately: {generator}" for generator in self.approximate]
         return "\n".join([*lines, *(f"undecided: {generator}" for generator in self.uncertain)])
 
+    # The report is built on this class, so it is imported late.
+    def __str__(self) -> str:
+        from liediscover.report.terminal import printed
+
+        return printed(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
     def _repr_latex_(self) -> str | None:
-        rows = [
-            rf"{latex_name(label)} &= {' '.join(latex_field(g.components))} "
-            rf"&& \text{{{'approximate ' * (label[0] == 'a')}{latex_text(g.name)}, "
-            rf"{latex_text(confidence(g).split(';')[0])}}}"
-            for label, g in labelled(self).items()
-        ]
-        return "$\\begin{aligned}" + r" \\ ".join(rows) + "\\end{aligned}$" if rows else None
+        from liediscover.report.notebook import typeset
+
+        return typeset(self)
+
+    def _repr_markdown_(self) -> str:
+        from liediscover.report.notebook import markdown
+
+        return markdown(self)
 
     def save(self, folder: str | Path) -> Path:
         """Write `folder/result.json` and its `evidence.npz`, each atomically."""
@@ -121,6 +132,24 @@ def load(path: str | Path) -> Result:
 
 def result_of(run: Result | str | Path) -> Result:
     return run if isinstance(run, Result) else load(run)
+
+
+def generators_of(given: Any, space: JetSpace) -> list[Generator]:
+    """The certain generators of a result or its folder; or a list of generators and formulas, over `space`."""
+    if isinstance(given, str) and re.search(r"∂|\bd_\w", given) and not Path(given).exists():
+        given = [given]
+    listed = result_of(given).generators if isinstance(given, Result | str | Path) else given
+    found = [
+        Generator(read_field(each, space.variables)) if isinstance(each, str) else each
+        for each in ([listed] if isinstance(listed, Generator) else listed)
+    ]
+    for each in found:
+        if not isinstance(each, Generator):
+            raise InputError(f"a generator cannot be {each!r}; pass text such as 't*d_x', or a Generator")
+        names = {*each.components, *(str(z) for value in each.components.values() for z in value.free_symbols)}
+        if not names <= set(space.variables):
+            raise InputError(f"{each} is not about {', '.join(space.variables)}; pass generators of these data")
+    return found
 
 
 def _stamp(result: Result) -> list[Any]:

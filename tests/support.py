@@ -4,12 +4,13 @@ import json
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import sympy as sp
 import torch
 
-from liediscover import Generator, Result, discover
+from liediscover import Generator, LibrarySearch, Result, discover
 from liediscover.config import load_config
 from liediscover.criterion.rates import fitted_criterion
 from liediscover.inputs import read_source
@@ -69,6 +70,15 @@ def exact_criterion(problem, **overrides):
     data = trajectories(axes | {name: np.sin(phase + i)[None] for i, name in enumerate(space.dependent)})
     surrogate = equation_law(data, problem.equation, 0.0, 0)
     return fitted_criterion(surrogate.samples, surrogate.held_out, load_config(overrides))
+
+
+def search_in(environment):
+    """A search on a planted criterion, without data."""
+    search = LibrarySearch.from_config({"search": vars(environment.config)})
+    search.enter(environment)
+    finder = SimpleNamespace(criterion=environment.criterion)
+    search.pipeline, search.ready = SimpleNamespace(finder=finder, law=SimpleNamespace(samples=None), searches=True), True
+    return search
 
 
 def distance(found, known, problem):

@@ -4,21 +4,20 @@ from typing import Any
 
 import lightning as L
 
-from liediscover.callbacks.best_library import BestLibrary
-
 # Where the generators cannot be counted, the search ends after so many iterations without a new one.
 FRUITLESS = 2
 
 
 class StopWhenDone(L.Callback):
-    """`lacking` generators are known to be missing from the starting library, if that is known."""
+    """Ends a search when it has found the generators that are known to be lacking, or has stopped finding any."""
 
-    def __init__(self, tracker: BestLibrary, lacking: float | None) -> None:
-        self.tracker, self.lacking, self.dimensions = tracker, lacking, [tracker.best.spectrum.dimension]
+    def on_train_start(self, trainer: L.Trainer, module: Any) -> None:
+        self._dimensions = [module.environment.reset().spectrum.dimension]
 
-    def on_train_batch_end(self, trainer: L.Trainer, *_: Any) -> None:
-        self.dimensions.append(now := self.tracker.best.spectrum.dimension)
-        if self.lacking is None:
-            trainer.should_stop |= len(self.dimensions) > FRUITLESS and self.dimensions[-1 - FRUITLESS] == now
+    def on_train_batch_end(self, trainer: L.Trainer, module: Any, *_: Any) -> None:
+        self._dimensions.append(now := module.tracker.best(module.environment).spectrum.dimension)
+        if (lacking := module.pipeline.finder.lacking) is None:
+            done = len(self._dimensions) > FRUITLESS and self._dimensions[-1 - FRUITLESS] == now
         else:
-            trainer.should_stop |= now - self.dimensions[0] >= self.lacking
+            done = now - self._dimensions[0] >= lacking
+        trainer.should_stop |= trainer.strategy.reduce_boolean_decision(done, all=True)

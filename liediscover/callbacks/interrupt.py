@@ -18,10 +18,6 @@ class StopOnInterrupt(L.Callback):
     def __init__(self) -> None:
         self.since: float | None = None
 
-    @property
-    def interrupted(self) -> bool:
-        return self.since is not None
-
     def setup(self, trainer: L.Trainer, module: L.LightningModule, stage: str) -> None:
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, self._receive)
@@ -34,6 +30,9 @@ class StopOnInterrupt(L.Callback):
 
     def on_train_batch_end(self, trainer: L.Trainer, *_: Any) -> None:
         # Batches that are drawn by epoch cannot be resumed within one; those drawn by step can.
-        if self.interrupted and (trainer.is_last_batch or trainer.max_steps != -1):
+        if self.since is not None and (trainer.is_last_batch or trainer.max_steps != -1):
             print("\nStopping here; Ctrl-C again aborts.", file=sys.stderr)
             trainer.should_stop = True
+
+    def on_fit_end(self, trainer: L.Trainer, module: Any) -> None:
+        module.interrupted = self.since is not None

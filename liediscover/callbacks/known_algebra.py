@@ -1,34 +1,52 @@
 """The distance from the best library to an algebra that is known. It is logged, and steers nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import lightning as L
 import torch
 
-from liediscover.callbacks.best_library import BestLibrary
 from liediscover.criterion.spectrum import singular_vectors
-from liediscover.search.environment import Episode
-from liediscover.symbolic.generator import Field
+from liediscover.problems.catalog import built_in
+from liediscover.result import generators_of
+from liediscover.search.environment import Environment, Episode
 from liediscover.training.metrics import GrassmannDistance, field_values
 
 POINTS = 300
 
 
 class KnownAlgebra(L.Callback):
-    """Logs `grassmann`, measured on `box`."""
+    """Logs `grassmann`: the distance from the span of `generators` to the null space of the best library.
 
-    def __init__(self, tracker: BestLibrary, known: Sequence[Field], box: Mapping[str, tuple[float, float]]) -> None:
-        self.tracker, self.box, self.known = tracker, box, field_values(known, box, POINTS)
-        self.measured: Episode | None = None
-        self.distance = 0.0
+    `generators` is a list of formulas such as `"t*d_x + d_u"` or of `Generator`, or a `Result` or its folder.
+    Without them, a built-in problem is compared with its own algebra, and other data with nothing.
+    """
 
-    def on_train_batch_end(self, trainer: L.Trainer, module: L.LightningModule, *_: Any) -> None:
-        if self.measured is not self.tracker.best:
-            self.measured, environment = self.tracker.best, self.tracker.environment
-            terms = environment.library(self.measured).terms
-            found, vectors = singular_vectors(environment.criterion.system(terms))
-            columns = field_values([{name: term} for term in terms for name in self.box], self.box, POINTS)
-            null = torch.from_numpy(vectors[:, : found.dimension].T.copy()) @ columns.nan_to_num(0, 0, 0)
-            self.distance = float(GrassmannDistance()(null, self.known))
-        module.log("grassmann", self.distance, batch_size=1)
+    def __init__(self, generators: Any = None) -> None:
+        self.generators = generators
+        self._box: Mapping[str, tuple[float, float]] = {}
+        self._measured: tuple[Episode, float] | None = None
+
+    def on_train_start(self, trainer: L.Trainer, module: Any) -> None:
+        samples, self._box = module.pipeline.law.samples, {}
+        if self.generators is not None:
+            known = [each.components for each in generators_of(self.generators, samples.space)]
+            self._box = {name: (float(z.min()), float(z.max())) for name, z in samples.points.items()}
+        elif problem := built_in(module.settings.data):
+            known, self._box = list(problem.generators), problem.box
+        if self._box:
+            self._known = field_values(known, self._box, POINTS).nan_to_num(0, 0, 0)
+
+    def on_train_batch_end(self, trainer: L.Trainer, module: Any, *_: Any) -> None:
+        if self._box:
+            best = module.tracker.best(module.environment)
+            if self._measured is None or self._measured[0] is not best:
+                self._measured = best, self._distance(module.environment, best)
+            module.log("grassmann", self._measured[1], batch_size=1)
+
+    def _distance(self, environment: Environment, episode: Episode) -> float:
+        terms, moved = environment.library(episode).terms, environment.criterion.space.variables
+        found, vectors = singular_vectors(environment.criterion.system(terms))
+        columns = field_values([{name: term} for term in terms for name in moved], self._box, POINTS)
+        null = torch.from_numpy(vectors[:, : found.dimension].T.copy()) @ columns.nan_to_num(0, 0, 0)
+        return float(GrassmannDistance()(null, self._known))

@@ -4,28 +4,27 @@ from dataclasses import asdict
 from typing import Any
 
 import lightning as L
-from lightning.pytorch.loggers import TensorBoardLogger, WandbLogger
+from lightning.pytorch.loggers import CSVLogger, TensorBoardLogger, WandbLogger
 
-from liediscover.callbacks.sparsify import SparsifyAndPrune
-from liediscover.config import Config
 from liediscover.criterion.spectrum import spectrum
 from liediscover.training.wandb_run import optional
 
 
 class LoggedTables(L.Callback):
-    """The config and, after a search, the best library and its spectrum: as wandb's tables, or TensorBoard's text."""
+    """Logs the whole config and, after a search, the best library and its spectrum.
 
-    def __init__(self, config: Config, pruning: SparsifyAndPrune | None = None) -> None:
-        self.config, self.pruning = config, pruning
+    Those two are tables in wandb, and text in TensorBoard.
+    """
 
-    def on_fit_start(self, trainer: L.Trainer, module: L.LightningModule) -> None:
-        # The first logger is the run's own CSV log, beside which the config lies already.
-        for logger in trainer.loggers[1:]:
-            logger.log_hyperparams(asdict(self.config))
+    def on_fit_start(self, trainer: L.Trainer, module: Any) -> None:
+        for logger in trainer.loggers:
+            # A CSV log of a run has the config lying beside it.
+            if not isinstance(logger, CSVLogger):
+                logger.log_hyperparams(asdict(module.settings))
 
-    def on_fit_end(self, trainer: L.Trainer, module: L.LightningModule) -> None:
+    def on_fit_end(self, trainer: L.Trainer, module: Any) -> None:
         loggers = [each for each in trainer.loggers if isinstance(each, WandbLogger | TensorBoardLogger)]
-        for name, (columns, rows) in self._tables().items() if loggers else ():
+        for name, (columns, rows) in _tables(module).items() if loggers and hasattr(module, "environment") else ():
             for logger in loggers:
                 if isinstance(logger, WandbLogger):
                     with optional():
@@ -34,14 +33,13 @@ class LoggedTables(L.Callback):
                     lines = (" | ".join(map(str, row)) for row in (columns, ["---"] * len(columns), *rows))
                     logger.experiment.add_text(name, "\n".join(lines))
 
-    def _tables(self) -> dict[str, tuple[list[str], list[list[Any]]]]:
-        if self.pruning is None:
-            return {}
-        library = self.pruning.library
-        found = spectrum(self.pruning.criterion.system(library.terms))
-        terms = [[str(term), library.found_by[term]] for term in library.terms]
-        values = [[i, float(value), found.threshold, i < found.dimension] for i, value in enumerate(found.values)]
-        return {
-            "best_library": (["term", "found_by"], terms),
-            "spectrum": (["index", "singular_value", "threshold", "null"], values),
-        }
+
+def _tables(search: Any) -> dict[str, tuple[list[str], list[list[Any]]]]:
+    library = search.pruning.pruned(search)
+    found = spectrum(search.pipeline.finder.criterion.system(library.terms))
+    terms = [[str(term), library.found_by[term]] for term in library.terms]
+    values = [[i, float(value), found.threshold, i < found.dimension] for i, value in enumerate(found.values)]
+    return {
+        "best_library": (["term", "found_by"], terms),
+        "spectrum": (["index", "singular_value", "threshold", "null"], values),
+    }

@@ -13,7 +13,7 @@ from importlib.metadata import version
 from typing import NoReturn
 
 from liediscover.cli import check, discover, equation, inspect, report, seeds, simulate
-from liediscover.errors import InconclusiveError, InputError
+from liediscover.errors import InconclusiveError, InputError, spelling
 
 BAD_INPUT, INCONCLUSIVE, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
 COLLECT_AFTER = 200_000
@@ -49,8 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # A terminal without ∂ must not turn a finished run into a crash.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        options, rest = parser.parse_known_args(arguments)
-        status = options.run(options, rest) or 0
+        with spelling():
+            options, rest = parser.parse_known_args(arguments)
+            status = options.run(options, rest) or 0
         sys.stdout.flush()
         return status
     except BrokenPipeError:

@@ -21,11 +21,11 @@ def run(options: Namespace, rest: list[str]) -> None:
     check_writable(options.out / FILE_NAME)
     data = read_study(options.input, config.data, config.seed)
 
-    # Bad input has been refused by now, without waiting for torch.
-    from liediscover.pipeline import run_pipeline
+    # Bad input has been refused by now, without waiting for the mathematics to load.
     from liediscover.report.files import written
     from liediscover.report.terminal import summary
-    from liediscover.run.run import discovery
+    from liediscover.run.run import Run, run_discovery
+    from liediscover.training.setup import Setup
 
-    result = run_pipeline(discovery(data, config, not options.quiet, options.out))
+    result = run_discovery(data, Run(config, Setup(not options.quiet, config.trainer.accelerator), options.out))
     print(f"{summary(result)}\n\n{written(options.out)}")

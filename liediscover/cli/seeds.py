@@ -31,7 +31,7 @@ def run(options: Namespace, rest: list[str]) -> int:
         raise InputError("a typed equation has no data for a seed to draw from; pass it to 'liediscover discover'")
     read_study(config.data.source, config.data, seeds[0])
 
-    from liediscover.run.search import built_in
+    from liediscover.problems.catalog import built_in
     from liediscover.seeds.launch import run_seeds
     from liediscover.seeds.summary import FILE_NAME, seed_table, summarise
 
@@ -43,7 +43,9 @@ def run(options: Namespace, rest: list[str]) -> int:
     if "interrupted" in outcomes and (options.out / FILE_NAME).exists():
         raise Interrupted(f"each seed's best result so far is in its folder; the earlier {FILE_NAME} is kept")
     print(
-        *seed_table(summarise(reports, options.out, built_in(config))), f"\nWrote {options.out / FILE_NAME}", sep="\n"
+        *seed_table(summarise(reports, options.out, built_in(config.data))),
+        f"\nWrote {options.out / FILE_NAME}",
+        sep="\n",
     )
     if "interrupted" in outcomes:
         raise Interrupted("each seed's best result so far is in its folder")

@@ -60,6 +60,7 @@ def summarise(data: Study) -> dict[str, Any]:
     return {
         "kind": data.kind,
         "keys": dict(data.keys),
+        "units": dict(data.units),
         "ignored": list(data.ignored),
         "trajectories": len(data),
         "grids": len({tuple(axis.points.tobytes() for axis in block.axes) for block in data.blocks}),

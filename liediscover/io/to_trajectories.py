@@ -102,7 +102,8 @@ def joined(parts: Sequence[Trajectories], names: Sequence[str] | None = None) ->
     fields = first.fields if names is None else _checked_names(names, len(first.fields))
     keys = dict(zip(first.independent + fields, first.keys.values(), strict=True))
     notes = tuple(dict.fromkeys(note for each in parts for note in (*each.notes, *mixed)))
-    whole = replace(first, blocks=blocks, fields=fields, keys=keys)
+    units = {new: first.units[old] for new, old in zip(keys, first.keys, strict=True) if old in first.units}
+    whole = replace(first, blocks=blocks, fields=fields, keys=keys, units=units)
     return replace(whole, notes=notes + curvature_notes(whole))
 
 

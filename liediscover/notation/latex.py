@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import sympy as sp
 from sympy.printing.latex import greek_letters_set
@@ -10,6 +10,7 @@ from sympy.printing.latex import greek_letters_set
 from liediscover.notation.numbers import shown
 from liediscover.notation.pretty import SHOWN_DIGITS, is_fraction
 
+Namer = Callable[[str], str]
 IN_TEXT = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "…": r"\dots{}"},
@@ -19,38 +20,39 @@ IN_TEXT = {
 }
 
 
-def latex(expr: sp.Expr) -> str:
-    """`expr`, with its numbers written as in the terminal."""
+def latex(expr: sp.Expr, name: Namer | None = None) -> str:
+    """`expr`, with its numbers written as in the terminal. `name` typesets a variable, in place of `latex_name`."""
     expr = shown(expr)
-    names = {symbol: latex_name(symbol.name) for symbol in expr.free_symbols}
+    names = {symbol: (name or latex_name)(symbol.name) for symbol in expr.free_symbols}
     numbers = (number for number in expr.atoms(sp.Rational, sp.Float) if not is_fraction(abs(number)))
     short = expr.xreplace({number: sp.Float(number, SHOWN_DIGITS) for number in numbers if not number.is_Integer})
     # Names of several letters would run together.
-    apart = r"\," if any(name.startswith((r"\mathrm", "{")) for name in names.values()) else None
+    apart = r"\," if any(each.startswith((r"\mathrm", "{")) for each in names.values()) else None
     return str(sp.latex(short, symbol_names=names, mul_symbol=apart))
 
 
-def latex_summands(pairs: Iterable[tuple[sp.Expr, str]]) -> list[str]:
+def latex_summands(pairs: Iterable[tuple[sp.Expr, str]], name: Namer | None = None) -> list[str]:
     """Σ coefficient × label, in pieces between which a line may break. The labels are LaTeX."""
     pieces: list[str] = []
     for coefficient, label in pairs:
         negative = all(term.could_extract_minus_sign() for term in sp.Add.make_args(coefficient))
-        size = latex(-coefficient if negative else coefficient)
+        size = latex(-coefficient if negative else coefficient, name)
         factor = rf"\left({size}\right) " if coefficient.is_Add else "" if size == "1" else f"{size} "
         pieces.append(("- " if negative else "+ " if pieces else "") + factor + label)
     return pieces or ["0"]
 
 
-def latex_field(field: Mapping[str, sp.Expr]) -> list[str]:
-    return latex_summands((value, rf"\partial_{{{latex_name(name)}}}") for name, value in field.items())
+def latex_field(field: Mapping[str, sp.Expr], name: Namer | None = None) -> list[str]:
+    return latex_summands(((value, rf"\partial_{{{(name or latex_name)(z)}}}") for z, value in field.items()), name)
 
 
-def latex_equations(solved: Mapping[str, sp.Expr]) -> list[list[str]]:
+def latex_equations(solved: Mapping[str, sp.Expr], name: Namer | None = None) -> list[list[str]]:
     """The pieces of each equation."""
     pieces = []
     for lhs, rhs in solved.items():
-        first, *rest = map(latex, rhs.as_ordered_terms())
-        pieces.append([f"{latex_name(lhs)} = {first}", *(term if term[0] == "-" else f"+ {term}" for term in rest)])
+        first, *rest = (latex(term, name) for term in rhs.as_ordered_terms())
+        start = f"{(name or latex_name)(lhs)} = {first}"
+        pieces.append([start, *(term if term[0] == "-" else f"+ {term}" for term in rest)])
     return pieces
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import pi
 
+from liediscover.config import DataConfig
 from liediscover.errors import InputError
 from liediscover.notation.parse import parse
 from liediscover.symbolic.equation import Equation
@@ -161,3 +162,9 @@ def problem(name: str) -> Problem:
     if name not in PROBLEMS:
         raise InputError(f"no built-in problem is called '{name}'; choose from {', '.join(PROBLEMS)}")
     return PROBLEMS[name]
+
+
+def built_in(data: DataConfig) -> Problem | None:
+    """The built-in problem that a run is about, if its algebra can be compared. This reaches only the logs."""
+    known = PROBLEMS.get(data.source) if isinstance(data.source, str) else None
+    return known if known and known.algebra and data.names is None and data.field is None else None

@@ -54,17 +54,12 @@ def approximate_heading(result: Result) -> str:
 def coefficient_rows(surrogate: dict[str, Any]) -> list[tuple[str, str, str]]:
     """The left side, the term, and its coefficient to the digits that the standard error leaves."""
     rows = []
-    for each in surrogate.get("coefficients", ()) if surrogate["fit_error"] > RESIDUAL_FLOOR else ():
+    for each in surrogate.get("coefficients", ()) if surrogate.get("fit_error", 0) > RESIDUAL_FLOOR else ():
         value, error = each["value"], each["error"]
         digits = max(2, 2 + floor(log10(abs(value))) - floor(log10(error)))
         text = re.sub(r"\.(?!\d)", "", f"{value:#.{digits}g} ± {error:#.2g}")
         rows.append((each["lhs"], each["term"], text.replace("-", "−", value < 0)))
     return rows
-
-
-def coefficient_lines(surrogate: dict[str, Any]) -> list[str]:
-    rows = [(f"{lhs}: {pretty(parse_freely(term))}", text) for lhs, term, text in coefficient_rows(surrogate)]
-    return [f"{term:<{max(len(each) for each, _ in rows)}}   {text}" for term, text in rows]
 
 
 def latex_term(text: str) -> list[str]:

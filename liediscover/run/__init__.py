@@ -1,2 +1,2 @@
 """Takes a `Study`, a config and a folder.
-Returns a `Run`, which trains a module with its logs and checkpoints, and saves the `Result`."""
+Returns the `Result`, and leaves it in the folder with the logs and the checkpoint of its training."""

@@ -1,2 +1,2 @@
 """Takes a `Criterion`.
-Returns a library, by the policy that a LightningModule trains on its own elite trajectories."""
+Returns the environment, the policy that proposes terms in it, and the dataset of that policy's elite trajectories."""

@@ -66,7 +66,7 @@ class EliteTrajectories(IterableDataset):
         """Step all episodes together to the horizon."""
         policy = self.policy
         episodes = [self.environment.reset() for _ in range(self.config.episodes)]
-        start = policy.embed(policy.initial)
+        start = policy.embed(self.environment.initial_trees)
         proposed = start.new_zeros(len(episodes), 0, start.shape[1])
         for _ in range(self.environment.horizon):
             accepted = torch.tensor([episode.accepted for episode in episodes], dtype=torch.bool, device=policy.device)

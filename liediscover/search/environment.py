@@ -61,6 +61,7 @@ class Environment:
         self.config, self.rates = config, rates
         self.vocabulary = Vocabulary(space.variables, config.operators, config.constants, config.max_tokens)
         self.initial = initial_library(space, config.library)
+        self.initial_trees = list(map(self.vocabulary.spell, self.initial.terms))
         self.horizon = config.horizon or HORIZONS[min(space.dimensions, 2)]
         self.start = self.initial.extended(filter(criterion.admits, known), INITIAL)
         columns = (len(self.start.terms) + self.horizon) * len(space.variables)

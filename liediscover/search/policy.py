@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from liediscover.config import SearchConfig
 from liediscover.search.vocabulary import TRANSCENDENTAL, Tree, Vocabulary
 
 # Added to the logits. Most generators are mostly polynomial, so the policy starts with a taste for products.
@@ -18,25 +17,30 @@ def _mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:
 
 
 class Policy(nn.Module):
-    """A BiLSTM embeds each tree, Deep Sets pool the two libraries, and an LSTM writes the next tree in preorder."""
+    """A BiLSTM embeds each tree, Deep Sets pool the two libraries, and an LSTM writes the next tree in preorder.
 
-    def __init__(self, vocabulary: Vocabulary, initial: Sequence[Tree], config: SearchConfig) -> None:
+    `head` maps the LSTM's output, of size `width`, to one logit for each token of `vocabulary.names`. These are added
+    to the buffer `prior`. `critic` maps a state of that size to its value.
+    """
+
+    def __init__(
+        self, vocabulary: Vocabulary, width: int = 32, exploration: float = 0.2, uniform: bool = False
+    ) -> None:
         super().__init__()
-        self.vocabulary, self.initial, self.config = vocabulary, list(initial), config
-        self.pad, width = len(vocabulary), config.width
+        self.vocabulary, self.exploration, self.uniform, self.pad = vocabulary, exploration, uniform, len(vocabulary)
         self.embedding = nn.Embedding(self.pad + 1, width)
         self.reader = nn.LSTM(width, width // 2, batch_first=True, bidirectional=True)
         self.member = _mlp(2 * (width // 2), width, width)
         self.join = nn.Linear(2 * width, width)
         self.writer = nn.LSTMCell(width, width)
-        self.head = nn.Linear(width, self.pad)
+        self.head: nn.Module = nn.Linear(width, self.pad)
         self.prior: Tensor
         self.register_buffer("prior", torch.tensor([PRIOR.get(name, 0.0) for name in vocabulary.names]))
         self.critic = _mlp(width, width, 1)
 
     @property
     def device(self) -> torch.device:
-        return self.head.weight.device
+        return self.prior.device
 
     def padded(self, trees: Sequence[Tree]) -> Tensor:
         """Shape (tree, token)."""
@@ -67,10 +71,10 @@ class Policy(nn.Module):
     def _next_token(self, output: Tensor, prefixes: Sequence[Tree]) -> Tensor:
         """Probabilities under the masks. A share of them stays with the prior, so that the search never settles."""
         masks = torch.from_numpy(np.array([self.vocabulary.mask(prefix) for prefix in prefixes])).to(self.device)
-        if self.config.policy == "uniform":
+        if self.uniform:
             return masks / masks.sum(dim=-1, keepdim=True)
         prior = self.prior.masked_fill(~masks, -torch.inf)
-        return torch.lerp((self.head(output) + prior).softmax(dim=-1), prior.softmax(dim=-1), self.config.exploration)
+        return torch.lerp((self.head(output) + prior).softmax(dim=-1), prior.softmax(dim=-1), self.exploration)
 
     def sample(self, context: Tensor, generator: torch.Generator) -> list[Tree]:
         """One tree for each context."""
@@ -107,3 +111,9 @@ class Policy(nn.Module):
         per_token[:, real] = torch.stack([choice.log_prob(tokens[real]), choice.entropy()])
         log_probability, entropy = per_token.sum(dim=-1)
         return log_probability, entropy
+
+
+def risk_seeking_losses(log_probability: Tensor, values: Tensor, rewards: Tensor) -> tuple[Tensor, Tensor]:
+    """Over the elite, with shapes (episode, step) and G the return to go: −Σ log π (G − V), and ½ Σ (V − G)²."""
+    advantage = rewards.flip(1).cumsum(dim=1).flip(1) - values
+    return -(log_probability * advantage.detach()).sum(dim=1).mean(), advantage.square().sum(dim=1).mean() / 2

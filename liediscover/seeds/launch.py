@@ -29,15 +29,16 @@ from lightning.fabric.plugins.environments import (
 from lightning.fabric.strategies import DDPStrategy
 
 from liediscover.config import Config
-from liediscover.errors import InconclusiveError, InputError
+from liediscover.errors import InconclusiveError, InputError, spelling
 from liediscover.inputs import read_study
-from liediscover.pipeline import run_pipeline
-from liediscover.run.run import Run
+from liediscover.run.run import Run, run_discovery
 from liediscover.training.setup import Setup
 from liediscover.training.trainer import quiet
 
-# Ranks meet only at the end, and one may have had far more to do.
-LONGEST_WAIT = timedelta(days=7)
+# The ranks meet at their start, and again at the end, when one may have had far more to do.
+START_WAIT, LONGEST_WAIT = timedelta(minutes=10), timedelta(days=7)
+# SLURM numbers a batch script and an interactive shell, which are no launches, from here up.
+FIRST_SPECIAL_STEP = 0xFFFFFFF0
 LOG = "log.txt"
 # Characters in all messages. The launcher reads its pipe only after the ranks have ended, so they must fit into it.
 MOST_TEXT = 8000
@@ -74,11 +75,21 @@ def run_seeds(config: Config, seeds: Sequence[int], devices: int, out: Path) -> 
             f"there are {torch.cuda.device_count()} GPUs; lower --devices or use --trainer.accelerator cpu"
         )
     strategy = DDPStrategy(
-        cluster_environment=cluster or OneNode(), process_group_backend="gloo", timeout=LONGEST_WAIT, start_method=start
+        cluster_environment=cluster or OneNode(), process_group_backend="gloo", timeout=START_WAIT, start_method=start
     )
     with quiet(), _passing_on_interrupts():
         fabric = Fabric(accelerator="cpu", strategy=strategy, devices=devices, num_nodes=nodes)
-        return fabric.launch(partial(_rank, config=config, seeds=seeds, out=out))
+        if cluster is not None:
+            print(
+                f"rank {cluster.global_rank()} waits for all {cluster.world_size()} to start",
+                file=sys.stderr,
+                flush=True,
+            )
+        try:
+            return fabric.launch(partial(_rank, config=config, seeds=seeds, out=out))
+        except torch.distributed.DistError as error:
+            cause = str(error).splitlines()[0]
+            raise InputError(f"the ranks did not meet ({cause}); start them with srun or torchrun") from error
 
 
 def start_method(config: Config) -> str:
@@ -90,7 +101,7 @@ def start_method(config: Config) -> str:
 def _cluster(devices: int) -> ClusterEnvironment | None:
     """The launcher that has started several ranks, if one has."""
     try:
-        cluster = next((kind() for kind in (TorchElasticEnvironment, SLURMEnvironment) if kind.detect()), None)
+        cluster = TorchElasticEnvironment() if TorchElasticEnvironment.detect() else _under_srun()
         if cluster is None or cluster.world_size() == 1:
             return None
         cluster.validate_settings(devices, cluster.world_size() // devices)
@@ -100,6 +111,13 @@ def _cluster(devices: int) -> ClusterEnvironment | None:
     if cluster.world_size() % devices:
         raise InputError(f"{cluster.world_size()} processes were started; pass their number a node as --devices")
     return cluster
+
+
+def _under_srun() -> SLURMEnvironment | None:
+    """A batch script has the job's variables too, but only srun starts ranks, and gives them the number of a step."""
+    step = os.environ.get("SLURM_STEP_ID") or os.environ.get("SLURM_STEPID", "")
+    launched = int(step) < FIRST_SPECIAL_STEP if step.isdigit() else not step and "SLURM_STEP_NUM_TASKS" in os.environ
+    return SLURMEnvironment() if launched and "SLURM_NTASKS" in os.environ else None
 
 
 @contextmanager
@@ -122,7 +140,7 @@ def _passing_on_interrupts() -> Iterator[list[int]]:
 
 
 def _rank(fabric: Fabric, config: Config, seeds: Sequence[int], out: Path) -> list[Ending] | None:
-    reports = []
+    reports, patient = [], torch.distributed.new_group(timeout=LONGEST_WAIT)
     with _passing_on_interrupts() as interrupts:
         for seed in seeds[fabric.global_rank :: fabric.world_size]:
             if interrupts:
@@ -131,7 +149,7 @@ def _rank(fabric: Fabric, config: Config, seeds: Sequence[int], out: Path) -> li
             reports.append(_isolated(replace(config, seed=seed), fabric.local_rank, out / str(seed)))
             print(f"seed {seed} on rank {fabric.global_rank}: {reports[-1].outcome}", file=sys.stderr, flush=True)
         gathered: list[Any] = [None] * fabric.world_size
-        torch.distributed.all_gather_object(gathered, reports)
+        torch.distributed.all_gather_object(gathered, reports, patient)
     everyone = sorted((report for each in gathered for report in each), key=lambda report: seeds.index(report.seed))
     short = [report._replace(message=report.message[: MOST_TEXT // len(seeds)]) for report in everyone]
     return short if fabric.is_global_zero else None
@@ -154,7 +172,7 @@ def _child(config: Config, device: int, folder: Path, sender: Connection) -> Non
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with (folder / LOG).open("a", encoding="utf-8", buffering=1) as log, redirect_stderr(log):
+        with (folder / LOG).open("a", encoding="utf-8", buffering=1) as log, redirect_stderr(log), spelling():
             report = _reported(config, device, folder)
     except OSError as error:
         report = Ending(config.seed, "failed", f"cannot write in '{folder}': {error.strerror}")
@@ -168,17 +186,7 @@ def _child(config: Config, device: int, folder: Path, sender: Connection) -> Non
 def _reported(config: Config, device: int, folder: Path) -> Ending:
     try:
         data = read_study(config.data.source, config.data, config.seed)
-        run_pipeline(
-            Run(
-                "search",
-                data,
-                config,
-                Setup(True, config.trainer.accelerator, device),
-                folder,
-                wandb="online",
-                early=True,
-            )
-        )
+        run_discovery(data, Run(config, Setup(True, config.trainer.accelerator, device), folder, wandb="online"))
     except KeyboardInterrupt as error:
         return Ending(config.seed, "interrupted", str(error))
     except InconclusiveError as error:

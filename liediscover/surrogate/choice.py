@@ -1,6 +1,7 @@
 """The choice between the sparse equation and the network."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,6 @@ from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.notation.numbers import percent
 from liediscover.surrogate.law import Law
-from liediscover.surrogate.neural.fit import network_law
-from liediscover.surrogate.neural.noisy_fit import noisy_network_law
 from liediscover.surrogate.random_jets import equation_law
 from liediscover.surrogate.sparse import flaws
 from liediscover.surrogate.sparse.candidates import Selection
@@ -33,16 +32,19 @@ class NoLaw(InconclusiveError):
     """Its message names its own remedy."""
 
 
-def field_law(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup) -> Law:
-    """The surrogate that `config.kind` names. Raises `InconclusiveError` if the data hold no law that it can fit."""
+def field_law(data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup, trained: Any = None) -> Law:
+    """The law of the `trained` network, or of the surrogate that `config.kind` names.
+
+    Raises `InconclusiveError` if the data hold no law that it can fit.
+    """
     for i, name in enumerate(data.fields):
         for position, along in enumerate(data.independent, start=1):
             if not any(np.ptp(block.values[:, i], axis=position).any() for block in data.blocks):
                 raise InconclusiveError(f"{name} is constant along {along}, which fits any law; {REMEDY}")
     data, spikes = without_spikes(data)
     try:
-        if config.kind == "neural" or config.checkpoint:
-            chosen = replace(_network(data, config, seed, setup)[0], reason="asked for")
+        if config.kind == "neural" or trained is not None:
+            chosen = replace(_network(data, config, seed, setup, trained=trained)[0], reason="asked for")
         else:
             chosen = _equation_first(data, config, seed, setup)
     except InconclusiveError as error:
@@ -87,16 +89,26 @@ def _is_series(sparse: SparseFit) -> bool:
 
 
 def _network(
-    data: Trajectories, config: SurrogateConfig, seed: int, setup: Setup, sparse: SparseFit | None = None
+    data: Trajectories,
+    config: SurrogateConfig,
+    seed: int,
+    setup: Setup,
+    sparse: SparseFit | None = None,
+    trained: Any = None,
 ) -> tuple[Law, bool]:
     """The network on single points if the data are clean, and else that on averages; and whether it beats `sparse`."""
-    if config.checkpoint:
-        return network_law(data, config, seed, setup), True
+    # A sparse law does not wait for torch.
+    from liediscover.surrogate.neural.fit import network_law
+    from liediscover.surrogate.neural.module import Surrogate
+    from liediscover.surrogate.neural.noisy_fit import noisy_network_law
+
+    if trained is not None:
+        return network_law(data, trained, seed, setup), True
     blocks = [SmoothedBlock(block, data.fields) for block in data.blocks]
     rival, failure = sparse.equation if sparse and sparse.residual <= NO_LAW else None, None
     if (blocks[0].levels <= CLEAN * blocks[0].spreads).all():
         try:
-            network = network_law(data, config, seed, setup)
+            network = network_law(data, Surrogate.of(config), seed, setup)
             if sparse is None or not sparse.settled or CLEAR_GAP * network.fit_error < sparse.residual:
                 return network, True
         except InconclusiveError as error:

@@ -1,7 +1,8 @@
 """Vector fields on the space of variables and fields."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from numbers import Real
 
 import numpy as np
 import sympy as sp
@@ -33,15 +34,19 @@ class Generator:
     `residual` is its relative defect on held-out points. `proved` says that sympy reduced its defect
     to zero for the *fitted* equation. An invariance of a table or a model has a `finite` test. One that is not certain
     has the `reason` for that, and is `broken` by about that share of the law's left side.
+
+    Generators add, scale and `bracket`, into ones without evidence. Two with the same components are equal.
     """
 
     components: Field
-    name: str = ""
-    residual: float = 0.0
-    proved: bool = False
-    finite: FiniteTest | None = None
-    broken: float | None = None
-    reason: str | None = None
+    name: str = field(default="", compare=False)
+    residual: float = field(default=0.0, compare=False)
+    proved: bool = field(default=False, compare=False)
+    finite: FiniteTest | None = field(default=None, compare=False)
+    broken: float | None = field(default=None, compare=False)
+    reason: str | None = field(default=None, compare=False)
+    # A NumPy number leaves its product with a generator to `__rmul__`.
+    __array_ufunc__ = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "components", {name: _expression(value) for name, value in self.components.items()})
@@ -49,12 +54,54 @@ class Generator:
     def __repr__(self) -> str:
         return field_text(self.components)
 
+    def __add__(self, other: "Generator") -> "Generator":
+        if not isinstance(other, Generator):
+            return NotImplemented
+        return _ordered(weighted_sum((1, 1), (self.components, other.components), self.components | other.components))
+
+    def __radd__(self, other: int) -> "Generator":
+        """For `sum`, which starts from 0."""
+        return self * 1 if other == 0 else NotImplemented
+
+    def __mul__(self, factor: float | sp.Expr) -> "Generator":
+        if not isinstance(factor, Real | sp.Expr):
+            return NotImplemented
+        whole = not isinstance(factor, sp.Expr) and float(factor).is_integer()
+        return Generator(
+            weighted_sum([_expression(int(float(factor)) if whole else factor)], [self.components], self.components)
+        )
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Generator":
+        return self * -1
+
+    def __sub__(self, other: "Generator") -> "Generator":
+        return self + -other if isinstance(other, Generator) else NotImplemented
+
+    def __truediv__(self, divisor: float | sp.Expr) -> "Generator":
+        if not isinstance(divisor, Real | sp.Expr):
+            return NotImplemented
+        if divisor == 0:
+            raise ZeroDivisionError("a generator cannot be divided by zero")
+        return self * (1 / _expression(divisor))
+
+    def bracket(self, other: "Generator") -> "Generator":
+        """The Lie bracket [self, other]."""
+        return _ordered(bracket(self.components, other.components))
+
     def flow(self, eps: float | sp.Expr) -> Flow:
         """The finite transformation exp(εv). Call it on points, or read its `formulas`."""
         return Flow(self.components, eps)
 
     def _repr_latex_(self) -> str:
         return f"${' '.join(latex_field(self.components))}$"
+
+
+def _ordered(components: Field) -> Generator:
+    """With t, x, y and z first, and the others in the alphabet's order."""
+    order = sorted(components, key=lambda name: (name not in tuple("txyz"), name))
+    return Generator({name: components[name] for name in order})
 
 
 def confidence(generator: Generator) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import torch
 from lightning.pytorch.plugins import TorchCheckpointIO
@@ -24,16 +24,17 @@ FREE_KEYS = {
 }
 
 
-class StampedIO(TorchCheckpointIO):
-    """`kind` is the command whose module is saved, and `fingerprint` that of its data."""
-
-    def __init__(self, kind: str, config: Config, fingerprint: list[float]) -> None:
-        super().__init__()
-        self.stamp = {"format": FORMAT, "kind": kind, "config": asdict(config), "data": fingerprint}
+class AtomicIO(TorchCheckpointIO):
+    """Lightning's own writes to a temporary folder first, from where the move may be a copy."""
 
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
         with replacing(Path(path)) as file:
-            torch.save(checkpoint | {STAMP: self.stamp}, file)
+            torch.save(checkpoint, file)
+
+
+def stamp(kind: str, config: Config, fingerprint: list[float], module: str) -> dict[str, Any]:
+    """`kind` is the fit command, `fingerprint` that of the data, and `module` the class that is saved."""
+    return {"format": FORMAT, "kind": kind, "config": asdict(config), "data": fingerprint, "class": module}
 
 
 def read_checkpoint(path: str | Path, kind: str) -> dict[str, Any]:
@@ -41,30 +42,38 @@ def read_checkpoint(path: str | Path, kind: str) -> dict[str, Any]:
         raise InputError(f"no such checkpoint: '{path}'; pass a last.ckpt that '{kind} fit' wrote")
     try:
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
-        version, found = checkpoint[STAMP]["format"], checkpoint[STAMP]["kind"]
-    except Exception as error:  # A damaged file can fail anywhere inside torch.
-        raise InputError(
-            f"'{path}' is no checkpoint of liediscover; pass a last.ckpt that '{kind} fit' wrote"
-        ) from error
+    except Exception:  # A damaged file can fail anywhere inside torch.
+        checkpoint = None
+    stamped_config(checkpoint, kind, f"'{path}'")
+    return cast(dict[str, Any], checkpoint)
+
+
+def stamped_config(checkpoint: Any, kind: str, name: str = "the file") -> Config:
+    """The config in the stamp. Raises `InputError` unless `checkpoint` is one of this `kind`."""
+    try:
+        version, found, config = (checkpoint[STAMP][key] for key in ("format", "kind", "config"))
+    except (KeyError, TypeError, IndexError) as error:
+        raise InputError(f"{name} is no checkpoint of liediscover; pass a last.ckpt that '{kind} fit' wrote") from error
     if version != FORMAT:
-        raise InputError(f"'{path}' has format {version}, not {FORMAT}; upgrade liediscover to read it")
+        raise InputError(f"{name} has format {version}, not {FORMAT}; upgrade liediscover to read it")
     if found != kind:
-        remedy = (
-            "pass it as --surrogate.checkpoint" if found == "surrogate" else f"pass it to {found} fit as --ckpt_path"
-        )
-        raise InputError(f"'{path}' is a checkpoint of {found} fit, not of {kind} fit; {remedy}")
-    return checkpoint
+        remedy = "pass it as --surrogate.checkpoint" if found == "surrogate" else f"resume it with {found} fit"
+        raise InputError(f"{name} is a checkpoint of {found} fit, not of {kind} fit; {remedy}")
+    return load_config(config)
 
 
 def saved_config(path: str | Path, kind: str) -> Config:
-    return load_config(read_checkpoint(path, kind)[STAMP]["config"])
+    return stamped_config(read_checkpoint(path, kind), kind)
 
 
-def check_resumable(path: Path, kind: str, config: Config, fingerprint: list[float]) -> None:
-    """A run goes on only as the same run, on the same data."""
-    now, stamp = dict(flatten(asdict(config))), read_checkpoint(path, kind)[STAMP]
-    for key, value in flatten(asdict(load_config(stamp["config"]))):
-        if now[key] != value and (key == "data.names" or not key.startswith(FREE_KEYS[kind])):
-            raise InputError(f"'{path}' was trained with {key} = {value}, not {now[key]}; drop that or --ckpt_path")
-    if not same_data(stamp["data"], fingerprint):
+def check_resumable(path: Path, now: dict[str, Any]) -> None:
+    """A run goes on only as the same run, on the same data. `now` is the stamp that it would write."""
+    kind, keys = now["kind"], dict(flatten(now["config"]))
+    then = read_checkpoint(path, kind)[STAMP]
+    if then.get("class", now["class"]) != now["class"]:
+        raise InputError(f"'{path}' was trained by {then['class']}; pass --config with the fit.yaml of its run too")
+    for key, value in flatten(asdict(load_config(then["config"]))):
+        if keys[key] != value and (key == "data.names" or not key.startswith(FREE_KEYS[kind])):
+            raise InputError(f"'{path}' was trained with {key} = {value}, not {keys[key]}; drop that or --ckpt_path")
+    if not same_data(then["data"], now["data"]):
         raise InputError(f"'{path}' was trained on other data; pass the same --data.source, or drop --ckpt_path")

@@ -20,11 +20,17 @@ class LevenbergMarquardt(torch.optim.Optimizer):
     """Minimises the squared error of a network whose parameters all sit in linear layers.
 
     Each step carries a geodesic correction, which lets it follow the curved valleys of a network's loss.
+    The damping sets the length of a step, and `lr` is a factor on that, which is 1 unless a scheduler changes it.
     """
 
     def __init__(self, network: nn.Module, damping: float = FIRST_DAMPING) -> None:
-        super().__init__(network.parameters(), {"damping": damping})
+        super().__init__(network.parameters(), {"damping": damping, "lr": 1.0})
         self.network = network
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        for group in self.param_groups:
+            group.setdefault("lr", 1.0)
 
     @torch.no_grad()
     def step(self, closure: Any = None, *, z: Tensor, target: Tensor, pool: Tensor | None = None) -> None:  # type: ignore[override]
@@ -52,7 +58,7 @@ class LevenbergMarquardt(torch.optim.Optimizer):
         while (damping := group["damping"]) < DAMPING_RANGE[1]:
             factor, failed = torch.linalg.cholesky_ex(curvature + damping * identity)
             if not failed:
-                velocity = _newton(factor, jacobian, residual)
+                velocity = group["lr"] * _newton(factor, jacobian, residual)
                 bend = 2 / PROBE * ((at(start + PROBE * velocity) - residual) / PROBE - jacobian @ velocity)
                 if at(start + velocity + _newton(factor, jacobian, bend) / 2).norm() < residual.norm():
                     group["damping"] = max(damping / 4, DAMPING_RANGE[0])

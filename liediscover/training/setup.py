@@ -1,29 +1,20 @@
 """Where and how a run trains, known without loading torch."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 
 @dataclass(frozen=True)
 class Setup:
-    """Where and how a run trains. `build` makes the Trainer of its main module, and `resume` is its checkpoint."""
+    """Whether a run shows progress bars, and the device that it trains on."""
 
     progress: bool = False
     accelerator: str = "cpu"
     device: int = 0
-    build: Callable[..., Any] | None = None
-    resume: Path | None = None
-
-    @property
-    def aside(self) -> "Setup":
-        """For the modules that are trained on the way to the main one."""
-        return Setup(self.progress, self.accelerator, self.device)
 
 
 @contextmanager

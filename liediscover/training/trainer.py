@@ -20,7 +20,7 @@ from lightning.pytorch.utilities.warnings import PossibleUserWarning
 from tqdm import tqdm
 
 from liediscover.errors import InputError
-from liediscover.training.setup import Setup
+from liediscover.training.setup import Setup, one_thread
 
 BAR_FORMAT = "{desc:<36}{bar:16} {n_fmt}/{total_fmt} [{elapsed}{postfix}]"
 
@@ -48,13 +48,19 @@ class StageBar(ProgressBar):
         self.bar.close()
 
 
-def fit(
-    module: L.LightningModule, stage: str, setup: Setup, callbacks: Sequence[L.Callback] = (), **options: Any
-) -> L.Trainer:
-    """Train `module`. `options` go to the Trainer; without them it writes no files.
+def fit(module: L.LightningModule, stage: str, setup: Setup, **options: Any) -> L.Trainer:
+    """Train `module`. `options` go to the Trainer; without them it writes no files."""
+    with contained():
+        with naming_unusable_settings():
+            trainer = L.Trainer(**trainer_options(module, stage, setup, **options))
+        run_fit(trainer, module)
+    return trainer
 
-    Apple's GPU has no float64, so a module that holds any stays on the CPU there.
-    """
+
+def trainer_options(
+    module: L.LightningModule, stage: str, setup: Setup, callbacks: Sequence[L.Callback] = (), **options: Any
+) -> dict[str, Any]:
+    """For a Trainer on one device. Apple's GPU has no float64, so a module that holds any stays on the CPU there."""
     on_apple = setup.accelerator == "mps" or (setup.accelerator in ("gpu", "auto") and MPSAccelerator.is_available())
     doubles = any(each.dtype == torch.float64 for each in (*module.parameters(), *module.buffers()))
     accelerator = "cpu" if on_apple and doubles else setup.accelerator
@@ -70,29 +76,36 @@ def fit(
         # Under SLURM, Lightning would resume any hpc_ckpt file that it finds in the working directory.
         "default_root_dir": os.devnull,
     }
-    plugins = [LightningEnvironment(), *options.pop("plugins", ())]
-    with quiet(), _on_its_own():
-        try:
-            trainer = (setup.build or L.Trainer)(**defaults | options, plugins=plugins)
-        except (MisconfigurationException, RuntimeError, ValueError) as error:
-            raise _unusable(error) from error
-        try:
-            trainer.fit(module, ckpt_path=setup.resume, weights_only=True)
-        except MisconfigurationException as error:
-            raise _unusable(error) from error
-        except SIGTERMException:
-            # Lightning's own exit would report success.
-            raise SystemExit(128 + signal.SIGTERM) from None
-        except SystemExit:
-            # Lightning turns Ctrl-C into an exit, which would end the caller's interpreter.
-            if trainer.interrupted:
-                raise KeyboardInterrupt from None
-            raise
-    return trainer
+    return defaults | options | {"plugins": [LightningEnvironment(), *options.get("plugins", ())]}
 
 
-def _unusable(error: Exception) -> InputError:
-    return InputError(f"the trainer settings are unusable: {' '.join(str(error).split())}")
+def run_fit(trainer: L.Trainer, model: L.LightningModule, **arguments: Any) -> None:
+    """`trainer.fit`, ending in the ways that a caller can tell apart."""
+    try:
+        with naming_unusable_settings(MisconfigurationException):
+            trainer.fit(model, **arguments, weights_only=True)
+    except SIGTERMException:
+        # Lightning's own exit would report success.
+        raise SystemExit(128 + signal.SIGTERM) from None
+    except SystemExit:
+        # Lightning turns Ctrl-C into an exit, which would end the caller's interpreter.
+        if trainer.interrupted:
+            raise KeyboardInterrupt from None
+        raise
+
+
+@contextmanager
+def naming_unusable_settings(kinds: Any = (MisconfigurationException, RuntimeError, ValueError)) -> Iterator[None]:
+    try:
+        yield
+    except kinds as error:
+        raise InputError(f"the trainer settings are unusable: {' '.join(str(error).split())}") from error
+
+
+@contextmanager
+def contained() -> Iterator[None]:
+    with one_thread(), quiet(), _on_its_own():
+        yield
 
 
 @contextmanager

@@ -73,7 +73,7 @@ def test_configs_are_layered_and_interpolated(capsys):
     layers = ["--config", "lienlsd", "--config", "a.yaml", "--config=b.yaml", "--search.library", "linear"]
     with pytest.raises(SystemExit) as stop:
         main(["search", "fit", *layers, "--print_config"])
-    search = yaml.safe_load(capsys.readouterr().out)["search"]
+    search = yaml.safe_load(capsys.readouterr().out)["model"]["init_args"]
     assert stop.value.code == 0
     assert [search[key] for key in ("iterations", "episodes", "learning_rate", "library")] == [0, 12, 1e-4, "linear"]
 

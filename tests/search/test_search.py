@@ -8,17 +8,15 @@ import sympy as sp
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from support import arrays, exact_criterion, t, u, x
+from support import arrays, exact_criterion, search_in, t, u, x
 
 from liediscover import InputError, discover
-from liediscover.callbacks.best_library import BestLibrary
-from liediscover.callbacks.sparsify import SparsifyAndPrune
 from liediscover.config import OPERATORS, load_config
 from liediscover.criterion.spectrum import spectrum
 from liediscover.notation.parse import parse
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.search.environment import Environment
-from liediscover.search.module import LibrarySearch, risk_seeking_losses
+from liediscover.search.policy import risk_seeking_losses
 from liediscover.search.reward import eta_bound
 from liediscover.search.vocabulary import Vocabulary
 from liediscover.symbolic.taylor import Taylor
@@ -117,7 +115,7 @@ def test_losses():
 
 
 def test_sampling_follows_the_scores():
-    policy = LibrarySearch(HEAT, 0).policy
+    policy = search_in(HEAT).policy
     context = torch.linspace(-1, 1, HEAT.config.width).expand(4000, -1)
     with torch.no_grad():
         drawn = policy.sample(context, torch.Generator().manual_seed(0))
@@ -127,8 +125,8 @@ def test_sampling_follows_the_scores():
 
 
 def test_state_ignores_order_but_not_acceptance():
-    policy = LibrarySearch(HEAT, 0).policy
-    start, proposed = policy.embed(policy.initial), policy.embed([tree("square x"), tree("sin t"), tree("cube u")])
+    policy = search_in(HEAT).policy
+    start, proposed = policy.embed(HEAT.initial_trees), policy.embed([tree("square x"), tree("sin t"), tree("cube u")])
 
     def context(order, accepted):
         return policy.contexts(start, proposed[order][None], torch.tensor([accepted]))[0, -1]
@@ -138,7 +136,7 @@ def test_state_ignores_order_but_not_acceptance():
 
 
 def test_each_batch_comes_from_the_current_policy():
-    search = LibrarySearch(environment("heat", episodes=4), 0)
+    search = search_in(environment("heat", episodes=4))
     roll_out, steps = search.dataset.roll_out, []
     search.dataset.roll_out = lambda: steps.append(search.global_step) or roll_out()
     fit(search, "", Setup(), max_epochs=4)
@@ -147,7 +145,7 @@ def test_each_batch_comes_from_the_current_policy():
 
 def test_no_tensor_is_made_on_the_default_device():
     """Without a GPU, the nearest test: the module stays on the CPU while the default moves away."""
-    search = LibrarySearch(environment("heat", episodes=4), 0)
+    search = search_in(environment("heat", episodes=4))
     search.log = lambda *_, **__: None
     with torch.device("meta"):
         loss = search.training_step(next(iter(search.dataset)), 0)
@@ -155,8 +153,8 @@ def test_no_tensor_is_made_on_the_default_device():
 
 
 def test_the_criterion_follows_the_module_to_its_device():
-    search = LibrarySearch(environment("heat"), 0).to("meta")
-    search.on_fit_start()
+    search = search_in(environment("heat")).to("meta")
+    search.on_train_start()
     assert search.environment.gram._columns(t).device.type == "meta"
 
 
@@ -176,13 +174,10 @@ def test_policy_learns_and_proposes_the_exponential():
         def on_train_batch_end(self, trainer, *_):
             self.means.append(float(trainer.callback_metrics["reward/mean"]))
 
-    env = environment("slow_damped_burgers", episodes=64)
-    pruning, rewards = (
-        SparsifyAndPrune(BestLibrary(env), exact_criterion(PROBLEMS["slow_damped_burgers"])[0]),
-        Rewards(),
-    )
-    fit(LibrarySearch(env, 0), "", Setup(), [pruning.tracker, pruning, rewards], max_epochs=20)
-    (term,) = (term for term, step in pruning.library.found_by.items() if step == "search")
+    search, rewards = search_in(environment("slow_damped_burgers", episodes=64)), Rewards()
+    search.pipeline.finder.criterion = exact_criterion(PROBLEMS["slow_damped_burgers"])[0]
+    fit(search, "", Setup(), callbacks=[rewards], max_epochs=20)
+    (term,) = (term for term, step in search.pruning.library.found_by.items() if step == "search")
     assert float(term.diff(t) / term) == pytest.approx(-0.62)
     assert rewards.means[-1] > 3 * rewards.means[0]
 

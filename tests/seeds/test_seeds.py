@@ -63,14 +63,14 @@ def test_two_processes_give_the_results_of_single_runs(start, capfd):
 @pytest.mark.skipif(sys.platform != "linux", reason="the planted faults reach only forked processes")
 @pytest.mark.slow
 def test_failing_seeds_lose_no_other_seed(monkeypatch, capfd):
-    def sabotaged(run, real=launch.run_pipeline):
+    def sabotaged(study, run, real=launch.run_discovery):
         if run.config.seed == 1:
             raise RuntimeError("planted")
         if run.config.seed == 2:
             os.kill(os.getpid(), signal.SIGKILL)
-        return real(run)
+        return real(study, run)
 
-    monkeypatch.setattr(launch, "run_pipeline", sabotaged)
+    monkeypatch.setattr(launch, "run_discovery", sabotaged)
     status, _, err = here(capfd, "--seeds", *"01234")
     assert (status, "Traceback" in err) == (1, False)
     assert [seed["outcome"] for seed in summary()["seeds"]] == ["done", "failed", "failed", "done", "done"]

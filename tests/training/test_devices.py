@@ -3,20 +3,18 @@
 import lightning as L
 import pytest
 import torch
-from support import arrays, exact_criterion, trajectories
+from support import arrays, exact_criterion, search_in
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from liediscover import FNO, LieDataModule
 from liediscover.config import load_config
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.search.environment import Environment
-from liediscover.search.module import LibrarySearch
 from liediscover.seeds.launch import start_method
 from liediscover.training import devices, trainer
 from liediscover.training.setup import Setup
 from liediscover.training.soap import Soap
-from liediscover.uses.augment.moves import tracks
-from liediscover.uses.fno.module import Solver
-from liediscover.uses.fno.windows import Clip, Windows
+from liediscover.uses.fno.windows import Clip
 
 
 class WithoutDoubles(TorchDispatchMode):
@@ -30,14 +28,13 @@ class WithoutDoubles(TorchDispatchMode):
 
 def search():
     criterion, _, rates = exact_criterion(PROBLEMS["heat"])
-    return LibrarySearch(Environment(criterion, rates, load_config({"search.episodes": 32}).search), 0)
+    return search_in(Environment(criterion, rates, load_config({"search.episodes": 32}).search))
 
 
 def test_the_solver_trains_wholly_on_its_device_and_without_float64():
-    config, data = load_config({"fno.width": 4}).fno, tracks(trajectories(arrays("heat")))
-    solver = Solver(windows := Windows(data, [], config, 0), data, config, 0)
+    (solver := FNO(width=4)).prepare(LieDataModule(arrays("heat")), Setup())
     with WithoutDoubles():
-        solver.to("meta").training_step(Clip(*(part.to("meta") for part in windows[0])), 1).backward()
+        solver.to("meta").training_step(Clip(*(part.to("meta") for part in solver.windows.batch(0))), 1).backward()
         Soap(solver.parameters(), 1e-3).step()
     assert all(weight.grad.is_meta for weight in solver.parameters())
 
@@ -45,7 +42,7 @@ def test_the_solver_trains_wholly_on_its_device_and_without_float64():
 @pytest.mark.parametrize(("limited", "place"), [((), "meta"), (("meta",), "cpu")])
 def test_the_criterion_follows_the_policy_only_to_a_device_with_float64(monkeypatch, limited, place):
     monkeypatch.setattr(devices, "LIMITED", limited)
-    (module := search().to("meta")).on_fit_start()
+    (module := search().to("meta")).on_train_start()
     gram = module.environment.gram
     values = gram._values(gram._grams(tuple(module.environment.start.terms))[None])
     assert (values.device.type, values.dtype) == (place, torch.float64)
@@ -53,13 +50,9 @@ def test_the_criterion_follows_the_policy_only_to_a_device_with_float64(monkeypa
 
 @pytest.mark.parametrize(("dtype", "place"), [(torch.float64, "cpu"), (torch.float32, "mps")])
 def test_a_module_in_float64_stays_off_apple_s_gpu(dtype, place):
-    def build(accelerator, **_):
-        raise LookupError(accelerator)
-
     module = L.LightningModule()
     module.layer = torch.nn.Linear(1, 1, dtype=dtype)
-    with pytest.raises(LookupError, match=place):
-        trainer.fit(module, "", Setup(accelerator="mps", build=build))
+    assert trainer.trainer_options(module, "", Setup(accelerator="mps"))["accelerator"] == place
 
 
 def test_the_search_fetches_its_spectra_in_batches(monkeypatch):

@@ -18,9 +18,11 @@ from liediscover.data.trajectories import Trajectories
 from liediscover.inputs import read_source
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.run.run import Run
+from liediscover.run.training import train
 from liediscover.training.setup import Setup, one_thread
 from liediscover.uses.augment.steps import Symmetry, with_mirrors
-from liediscover.uses.fno.fit import METRICS, planned, run_solver
+from liediscover.uses.fno.evaluation import METRICS, evaluated
+from liediscover.uses.fno.plan import planned
 from tools.baselines import ko
 from tools.benchmarks.discovery import SEEDS, built_in_job, neural_job
 from tools.benchmarks.jobs import Job, Row
@@ -67,7 +69,9 @@ def _measure(name: str, arm: str, seed: int, runs: Sequence[Job], folder: Path) 
     with FileLock(f"{out}.lock"):
         start, fresh = time.perf_counter(), not (out / METRICS).exists()
         if fresh:
-            run_solver(Run("fno", data, config, Setup(), out), plan)
+            (solver := liediscover.FNO.from_config(config)).take(plan)
+            train(solver, "FNO", Run(config, Setup(), out))
+            evaluated(solver, [out])
     metrics = json.loads((out / METRICS).read_text(encoding="utf-8"))
     return {key: metrics[key] for key in ("test_nmse", "validation_nmse")} | {
         "used": [str(step.symmetry) for step in plan.steps],

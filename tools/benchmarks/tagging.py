@@ -81,7 +81,7 @@ def _tag(network: str, seed: int, folder: Path) -> Row:
     data, test, start = _read(JETS[:-1], folder), _read(JETS[-1:], folder), time.process_time()
     config = load_config({"seed": seed, "surrogate.kind": "neural", "classifier.products": network != "no products"})
     if network == "untrained":
-        return _as_in_the_paper(Classifier(data, test, data, config.classifier, seed).predictor, test)
+        return _as_in_the_paper(Classifier.from_config(config).take(data, test, data).predictor, test)
     finder = Invariances(law := table_law(data, config, Setup()), config)
     found = finder.findings(finder.start)
     seconds = round(time.process_time() - start)

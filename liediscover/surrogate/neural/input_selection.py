@@ -1,16 +1,29 @@
 """Let the data choose the network's inputs: the order in time and space, and whether t or x enter."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from liediscover.config import SurrogateConfig
 from liediscover.errors import InputError
 from liediscover.surrogate.law import SPACE_ORDER, trimmed_rms
-from liediscover.surrogate.neural.module import NeuralSurrogate, Signature
 from liediscover.symbolic.jets import JetSpace, words
 
-Train = Callable[[Signature], NeuralSurrogate]
+if TYPE_CHECKING:
+    from liediscover.surrogate.neural.module import Surrogate
+
+
+@dataclass(frozen=True)
+class Signature:
+    """The form of a law: `outputs` = f(`inputs`). Independent variables come first among the inputs."""
+
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+
+
+Train = Callable[[Signature], "Surrogate"]
 # A held-out error that ends the search for more inputs.
 GOOD_FIT = 1e-4
 # More inputs must lower the held-out error by this factor.
@@ -19,9 +32,9 @@ INPUT_GAIN = 3.0
 SUSPECT = 100.0
 
 
-def widest_fit(space: JetSpace, config: SurrogateConfig, train: Train) -> NeuralSurrogate:
+def widest_fit(space: JetSpace, config: SurrogateConfig, train: Train) -> "Surrogate":
     """Try ever richer signatures until one fits."""
-    fits: list[tuple[float, NeuralSurrogate]] = []
+    fits: list[tuple[float, Surrogate]] = []
     for signature in signatures(space, config):
         model = train(signature)
         if not fits or INPUT_GAIN * model.held_out_error() < fits[-1][0]:
@@ -31,7 +44,7 @@ def widest_fit(space: JetSpace, config: SurrogateConfig, train: Train) -> Neural
     return fits[-1][1]
 
 
-def narrowest_fit(model: NeuralSurrogate, train: Train) -> NeuralSurrogate:
+def narrowest_fit(model: "Surrogate", train: Train) -> "Surrogate":
     """Drop the inputs without which a fresh network fits as well."""
     needed: set[str] = set()
     while True:

@@ -56,7 +56,7 @@ def _sine_units(coordinates: int) -> nn.Linear:
     return layer
 
 
-def input_jacobian(network: Network, z: Tensor) -> Tensor:
+def input_jacobian(network: nn.Module, z: Tensor) -> Tensor:
     """Appendix D.1: ∂f/∂z by automatic differentiation; shape (point, output, input)."""
     with torch.enable_grad():
         z = z.detach().requires_grad_()

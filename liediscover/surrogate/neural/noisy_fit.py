@@ -14,14 +14,15 @@ from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.notation.numbers import percent
 from liediscover.surrogate.law import SPACE_ORDER, Doubt, Law, Uncertainty, trimmed_rms
-from liediscover.surrogate.neural.fit import LAW_OPEN, disagreement, network_samples
-from liediscover.surrogate.neural.input_selection import signatures
-from liediscover.surrogate.neural.module import NeuralSurrogate, Signature
+from liediscover.surrogate.neural.fit import network_samples
+from liediscover.surrogate.neural.input_selection import Signature, signatures
+from liediscover.surrogate.neural.module import Surrogate
+from liediscover.surrogate.neural.networks import LAW_OPEN, disagreement
 from liediscover.surrogate.neural.pooling import PARTS, pooled_jets
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.taylor import evaluate
 from liediscover.thresholds import FEWEST_FOR_COORDINATES, NO_LAW, OPEN_JACOBIAN, TRUSTED_SHARE
-from liediscover.training.setup import Setup
+from liediscover.training.setup import Setup, one_thread
 from liediscover.training.trainer import fit
 
 # An average takes several points, so this many times `surrogate.points` are used.
@@ -31,9 +32,10 @@ FEWEST_AVERAGES = 50
 GAIN = 1.07
 # A network is trained up to so many times while it misses its aim by less than this factor.
 TRIES, NARROWLY = 3, 2.5
-_error = NeuralSurrogate.held_out_error
+_error = Surrogate.held_out_error
 
 
+@one_thread()
 def noisy_network_law(
     data: Trajectories,
     blocks: Sequence[SmoothedBlock],
@@ -50,13 +52,14 @@ def noisy_network_law(
         raise InconclusiveError("the data are too few for a network")
     # Half the units of the first layer are all that noisy data can pin.
     config = replace(config, hidden=[max(config.hidden[0] // 2, 1)], products=(config.products + 1) // 2)
+    template = Surrogate.of(config)
 
-    def trained(signature: Signature, aim: float, on: Jets = jets) -> NeuralSurrogate:
+    def trained(signature: Signature, aim: float, on: Jets = jets) -> Surrogate:
         """Training can stall on a plateau, so a network that misses its `aim` narrowly is started again."""
-        models: list[NeuralSurrogate] = []
+        models: list[Surrogate] = []
         while len(models) < TRIES and (not models or aim < min(map(_error, models)) < NARROWLY * aim):
-            models.append(NeuralSurrogate(on, signature, config, int(rng.integers(2**31))))
-            fit(models[-1], f"network {next(number)}, on averages", setup.aside, max_steps=config.steps)
+            models.append(template.sibling(on, signature, int(rng.integers(2**31))))
+            fit(models[-1], f"network {next(number)}, on averages", setup, max_steps=config.steps)
             models[-1].jets = jets
         return min(models, key=_error)
 

@@ -18,7 +18,6 @@ from liediscover.surrogate.tabular.power_law import curved_part, has_one_sign, l
 from liediscover.surrogate.tabular.predictor import Predictor, split, wanted
 from liediscover.surrogate.tabular.small_networks import STEPS, IndexFit, Shape
 from liediscover.thresholds import ACCURATE, BEST_JACOBIAN, BOUND, SIGNIFICANT, WORST_EXACT
-from liediscover.training.checkpoints import read_checkpoint, saved_config
 from liediscover.training.setup import Setup
 from liediscover.training.trainer import fit
 
@@ -53,11 +52,11 @@ class Candidate:
         return np.mean(self.errors**2, axis=1)
 
 
-def table_law(table: Table, config: Config, setup: Setup) -> Law:
+def table_law(table: Table, config: Config, setup: Setup, trained: Classifier | None = None) -> Law:
     """A power law if one fits closely. Else networks, on the columns or on their logarithms, whichever pins more."""
     logs, names = logarithms(table)
-    if not names or config.surrogate.kind == "neural" or config.surrogate.checkpoint:
-        return _network_law(table, SHAPES, config, setup)
+    if not names or config.surrogate.kind == "neural" or trained is not None:
+        return _network_law(table, SHAPES, config, setup, trained)
     power = _power_law(logs, names) if has_one_sign(table) else None
     if power and power.samples.error <= WORST_EXACT:
         return power
@@ -94,9 +93,11 @@ def _power_law(logs: Table, names: tuple[str, ...]) -> Law | None:
     return replace(law, logarithmic=names, uncertainty=Uncertainty(coefficients=found.exponents))
 
 
-def _network_law(table: Table, shapes: Sequence[Shape], config: Config, setup: Setup) -> Law:
+def _network_law(
+    table: Table, shapes: Sequence[Shape], config: Config, setup: Setup, trained: Classifier | None = None
+) -> Law:
     train, held_out = split(table, config.seed)
-    candidates = _candidates(train, held_out, shapes, config, setup.aside)
+    candidates = _candidates(train, held_out, shapes, config, setup, trained)
     best = min(candidates, key=lambda each: each.losses.mean())
     constant = np.mean((wanted(held_out, train) - wanted(train, train).mean(0)) ** 2, axis=1)
     if not (_standard_score(constant - best.losses) > SIGNIFICANT or best.losses.mean() < EVIDENT * constant.mean()):
@@ -131,7 +132,7 @@ def _as_good(one: Candidate, other: Candidate, held_out: Table) -> bool:
 
 
 def _candidates(
-    train: Table, held_out: Table, shapes: Sequence[Shape], config: Config, setup: Setup
+    train: Table, held_out: Table, shapes: Sequence[Shape], config: Config, setup: Setup, trained: Classifier | None
 ) -> list[Candidate]:
     def small(shape: Shape, guide: Predictor | None, rows: Table, seed: int) -> Predictor:
         model = IndexFit(rows, held_out.take(slice(MOST_ROWS)), train, shape, seed, guide)
@@ -139,16 +140,16 @@ def _candidates(
         return model.predictor
 
     def large(rows: Table, seed: int) -> Predictor:
-        model = Classifier(rows, held_out, train, config.classifier, seed)
-        fit(model, "an MLP", setup, max_epochs=config.classifier.epochs)
+        model = Classifier.from_config(config, seed=seed).take(rows, held_out, train)
+        fit(model, "an MLP", setup)
         return model.predictor
 
     def of_shape(shape: Shape, guide: Predictor | None) -> Candidate:
         predictor = small(shape, guide, train.take(slice(MOST_ROWS)), config.seed)
         return Candidate(str(shape), predictor, partial(small, shape, guide), predictor.errors(held_out, train), True)
 
-    found, path = [], config.surrogate.checkpoint
-    if config.surrogate.kind != "neural" and not path:
+    found = []
+    if config.surrogate.kind != "neural" and trained is None:
         free = of_shape(shapes[-1], None)
         for shape in shapes[:-1]:
             found.append(of_shape(shape, free.predictor))
@@ -156,18 +157,18 @@ def _candidates(
                 break
         found.append(free)
     if config.surrogate.kind != "sparse" and all(rms(each.errors) > GOOD_FIT for each in found):
-        predictor = _loaded(path, train, held_out) if path else large(train, config.seed)
+        predictor = large(train, config.seed) if trained is None else _given(trained, train, held_out)
         found.append(Candidate("an MLP", predictor, large, predictor.errors(held_out, train), False))
     return found
 
 
-def _loaded(path: str, train: Table, held_out: Table) -> Predictor:
-    """The seed decides which rows are held out, so it must be that of the training."""
-    saved = saved_config(path, "surrogate")
-    model = Classifier(train, held_out, train, saved.classifier, saved.seed)
-    state, ours = read_checkpoint(path, "surrogate")["state_dict"], model.network.mean
-    if (theirs := state.get("network.mean")) is None or theirs.shape != ours.shape or not theirs.allclose(ours):
-        raise InputError(f"'{path}' was trained on other rows; pass its table and target, and the seed {saved.seed}")
+def _given(trained: Classifier, train: Table, held_out: Table) -> Predictor:
+    """A copy of its weights. The seed decides which rows are held out, so it must be that of the training."""
+    model = Classifier.from_config(trained.settings).take(train, held_out, train)
+    state, ours = trained.state_dict(), model.network.mean
+    if (theirs := state.get("network.mean")) is None or theirs.shape != ours.shape or not theirs.cpu().allclose(ours):
+        seed = trained.settings.seed
+        raise InputError(f"the classifier was trained on other rows; pass its table and target, and the seed {seed}")
     model.load_state_dict(state)
     return model.predictor
 

@@ -10,12 +10,11 @@ import numpy as np
 import torch
 from scipy import linalg
 from torch import Tensor, nn
-from torch.utils.data import DataLoader
 
 from liediscover.arrays import Array
 from liediscover.data.table import Table
 from liediscover.surrogate.tabular.predictor import Predictor, wanted
-from liediscover.training.batches import batches
+from liediscover.training.batches import Batches
 from liediscover.training.levenberg_marquardt import PATIENCE, LevenbergMarquardt, has_ended
 from liediscover.training.trainer import seeded
 
@@ -125,8 +124,8 @@ class IndexFit(L.LightningModule):
         self.errors: list[float] = []
         self.best: tuple[float, int, dict[str, Tensor]] = (np.inf, 0, self.head.state_dict())
 
-    def train_dataloader(self) -> DataLoader:
-        return batches(1, lambda _: self.rows)
+    def train_dataloader(self) -> Batches:
+        return Batches(1, lambda _: self.rows)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return LevenbergMarquardt(self.head)

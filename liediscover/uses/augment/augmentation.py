@@ -70,10 +70,17 @@ class Augmentation:
         return "\n".join(map(str, self._steps)) or "no generators"
 
     def __call__(self, trajectory: Tensor) -> Tensor:
-        """Shape ([field,] t, x, ...). The draws come from torch's random state, as those of other transforms do."""
+        """Shape ([batch,] [field,] t, x, ...). Each member of a batch is moved by flows of its own.
+
+        The draws come from torch's random state, as those of other transforms do.
+        """
         trajectory = torch.as_tensor(trajectory)
+        if trajectory.shape[1:] == self._shape and len(trajectory):
+            return torch.stack([self(each) for each in trajectory])
         if trajectory.shape != self._shape:
-            raise InputError(f"got the shape {tuple(trajectory.shape)}; pass one whole trajectory of {self._shape}")
+            raise InputError(
+                f"got the shape {tuple(trajectory.shape)}; pass one whole trajectory of {self._shape}, or a batch"
+            )
         rng = np.random.default_rng(int(torch.randint(2**62, ())))
         fields = trajectory.reshape(len(self._fields), *self._shape[-len(self._axes) :])
         if rng.random() >= self._p_orig and self.used:

@@ -304,10 +304,10 @@ def _refitted(result: Result) -> Evidence:
         raise InputError(
             f"the run has no {FILE_NAME}, and its data have moved, changed or came from memory; run discover again"
         ) from error
-    from liediscover.pipeline import run_pipeline
-    from liediscover.run.run import discovery
+    from liediscover.pipeline import Pipeline
+    from liediscover.training.setup import Setup
 
     config = load_config(result.details["config"], {"search.iterations": 0, "algebra.completion": False})
-    evidence = run_pipeline(discovery(data, config, progress=False)).evidence
+    evidence = Pipeline(data, config, Setup(accelerator=config.trainer.accelerator)).result().evidence
     assert evidence is not None
     return evidence

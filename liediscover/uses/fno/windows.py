@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
-from torch.utils.data import Dataset
 
 from liediscover.config import FnoConfig
 from liediscover.uses.augment.moves import Track
@@ -27,8 +26,8 @@ def clip(track: Track) -> Clip:
     return Clip(torch.tensor(track.values, dtype=torch.float32), torch.tensor([axis.step for axis in track.axes]))
 
 
-class Windows(Dataset):
-    """Item n is the batch of optimiser step n, and depends on nothing but n and the seed.
+class Windows:
+    """The batch of an optimiser step depends on nothing but the step, the rank and the seed.
 
     Every epoch has its own transformed copies. The trajectories and times drawn are the same with any symmetries.
     """
@@ -41,10 +40,10 @@ class Windows(Dataset):
         self.copies = max(1, min(config.copies, MOST_COPIED // sum(track.values.size for track in data)))
         self._epoch, self._made = 0, dict[tuple[int, int], Tensor]()
 
-    def __getitem__(self, step: int) -> Clip:
+    def batch(self, step: int, rank: int = 0) -> Clip:
         if (epoch := step // self.config.epoch_steps) != self._epoch:
             self._epoch, self._made = epoch, {}
-        rng, size = np.random.default_rng([self.seed, 0, step]), self.config.batch_size
+        rng, size = np.random.default_rng([self.seed + rank, 0, step]), self.config.batch_size
         which, copies = rng.integers(len(self.data), size=size), rng.integers(self.copies, size=size)
         kept, places = rng.random(size) < self.config.p_orig, rng.random(size)
         windows = []

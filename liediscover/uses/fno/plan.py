@@ -1,37 +1,26 @@
-"""`fno fit`, from the data and a discovery run to a trained solver and `metrics.json`."""
+"""What a solver is trained on: its trajectories, and the steps of the symmetries that augment them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isfinite
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import torch
 
 from liediscover.arrays import same_data
 from liediscover.config import Config
 from liediscover.data.trajectories import Trajectories
-from liediscover.errors import InputError, Interrupted
+from liediscover.errors import InputError
 from liediscover.inputs import read_source
-from liediscover.io.writing import replacing, write_json
-from liediscover.report.prediction import prediction_figure
-from liediscover.result import load, no_generators
-from liediscover.run.run import Run
-from liediscover.run.training import train
-from liediscover.training.checkpoints import STAMP, read_checkpoint
-from liediscover.training.folder import resuming
-from liediscover.training.metrics import RolloutNMSE
+from liediscover.result import Result, generators_of, load, no_generators
+from liediscover.symbolic.generator import Generator
+from liediscover.training.checkpoints import STAMP
 from liediscover.training.setup import one_thread
 from liediscover.uses.augment.mirrors import Mirror
 from liediscover.uses.augment.moves import Track
 from liediscover.uses.augment.steps import Step, Symmetry, calibrated, with_mirrors
-from liediscover.uses.fno.module import Solver, rollouts
 from liediscover.uses.fno.splits import HELD_OUT, Splits, split
-from liediscover.uses.fno.windows import Windows
 
-FORMAT = 1
-METRICS, PLOT = "metrics.json", "prediction.png"
 # A solver gains from more data than discovery needs: this many times the usual limits are read.
 BUDGET = 10.0
 # A built-in problem that is named for validation or test is simulated with a seed far from those of training.
@@ -47,7 +36,7 @@ class Plan:
     steps: list[Step]
     notes: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def signature(self) -> dict[str, list]:
         """The symmetries that are used, and a few numbers that tell each part of the data from other data."""
 
@@ -71,16 +60,21 @@ class Plan:
 
 
 @one_thread()
-def planned(data: Trajectories, config: Config, symmetries: Sequence[Symmetry | Mirror] | None = None) -> Plan:
-    """Without `symmetries`, they come from the run that the config names."""
+def planned(data: Trajectories, config: Config, symmetries: Any = None, **held_out: Any) -> Plan:
+    """`symmetries` is a `Result` or a list, and `held_out` has sources of data. Both replace the config's paths."""
     if data.is_series:
         raise InputError(
             "an FNO needs a field in space, and these data are a time series; pass trajectories of a field"
         )
     notes = list(data.notes)
-    if symmetries is None:
-        symmetries, more = _discovered(data, config)
+    if symmetries is None and config.data.symmetries is not None:
+        symmetries = load(config.data.symmetries)
+    if isinstance(symmetries, Result):
+        symmetries, more = _discovered(symmetries, data, config)
         notes += more
+    else:
+        listed = symmetries if isinstance(symmetries, list | tuple) else [symmetries] * (symmetries is not None)
+        symmetries = [generators_of([s], data.space)[0] if isinstance(s, str | Generator) else s for s in listed]
     notes += [
         f"{name} varies by under {FAINT:g} of its mean, which float32 hardly resolves; subtract the mean"
         for name, (low, high) in data.extents.items()
@@ -89,44 +83,15 @@ def planned(data: Trajectories, config: Config, symmetries: Sequence[Symmetry | 
     given = {
         name: read_source(source, config.data, config.seed + offset * SEED_GAP, budget=BUDGET)
         for offset, name in enumerate(HELD_OUT, start=1)
-        if (source := getattr(config.data, name)) is not None
+        if (source := held_out.get(name, getattr(config.data, name))) is not None
     }
     splits, fno = split(data, given, config.fno), config.fno
     return Plan(splits, calibrated(symmetries, splits.train, fno.history + fno.horizon, fno.strength), tuple(notes))
 
 
-@one_thread()
-def run_solver(run: Run, plan: Plan) -> dict[str, Any]:
-    """Train, and then roll out once on the test trajectories. Returns the contents of `metrics.json`."""
-    config, splits = run.config, plan.splits
-    if run.setup.resume is not None:
-        _check_unchanged(run.setup.resume, plan, config)
-    windows = Windows(splits.train, plan.steps, config.fno, config.seed)
-    solver = Solver(windows, splits.validation, config.fno, config.seed, plan.signature)
-    outcome = train(run, solver, "FNO", max_steps=config.fno.steps)
-    if outcome.interrupted and outcome.version:
-        raise Interrupted(f"go on with {resuming('fno', outcome.version)}")
-    metrics = {
-        "format": FORMAT,
-        "test_nmse": _nmse(solver, splits.test),
-        "validation_nmse": _nmse(solver, splits.validation),
-        "standstill_nmse": _standstill_nmse(splits.test, config.fno.history),
-        "optimiser_steps": solver.global_step,
-        "split": splits.account,
-        "symmetries": [
-            {"generator": str(s.symmetry), "used": not s.fault, "eps": [s.low, s.high], "reason": s.fault}
-            for s in plan.steps
-        ],
-        "notes": list(plan.notes),
-    }
-    if run.out is not None and outcome.version is not None:
-        _save(metrics, solver, splits.test[0], [outcome.version, run.out])
-    return metrics
-
-
-def _check_unchanged(path: Path, plan: Plan, config: Config) -> None:
-    """A checkpoint without a signature tells only whether it had any symmetries."""
-    checkpoint, now = read_checkpoint(path, "fno"), plan.signature
+def check_unchanged(checkpoint: dict[str, Any], plan: Plan, config: Config) -> None:
+    """Training resumes only on the same plan. A checkpoint without a signature tells only if it had symmetries."""
+    now = plan.signature
     had, then = checkpoint[STAMP]["config"]["data"]["symmetries"], checkpoint.get("signature", {})
     if then.get("symmetries", now["symmetries"]) != now["symmetries"] or (
         not then and bool(had) != bool(config.data.symmetries)
@@ -135,22 +100,20 @@ def _check_unchanged(path: Path, plan: Plan, config: Config) -> None:
             "; ".join(each) or "none" for each in (then.get("symmetries", [had] * bool(had)), now["symmetries"])
         )
         raise InputError(
-            f"'{path}' was trained with the symmetries {before}, not {after}; restore them, or drop --ckpt_path"
+            f"the checkpoint was trained with the symmetries {before}, not {after}; restore them, or drop --ckpt_path"
         )
     if changed := [name for name in then if name != "symmetries" and not same_data(then[name], now[name])]:
         raise InputError(
-            f"the {' and '.join(changed)} data of '{path}' have changed; restore them, or drop --ckpt_path"
+            f"the {' and '.join(changed)} data of the checkpoint have changed; restore them, or drop --ckpt_path"
         )
 
 
-def _discovered(data: Trajectories, config: Config) -> tuple[Sequence[Symmetry | Mirror], list[str]]:
-    if (folder := config.data.symmetries) is None:
-        return [], []
-    result = load(folder)
+def _discovered(result: Result, data: Trajectories, config: Config) -> tuple[Sequence[Symmetry | Mirror], list[str]]:
+    run = f"the run in '{config.data.symmetries}'" if config.data.symmetries else "the result"
     if result.space != data.space:
         theirs, ours = (", ".join(space.variables) for space in (result.space, data.space))
         raise InputError(
-            f"the run in '{folder}' has the variables {theirs}, but the data have {ours}; "
+            f"{run} has the variables {theirs}, but the data have {ours}; "
             "pass a run of the same system, and its --data.field and --data.names"
         )
     elsewhere = result.details.get("config", {}).get("data", {}).get("source") != config.data.source
@@ -158,37 +121,10 @@ def _discovered(data: Trajectories, config: Config) -> tuple[Sequence[Symmetry |
         [keys.get(name) for name in data.fields] for keys in (result.details.get("data", {}).get("keys", {}), data.keys)
     )
     if then != now and None not in then and (not elsewhere or set(then) <= {*now, *data.ignored}):
-        raise InputError(f"the run in '{folder}' is about {then}, but the data are {now}; pass the run's --data.field")
+        raise InputError(f"{run} is about {then}, but the data are {now}; pass the run's --data.field")
     notes = ["the generators come from other data, and are trusted to hold for these"] * elsewhere
     generators = with_mirrors(
         result.generators + result.approximate * config.fno.approximate, result.discrete * config.fno.discrete
     )
     nothing = f"{no_generators(result, '--fno.approximate true')}, so nothing is augmented"
     return generators, notes if generators else [nothing]
-
-
-def _nmse(solver: Solver, data: Sequence[Track]) -> float | None:
-    """None if a rollout blows up."""
-    metric = RolloutNMSE()
-    for batch in rollouts(data):
-        metric.update(*solver.rollout(batch))
-    return value if isfinite(value := float(metric.compute())) else None
-
-
-def _standstill_nmse(data: Sequence[Track], history: int) -> float:
-    """That of predicting no change. A field far from zero has a small NMSE whatever is predicted."""
-    metric = RolloutNMSE()
-    for track in data:
-        past, future = torch.tensor(track.values[None]).tensor_split([history], dim=2)
-        metric.update(past[:, :, -1:].expand_as(future), future)
-    return float(metric.compute())
-
-
-def _save(metrics: dict[str, Any], solver: Solver, shown: Track, folders: list[Path]) -> None:
-    prediction, truth = (each[0].numpy() for each in solver.rollout(next(iter(rollouts([shown])))))
-    axes = shown.between(solver.config.history, len(shown)).axes
-    figure = prediction_figure(prediction, truth, axes, shown.fields)
-    for folder in folders:
-        write_json(folder / METRICS, metrics)
-        with replacing(folder / PLOT) as file:
-            figure.savefig(file, format="png")
