@@ -15,10 +15,9 @@ VALUES = {
     "surrogate": r"neural|sparse",
     **dict.fromkeys("txyz", r"(?!names\b|or\b|and\b|sets\b)[^\s;,]+(?=$|[;,]| --| or | swaps)"),
 }
-FLAG = re.compile(r"(?<![^\s(])--([a-z][\w.]*\w|[a-z])(?![\w-])")
-# The sections whose keys are arguments of the object that raises the error.
-ARGUMENTS = ("data.", "fno.", "trainer.")
-RENAMED = {"data.source": "source", "surrogate.checkpoint": "surrogate"}
+FLAG = re.compile(r"(?<![^\s(])--([a-z][\w.]*\w|[txyz])(?![\w'-])")
+# Dotted keys that are arguments of the object that raises the error. Any other goes into `config`.
+ARGUMENTS = re.compile(r"(?:data|fno|trainer)\.(?!vectors|rows)(\w+)|(surrogate)\.checkpoint")
 
 
 def as_keywords(message: str) -> str:
@@ -29,10 +28,9 @@ def as_keywords(message: str) -> str:
         words = "|".join(filter(None, (PLACEHOLDER, r"true\b|false\b|\d+\b(?!-)", VALUES.get(key))))
         value = re.compile(rf" ({words})").match(message, flag.end())
         text = _literal(value[1]) if value else ""
-        if "." in key and key not in RENAMED and not key.startswith(ARGUMENTS):
-            spelled = f'config={{"{key}": {text or "..."}}}'
-        else:
-            spelled = f"{RENAMED.get(key, key.rpartition('.')[2])}={text}"
+        if found := ARGUMENTS.fullmatch(key):
+            key = found[1] or found[2]
+        spelled = f'config={{"{key}": {text or "..."}}}' if "." in key else f"{key}={text}"
         pieces += [message[position : flag.start()], spelled]
         position = value.end() if value else flag.end()
     return "".join([*pieces, message[position:]])

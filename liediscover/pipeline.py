@@ -1,10 +1,9 @@
 """Algorithm 5, for every kind of study: Study → Law → Samples → Criterion ⇄ search → Findings → Result."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 from liediscover.account import described
 from liediscover.algebra.findings import Finder
@@ -34,15 +33,12 @@ class Searched:
 
 
 class Pipeline:
-    """The stages before the search run in the constructor, and those after it in `result`.
+    """The stages before the search run in the constructor, and those after it in `result`."""
 
-    `trained` is a `Surrogate` or a `Classifier` that stands for the law.
-    """
-
-    def __init__(self, study: Study, config: Config, setup: Setup, trained: Any = None) -> None:
+    def __init__(self, study: Study, config: Config, setup: Setup, fit: Callable[..., Law] = fit_law) -> None:
         self.study, self.config, self.seconds = study, config, dict[str, float]()
         with self._stage("surrogate"):
-            self.law = fit_law(study, config, setup, trained)
+            self.law = fit(study, config, setup)
         with self._stage("rates"):
             self.finder = _finder(self.law, config)
         self.seconds["search"] = 0.0

@@ -125,7 +125,7 @@ def load(path: str | Path) -> Result:
     except InputError:
         raise
     except OSError as error:
-        raise InputError(f"cannot read '{path}': {error.strerror}; pass the --out folder of a finished run") from error
+        raise InputError(f"cannot read '{path}': {error.strerror}; pass the folder of a finished run") from error
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"'{path}' is not a whole result ({error!r}); run discover again") from error
 

@@ -13,6 +13,7 @@ import torch
 from liediscover import Generator, LibrarySearch, Result, discover
 from liediscover.config import load_config
 from liediscover.criterion.rates import fitted_criterion
+from liediscover.errors import spelling
 from liediscover.inputs import read_source
 from liediscover.problems.catalog import PROBLEMS, Problem
 from liediscover.problems.simulator import random_start, simulate, solve
@@ -36,7 +37,9 @@ def arrays(name, **changes):
 
 
 def trajectories(source, **options):
-    return read_source(source, load_config({"data": options}).data)
+    """Read as a command does, so errors name its flags."""
+    with spelling():
+        return read_source(source, load_config({"data": options}).data)
 
 
 def law(text, *algebra, **options):
@@ -77,7 +80,10 @@ def search_in(environment):
     search = LibrarySearch.from_config({"search": vars(environment.config)})
     search.enter(environment)
     finder = SimpleNamespace(criterion=environment.criterion)
-    search.pipeline, search.ready = SimpleNamespace(finder=finder, law=SimpleNamespace(samples=None), searches=True), True
+    search.pipeline, search.ready = (
+        SimpleNamespace(finder=finder, law=SimpleNamespace(samples=None), searches=True),
+        True,
+    )
     return search
 
 

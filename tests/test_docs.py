@@ -26,6 +26,13 @@ def test_a_worked_example_prints_its_comment_and_draws_its_picture(number, tmp_p
     assert [(ROOT / "docs" / path.name).exists() for path in tmp_path.glob("*.png")] == [True]
 
 
+@pytest.mark.parametrize("number", range(3))
+def test_a_training_example_prints_its_comment(number, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(example := blocks("python", [ROOT / "docs" / "training.md"])[number], {"__name__": "example"})
+    assert capsys.readouterr().out.splitlines()[-1].endswith(re.findall(r"(?m)^# (.*)", example)[0])
+
+
 def test_the_augmentation_example_runs():
     assert list(map(str, run_example("solvers.md")["augment"].used)) == ["∂x", "u ∂u"]
 

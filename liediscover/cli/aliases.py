@@ -37,7 +37,10 @@ def respelled(kind: str, arguments: list[str]) -> tuple[type[ConfiguredModule], 
         saved = {key: value for key, value in asdict(saved_config(path, kind)).items() if key != "trainer"}
         words = [words[0], ("--config", json.dumps(saved)), *words[1:], ("--ckpt_path", str(path))]
     module = Classifier if kind == "surrogate" and _stated(words, "data.target") is not None else MODULES[kind]
-    aliases = {f"{module.section}.{name}": f"model.init_args.{name}" for name in module.argument_names()}
+    names = module.argument_names()
+    aliases = {
+        f"{section}.{name}": f"model.init_args.{name}" for section in (module.section, "model") for name in names
+    }
     return module, [each for word in words for each in _spelled(*word, aliases)]
 
 

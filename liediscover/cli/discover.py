@@ -27,5 +27,6 @@ def run(options: Namespace, rest: list[str]) -> None:
     from liediscover.run.run import Run, run_discovery
     from liediscover.training.setup import Setup
 
-    result = run_discovery(data, Run(config, Setup(not options.quiet, config.trainer.accelerator), options.out))
+    setup = Setup(not options.quiet, config.trainer.accelerator)
+    result = run_discovery(data, Run(config, setup, options.out), may_fork=True)
     print(f"{summary(result)}\n\n{written(options.out)}")

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from math import inf
 from statistics import fmean
 from typing import Any, TypeVar
@@ -25,6 +26,7 @@ from liediscover.search.dataset import EliteTrajectories, Rollout
 from liediscover.search.environment import Environment
 from liediscover.search.policy import Policy, risk_seeking_losses
 from liediscover.search.vocabulary import Vocabulary
+from liediscover.surrogate.fit import fit_law
 from liediscover.training.devices import capable
 from liediscover.training.module import ConfiguredModule, Data
 from liediscover.training.setup import Setup, one_thread
@@ -130,7 +132,7 @@ class LibrarySearch(ConfiguredModule):
         if self._needs_trained:
             raise InputError("this search was trained on a given network; pass it to load_from_checkpoint as surrogate")
         study = data.read(self.settings.seed)
-        self.take(Pipeline(study, self.settings, setup, self._trained[0]))
+        self.take(Pipeline(study, self.settings, setup, partial(fit_law, trained=self._trained[0])))
         return study
 
     @one_thread()

@@ -1,5 +1,6 @@
 """One solver for every built-in problem, pseudo-spectral in space."""
 
+from collections.abc import Callable
 from math import prod
 
 import numpy as np
@@ -12,8 +13,11 @@ from liediscover.errors import InputError
 from liediscover.problems.catalog import Problem
 
 TOLERANCE = 1e-11
+# The error control underrates terms that oscillate fast, as they do under an integrating factor.
+OSCILLATING_TOLERANCE = 3e-13
 # Step × fastest rate. At the edge of stability, near 6, the interpolation between steps rings.
 STABLE_STEP = 4.0
+Rate = Callable[[float, Array], Array]
 
 
 def simulate(problem: Problem, seed: int = 0, noise: float = 0.0) -> dict[str, Array]:
@@ -33,7 +37,8 @@ def simulate(problem: Problem, seed: int = 0, noise: float = 0.0) -> dict[str, A
 def solve(problem: Problem, start: Array, max_step: float | None = None) -> dict[str, Array]:
     """Integrate from `start` (state, trajectory, x[, y]). The state is each field, then its rate if it needs one.
 
-    A law for u_t may hold a multiple of u_txx. By default, steps are stable for its highest derivative times one.
+    A law for u_t may hold a multiple of u_txx. By default, steps are stable for its highest derivative times one,
+    and linear dispersion in a single field is integrated exactly.
     """
     equation, state = problem.equation, _state(problem)
     space = equation.space
@@ -47,6 +52,8 @@ def solve(problem: Problem, start: Array, max_step: float | None = None) -> dict
     mixed = [sp.Symbol(f"{name}_txx") for name in state]
     inertia = [float(rate.coeff(symbol)) for rate, symbol in zip(rates, mixed, strict=True)]
     rates = [rate.xreplace(dict.fromkeys(mixed, sp.S.Zero)) for rate in rates]
+    dispersion = _dispersion(rates, state) if problem.dimensions == 1 and not (max_step or any(inertia)) else 0.0
+    rates = [rate.xreplace({sp.Symbol(f"{state[0]}_xxx"): sp.S.Zero}) for rate in rates] if dispersion else rates
     names = sorted({symbol.name for rate in rates for symbol in rate.free_symbols})
     compiled = sp.lambdify([sp.Symbol(name) for name in names], rates, "numpy")
     # For each spatial derivative: the state that it differentiates, and its Fourier multiplier.
@@ -77,14 +84,46 @@ def solve(problem: Problem, start: Array, max_step: float | None = None) -> dict
 
     times = np.linspace(*problem.times, problem.steps)
     step = max_step or STABLE_STEP / max((np.abs(multiplier).max() for _, multiplier in recipes.values()), default=1.0)
-    run = solve_ivp(
-        right_side, problem.times, start.ravel(), "DOP853", times, rtol=TOLERANCE, atol=TOLERANCE, max_step=step
-    )
-    if not run.success:
-        raise RuntimeError(f"the simulation failed: {run.message}")
-    history = np.moveaxis(run.y.reshape(*start.shape, -1), -1, 2)
+    if dispersion:
+        history = _with_integrating_factor(right_side, start, dispersion * ik["x"] ** 3, times, step)
+    else:
+        history = np.moveaxis(_integrated(right_side, start, times, step, TOLERANCE), -1, 2)
     fields = {name: np.ascontiguousarray(history[state.index(name)]) for name in space.dependent}
     return {"t": times, **dict.fromkeys(grid, line), **fields}
+
+
+def _integrated(rate: Rate, start: Array, times: Array, step: float, tolerance: float) -> Array:
+    """The state at `times`, which are the last axis."""
+    run = solve_ivp(rate, times[[0, -1]], start.ravel(), "DOP853", times, rtol=tolerance, atol=tolerance, max_step=step)
+    if not run.success:
+        raise RuntimeError(f"the simulation failed: {run.message}")
+    return run.y.reshape(*start.shape, -1)
+
+
+def _dispersion(rates: list[sp.Expr], state: list[str]) -> float:
+    """The constant c of a law u_t = c u_xxx + (lower orders) for a single field, and else zero."""
+    slope = rates[0].diff(sp.Symbol(f"{state[0]}_xxx"))
+    highest = not any("xxxx" in symbol.name for symbol in rates[0].free_symbols)
+    return float(slope) if len(state) == 1 and slope.is_number and highest else 0.0
+
+
+def _with_integrating_factor(rest: Rate, start: Array, symbol: Array, times: Array, step: float) -> Array:
+    """Lawson's method for û_t = `symbol` û + the transform of `rest`: e^(−symbol t) û has no stiff part.
+
+    The symbol is imaginary. Returns the shape (state, trajectory, t, x).
+    """
+    points = start.shape[-1]
+    # A real field has no odd derivative at the Nyquist frequency.
+    symbol = np.where(np.arange(len(symbol)) == points / 2, 0, symbol)
+    first = np.fft.rfft(start, norm="ortho")
+
+    def rate(t: float, flat: Array) -> Array:
+        phase = np.exp(symbol * (t - times[0]))
+        values = np.fft.irfft(flat.reshape(first.shape) * phase, points, norm="ortho")
+        return (np.fft.rfft(rest(t, values).reshape(start.shape), norm="ortho") * phase.conj()).ravel()
+
+    spectra = np.moveaxis(_integrated(rate, first, times, step, OSCILLATING_TOLERANCE), -1, 2)
+    return np.fft.irfft(spectra * np.exp(np.outer(times - times[0], symbol)), points, norm="ortho")
 
 
 def random_start(problem: Problem, rng: np.random.Generator) -> Array:

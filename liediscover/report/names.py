@@ -9,6 +9,7 @@ import sympy as sp
 from liediscover.data.trajectories import AXIS_NAMES, STATE_NAMES
 from liediscover.notation.latex import latex_name
 from liediscover.notation.parse import parse_freely
+from liediscover.notation.piecewise import Abs
 from liediscover.notation.pretty import pretty
 from liediscover.result import Result
 
@@ -59,8 +60,10 @@ class Names:
 
     def unit_of_coefficient(self, lhs: str, term: str) -> str:
         """That which gives `term` the unit of `lhs`. Empty if it has none, or if a variable in it has no known one."""
-        ratio = sp.Symbol(lhs) / parse_freely(term)
-        ratio = sp.Mul(*(factor for factor in sp.Mul.make_args(ratio) if not factor.is_Function))
+        # The value of any function but |z| is a pure number.
+        ratio = sp.Symbol(lhs) / parse_freely(term).replace(Abs, lambda z: z).replace(
+            lambda f: f.is_Function, lambda _: 1
+        )
         if any(not factor.as_base_exp()[0].is_Atom for factor in sp.Mul.make_args(ratio)):
             return ""
         jets = {z: str(z).partition("_") for z in ratio.free_symbols}

@@ -23,7 +23,7 @@ def markdown(result: Result) -> str:
     """The same formulas, among everything that the terminal says of them."""
     names = names_of(result)
     law, generators = _law_rows(result, names) + _coefficient_rows(result, names), _generator_rows(result, names)
-    before = [f"Note {as_keywords(note)}" for note in result.details.get("data", {}).get("notes", ())]
+    before = [f"Note: {as_keywords(note)}" for note in result.details.get("data", {}).get("notes", ())]
     before += remarks(result, names)
     families = [f"Family ({family.name}): {names.text(family.description)}" for family in result.families]
     after = families + [line for section in closing_lines(result, names) for line in section]
@@ -63,7 +63,9 @@ def _aligned(rows: list[str]) -> str:
 
 
 def _items(lines: list[str]) -> str:
-    return "\n".join(f"{'  ' * line.startswith(' ')}- {_escaped(' '.join(line.split()))}" for line in lines)
+    """The terminal's lines as a list. A word that fills the terminal's first column is the item's title."""
+    titled = (re.sub(r"^([A-Za-z]+(?=  )|[A-Za-z]{10}(?= ))", r"\1: ", line) for line in lines)
+    return "\n".join(f"{'  ' * line.startswith(' ')}- {_escaped(' '.join(line.split()))}" for line in titled)
 
 
 def _escaped(text: str) -> str:

@@ -8,6 +8,8 @@ from liediscover.data.study import Study
 from liediscover.errors import Interrupted
 from liediscover.pipeline import Pipeline
 from liediscover.result import FILE_NAME, Result
+from liediscover.run.forked_fit import fit_law_beside_imports, pays
+from liediscover.surrogate.fit import fit_law
 from liediscover.training.folder import new_version, resuming
 from liediscover.training.setup import Setup
 
@@ -22,9 +24,13 @@ class Run:
     wandb: str = "disabled"
 
 
-def run_discovery(study: Study, run: Run) -> Result:
-    """Ctrl-C during the search saves the best result so far. Torch is loaded only if something trains."""
-    pipeline = Pipeline(study, run.config, run.setup)
+def run_discovery(study: Study, run: Run, may_fork: bool = False) -> Result:
+    """Ctrl-C during the search saves the best result so far. Torch is loaded only if something trains.
+
+    A caller that owns its process may let the law be fitted in a child of that.
+    """
+    fit = fit_law_beside_imports if may_fork and pays(study, run.config) else fit_law
+    pipeline = Pipeline(study, run.config, run.setup, fit)
     if not pipeline.searches:
         return saved(pipeline.result(), run)
     from liediscover.run.training import search_and_save

@@ -14,13 +14,13 @@ from liediscover.inputs import as_list, read_study
 from liediscover.io.folders import is_folder
 from liediscover.result import Result, is_typed_run
 
-AGAIN = 'as --data FILE or data={"u": u, "t": t, "x": x}'
+AGAIN = 'as --data FILE, which in Python may also be {"u": u, "t": t, "x": x}'
 
 
 def data_of(result: Result, source: Any = None) -> Study:
     """The run's own data, checked against its record; or `source`, read with the run's options."""
     if "config" not in result.details or "surrogate" not in result.details:
-        raise InputError("this result does not record its run; pass the --out folder of 'liediscover discover'")
+        raise InputError("this result does not record its run; pass the folder that discover wrote")
     config = load_config(result.details["config"])
     if source is not None:
         data = read_study(source, config.data, config.seed)

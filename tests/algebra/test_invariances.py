@@ -134,7 +134,7 @@ def test_a_model_is_judged_in_evaluation_mode_and_left_as_it_is():
     model = torch.nn.Sequential(torch.nn.Linear(2, 1), torch.nn.Dropout(), torch.nn.Linear(1, 3))
     model[0].weight.data = torch.tensor([[0.3, 0.6]])
     result = liediscover.discover_invariances(model, pd.DataFrame(PLANE, columns=["a (m)", "lambda"]), progress=False)
-    assert str(result) == "2 ∂a_m − ∂lambda_"
+    assert repr(result) == "2 ∂a_m − ∂lambda_"
     assert model.training and model[0].weight.dtype == torch.float32 and model[0].weight.grad is None
 
 

@@ -39,7 +39,7 @@ def planted(monkeypatch):
             doubts = Uncertainty((Doubt(terms, 0.01, "unseen"),) if doubt else ())
             return replace(equation_law(data, equation, 0.0, 0), preview=of_trajectories(data), uncertainty=doubts)
 
-        monkeypatch.setattr("liediscover.pipeline.fit_law", fit_law)
+        monkeypatch.setattr("liediscover.run.run.fit_law", fit_law)
         return without_search(waves(text, **ranges), out=out)
 
     return run

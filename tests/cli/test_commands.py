@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from support import arrays, same_run
 
 from liediscover.cli import main
 
@@ -113,3 +114,29 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--surrogate" in done.stdout
     assert not [name for name in ("torch", "sympy", "numpy") if name in done.stderr]
+
+
+def run_alone(*arguments):
+    """The exit status of a command in a process of its own, whether that loaded torch, and its errors."""
+    code = "import sys; from liediscover.cli import main; print(main(sys.argv[1:]), 'torch' in sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True)
+    return done.stdout.splitlines()[-1], done.stderr
+
+
+def test_a_sparse_law_without_a_search_needs_no_torch(tmp_path):
+    np.savez(tmp_path / "a.npz", **arrays("kdv"))
+    assert run_alone("discover", tmp_path / "a.npz", "--search.iterations=0", "--out", tmp_path)[0] == "0 False"
+    assert (tmp_path / "report.html").is_file()
+
+
+def test_a_law_that_is_fitted_while_torch_loads_is_the_same(tmp_path):
+    np.savez(tmp_path / "a.npz", **arrays("damped_burgers"))
+    words = ["discover", str(tmp_path / "a.npz"), "--search.episodes=4", "--out"]
+    assert (run_alone(*words, tmp_path / "alone")[0], main([*words, str(tmp_path / "here")])) == ("0 True", 0)
+    assert same_run(tmp_path / "alone", tmp_path / "here")
+
+
+def test_a_refusal_comes_back_from_the_child_that_fits(tmp_path):
+    np.savez(tmp_path / "a.npz", t=T, x=T, u=np.outer(np.ones(50), T))
+    status, errors = run_alone("discover", tmp_path / "a.npz", "--axes", "tx", "--out", tmp_path)
+    assert status.startswith("3") and "u is constant along t" in errors and "Traceback" not in errors

@@ -19,7 +19,7 @@ import torch
 import wandb
 import yaml
 from lightning.pytorch.utilities import rank_zero_only
-from support import ROOT, arrays, same_run, weights
+from support import ROOT, STORED, arrays, same_run, weights
 
 import liediscover
 from liediscover.cli import main
@@ -71,10 +71,7 @@ def test_configs_are_layered_and_interpolated(capsys):
     Path("a.yaml").write_text("search:\n  width: 8\n  episodes: ${search.width}\n  learning_rate: 1e-4\n")
     Path("b.yaml").write_text("search:\n  width: 12\n")
     layers = ["--config", "lienlsd", "--config", "a.yaml", "--config=b.yaml", "--search.library", "linear"]
-    with pytest.raises(SystemExit) as stop:
-        main(["search", "fit", *layers, "--print_config"])
-    search = yaml.safe_load(capsys.readouterr().out)["model"]["init_args"]
-    assert stop.value.code == 0
+    search = printed_config(capsys, "search", "fit", *layers)["model"]["init_args"]
     assert [search[key] for key in ("iterations", "episodes", "learning_rate", "library")] == [0, 12, 1e-4, "linear"]
 
 
@@ -85,6 +82,10 @@ def test_configs_are_layered_and_interpolated(capsys):
         ("surrogate fit --config typo.yaml", "'surrogate.stepz'; did you mean 'surrogate.steps'"),
         ("search fit --trainer.max_epoch 3", "'trainer.max_epoch'; did you mean 'trainer.max_epochs'"),
         ("search fit --search.episodes many", "search.episodes"),
+        ("search fit --model.episode 3", "did you mean 'model.episodes'"),
+        ("search fit --model liediscover.FNO", "subclass of LibrarySearch"),
+        ("search fit --data.source heat --model.policy my.Policy", "override its configure_policy"),
+        ("search fit --data.source 007", "no such file: '007'"),
         ("search fit --search.episodes 0", "'search.episodes' cannot be 0"),
         ("search fit --config absent.yaml", "absent.yaml"),
         ("search fit", "--data.source"),
@@ -253,3 +254,58 @@ def test_wandb_goes_online_only_with_a_login(tmp_path, monkeypatch):
     Path("wandb/settings").unlink()
     monkeypatch.setenv("WANDB_MODE", "offline")
     assert wandb_mode(None, "online") == "offline"
+
+
+def printed_config(capsys, *words):
+    with pytest.raises(SystemExit) as stop:
+        main([*words, "--print_config"])
+    assert stop.value.code == 0
+    return yaml.safe_load(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--model.episodes 5",
+        "--search.episodes=9 --model.init_args.episodes=5",
+        "--model.episodes 9 --search.episodes 5",
+        "--config new.yaml --search.episodes 5",
+        "--config old.yaml --model.episodes 5",
+        "--search.width 5 --config new.yaml --config refers.yaml",
+        '--config old.yaml --config {"model.episodes":5}',
+        '--config new.yaml --config {"search.episodes":5}',
+    ],
+)
+def test_the_later_of_two_spellings_wins(capsys, words):
+    Path("old.yaml").write_text("search:\n  episodes: 9\n")
+    Path("new.yaml").write_text("model:\n  episodes: 9\n")
+    Path("refers.yaml").write_text("model:\n  episodes: ${search.width}\n")
+    assert printed_config(capsys, "search", "fit", *words.split())["model"]["init_args"]["episodes"] == 5
+
+
+def test_a_class_of_one_s_own_runs_and_resumes_only_as_itself(capsys):
+    own = ["--model", "custom.OwnSearch", "--model.momentum", "0.7", "--data.source", "data.npz", *SMALL]
+    known = ["--trainer.callbacks+=liediscover.KnownAlgebra", "--trainer.callbacks.generators", "[d_t, d_x]"]
+    version = fit("search", "a", *own, *known, "--model.iterations", "1")
+    assert torch.load(version / "checkpoints/last.ckpt")["optimizer_states"][0]["param_groups"][0]["momentum"] == 0.7
+    assert float(logged(version)[0]["grassmann"]) < 1e-6 and len(liediscover.load("a").generators) == 3
+    resume = ["--ckpt_path", str(version / "checkpoints/last.ckpt"), "--model.iterations", "2"]
+    assert main(["search", "fit", *resume]) == 2
+    assert "trained by custom.OwnSearch" in capsys.readouterr().err
+    assert [row["epoch"] for row in logged(fit("search", "a", "--config", str(version / "fit.yaml"), *resume))] == ["1"]
+
+
+def test_the_learning_rate_of_the_network_can_be_monitored():
+    options = ["--data.source=data.npz", *NETWORK, "--model.steps=2", "--wandb.mode=disabled"]
+    version = fit("surrogate", "a", *options, "--trainer.callbacks+=LearningRateMonitor")
+    assert "1.0" in [row["lr-LevenbergMarquardt"] for row in logged(version)]
+
+
+@pytest.mark.parametrize("release", ["8056eb1", "4cf7d91"])
+def test_the_config_and_the_checkpoint_of_a_released_fit_still_run(release):
+    folder = STORED / f"fit-{release}"
+    version = fit("search", "a", "--config", str(folder / "fit.yaml"))
+    then, now = (yaml.safe_load((each / "config.yaml").read_text()) for each in (folder, version))
+    assert dict(flatten(then)).items() <= dict(flatten(now)).items()
+    resumed = fit("search", "b", "--ckpt_path", str(folder / "last.ckpt"), "--search.iterations", "3")
+    assert [row["epoch"] for row in logged(resumed)] == ["2"]

@@ -162,7 +162,7 @@ def test_the_data_module_takes_what_discover_does(kind):
 def test_the_search_takes_a_trained_surrogate():
     trainer = fitted(network := Surrogate(**NETWORK), data := burgers(), callbacks=[LearningRateMonitor()])
     loaded = Surrogate.load_from_checkpoint(checkpoint(trainer))
-    assert float(loaded(torch.tensor([0.5, 0.2, -0.1]))) == pytest.approx(-0.1 - 0.5 * 0.2 - 0.5, abs=1e-3)
+    assert loaded(torch.tensor([0.5, 0.2, -0.1])).item() == pytest.approx(-0.1 - 0.5 * 0.2 - 0.5, abs=1e-3)
     assert set(column(trainer, "lr-LevenbergMarquardt")) == {1}
 
     trainer = fitted(search := LibrarySearch(episodes=4, surrogate=loaded), data, max_epochs=1)

@@ -107,3 +107,27 @@ def test_bad_input_starts_nothing(capsys, options, message):
     assert main(["seeds", "data.npz", "--out", "run", *options.split()]) == 2
     assert message in capsys.readouterr().err
     assert not Path("run").exists()
+
+
+JOB = {
+    "SLURM_NTASKS": "2",
+    "SLURM_NTASKS_PER_NODE": "2",
+    "SLURM_JOB_NAME": "train",
+    "SLURM_JOB_ID": "7",
+    "SLURM_PROCID": "0",
+    "SLURM_LOCALID": "0",
+}
+
+
+@pytest.mark.parametrize(
+    ("step", "launched"), [({}, False), ({"SLURM_STEP_ID": "4294967290"}, False), ({"SLURM_STEP_ID": "0"}, True)]
+)
+def test_only_srun_counts_as_a_launch(step, launched):
+    os.environ.update(JOB | step)
+    assert (launch._cluster(2) is not None) == launched
+
+
+def test_a_batch_script_without_srun_starts_its_own_ranks(capfd):
+    os.environ.update(JOB)
+    status, _, err = here(capfd, "--seeds", "0", "1", "--search.iterations", "0")
+    assert (status, "seed 1 on rank 1: done" in err) == (0, True)

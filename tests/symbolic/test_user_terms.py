@@ -59,7 +59,7 @@ def test_an_unreadable_term_is_refused_with_its_cause(text, message):
     ],
 )
 def test_terms_need_an_equation_to_fit(data, options, message):
-    with pytest.raises(InputError, match=f"--terms.*{message}"):
+    with pytest.raises(InputError, match=f"terms=.*{message}"):
         discover(data, terms="sign(u)", progress=False, **options)
 
 
@@ -67,7 +67,7 @@ def test_the_flag_and_the_keyword_reach_the_fitter(tmp_path, monkeypatch, capsys
     def fit_law(study, config, setup):
         raise InputError(f"got {config.surrogate.terms}")
 
-    monkeypatch.setattr("liediscover.pipeline.fit_law", fit_law)
+    monkeypatch.setattr("liediscover.run.run.fit_law", fit_law)
     with pytest.raises(InputError, match=r"got sign\(u_t\), u\^3"):
         discover(SERIES, terms=["sign(u_t)", "u^3"], progress=False)
     np.savez(tmp_path / "a.npz", **SERIES)

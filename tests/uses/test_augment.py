@@ -130,3 +130,15 @@ def test_the_dataset_works_in_a_loader_and_keeps_the_share_of_originals():
 def test_mistakes_are_named(field, options, message):
     with pytest.raises(InputError, match=message):
         augmentation([Generator(field)], arrays("heat"), **options)
+
+
+@pytest.mark.parametrize("fields", [(), (1,)])
+def test_each_member_of_a_batch_is_moved_by_itself(fields):
+    data = arrays("heat")
+    u = torch.tensor(data["u"]).reshape(4, *fields, *data["u"].shape[1:])
+    augment = Augmentation([Generator({"x": 1})], u, t=data["t"], x=data["x"], window=30, p_orig=0)
+    torch.manual_seed(0)
+    batch = augment(u[[0, 0, 1]])
+    torch.manual_seed(0)
+    assert torch.equal(batch, torch.stack([augment(u[i]) for i in (0, 0, 1)]))
+    assert batch.shape == (3, *fields, 30, 128) and not torch.allclose(batch[0], batch[1])

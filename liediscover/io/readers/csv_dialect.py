@@ -10,11 +10,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from liediscover.errors import InputError
 from liediscover.io.spellings import role
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
@@ -36,8 +38,11 @@ class Dialect:
     width: int
     header: list[str]
 
-    def table(self, text: str, path: Path) -> pd.DataFrame:
+    def table(self, text: str, path: Path) -> "pd.DataFrame":
         """The data as columns 0, 1, ..., indexed by line, without empty lines and comments."""
+        # Only a table waits for pandas.
+        import pandas as pd
+
         body = re.sub(r"(?m)^[ \t]*[#%](?![A-Z/0]+(?:[!?]|/A)).*$", "", text)
         try:
             with warnings.catch_warnings():
