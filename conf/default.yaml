@@ -39,7 +39,7 @@ surrogate:
   hidden: [16, 16] # widths of the hidden layers
   activation: silu # silu, sigmoid or tanh
   products: 4 # product units for each field; 0 also removes the linear skip path
-  points: 4000 # jets drawn from the data, of which a quarter is held out
+  points: 4000 # jets drawn from the data, 1000 or more, of which a quarter is held out
   optimizer: lm # lm (Levenberg–Marquardt) or adam
   steps: 80 # most optimiser steps
   learning_rate: 0.003 # adam only

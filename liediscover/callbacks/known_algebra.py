@@ -7,6 +7,7 @@ import lightning as L
 import torch
 
 from liediscover.criterion.spectrum import singular_vectors
+from liediscover.errors import InputError
 from liediscover.problems.catalog import built_in
 from liediscover.result import generators_of
 from liediscover.search.environment import Environment, Episode
@@ -26,6 +27,10 @@ class KnownAlgebra(L.Callback):
         self.generators = generators
         self._box: Mapping[str, tuple[float, float]] = {}
         self._measured: tuple[Episode, float] | None = None
+
+    def setup(self, trainer: L.Trainer, module: L.LightningModule, stage: str) -> None:
+        if not hasattr(module, "tracker"):
+            raise InputError(f"KnownAlgebra follows a LibrarySearch, not a {type(module).__name__}; drop the callback")
 
     def on_train_start(self, trainer: L.Trainer, module: Any) -> None:
         samples, self._box = module.pipeline.law.samples, {}

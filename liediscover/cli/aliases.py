@@ -19,6 +19,7 @@ from liediscover.training.module import ConfiguredModule
 from liediscover.uses.fno.module import FNO
 
 MODULES: dict[str, type[ConfiguredModule]] = {"search": LibrarySearch, "surrogate": Surrogate, "fno": FNO}
+STOCK_KEYS = ("optimizer", "lr_scheduler", "weights_only")
 CONFIG_FLAGS = ("--config", "-c")
 # An option with its value, if that is joined to it or it is a config; or any other word alone.
 Word = tuple[str, str | None]
@@ -78,10 +79,12 @@ def _spelled(option: str, value: str | None, aliases: Mapping[str, str]) -> list
         return re.sub(r"(?<=\$\{)[\w.]+(?=\})", lambda key: aliases.get(key[0], key[0]), text)
 
     if option in CONFIG_FLAGS and value is not None:
-        layer = _layer(value)
+        # A stock LightningCLI prints these keys, which the commands lack.
+        whole = _layer(value)
+        layer = {key: each for key, each in whole.items() if each is not None or key not in STOCK_KEYS}
         moved = {key.rpartition(".")[2]: each for key, each in flatten(layer) if key in aliases}
         rest = json.dumps(_without(layer, aliases), default=str)
-        if not moved and references(rest) == rest:
+        if not moved and references(rest) == rest and layer == whole:
             return [option, str(named_configs().get(value, value))]
         ours = [option, references(json.dumps({"model": {"init_args": moved}}, default=str))] * bool(moved)
         return [option, references(rest), *ours]

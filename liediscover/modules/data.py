@@ -86,6 +86,9 @@ class LieDataModule(L.LightningDataModule):
             self._read[key] = read_study(*given) if budget == 1 else read_source(*given, budget)
         return self._read[key]
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"trainer": None}
+
     def _loader(self, name: str) -> Callable[[], Any]:
         """The module's own method. Lightning looks at its code to see whether there is such a loader."""
         if self.trainer is not None:

@@ -93,6 +93,18 @@ class LibrarySearch(ConfiguredModule):
         # Episodes that reach the same library in the same step count once.
         self.throughput: dict[str, float] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy is like a loaded checkpoint: it has the policy and the best library, and no law."""
+        state = {key: value for key, value in super().__getstate__().items() if key not in ("environment", "dataset")}
+        (tracker := BestLibrary()).load_state_dict(self.tracker.state_dict())
+        return state | {
+            "pipeline": None,
+            "_data": None,
+            "ready": False,
+            "tracker": tracker,
+            "pruning": SparsifyAndPrune(),
+        }
+
     def configure_policy(self, vocabulary: Vocabulary) -> Policy:
         """Override this for a policy of your own. Its initial weights follow from the seed."""
         config = self.settings.search

@@ -14,7 +14,7 @@ from liediscover.notation.pretty import pretty
 from liediscover.result import Result
 
 # A heading such as "angle (rad)" or "T [K]". A number in brackets counts a component.
-WITH_UNIT = re.compile(r"(.*\S)\s*(?:\((\D.*|1/.+)\)|\[(\D.*|1/.+)\])")
+WITH_UNIT = re.compile(r"(.*\S)\s*(?:\((.*\D.*)\)|\[(.*\D.*)\])")
 # What the readers call a column that has no heading, or a coordinate that came from an option or a file.
 UNNAMED = re.compile(r"--.*|column \d+|.*\.\w{2,4}|data|array")
 PRIMES = ("", "′", "″", "‴")
@@ -72,7 +72,12 @@ class Names:
         )
         if not (needed := set(map(str, letters.free_symbols))) or not needed <= set(self.units):
             return ""
-        units = {sp.Symbol(z): self.units[z] if self.units[z].isalpha() else f"({self.units[z]})" for z in needed}
+        units = {
+            sp.Symbol(z): self.units[z]
+            if self.units[z].strip("%°").isalpha() or self.units[z] == "%"
+            else f"({self.units[z]})"
+            for z in needed
+        }
         unit = letters.xreplace({z: sp.Symbol(text) for z, text in units.items()}).as_coeff_Mul()[1]
         return "" if unit == 1 else pretty(unit)
 

@@ -108,7 +108,7 @@ def _rows(rows: list[tuple[str, Generator]], names: Names) -> Iterator[str]:
 
 def _commutators(result: Result) -> Iterator[str]:
     if len(result.commutators) > MOST_COMMUTATORS:
-        yield f"{len(result.commutators)} commutators do not vanish; report.html has their table."
+        yield f"{len(result.commutators)} commutators do not vanish; the report has their table."
     elif result.commutators:
         yield "Commutators (the others vanish)"
         for entry in result.commutators:

@@ -38,6 +38,7 @@ class Vocabulary:
 
     def __init__(self, variables: Sequence[str], operators: Sequence[str], constants: bool, max_tokens: int) -> None:
         self.variables, self.constants, self.max_tokens = tuple(variables), constants, max_tokens
+        self._arguments = (variables, operators, constants, max_tokens)
         # The starting library is spelled with 1 and mul even where the policy may not use them.
         self.names = (*variables, "1", "const", *dict.fromkeys(["mul", *operators]))
         self._offered = {*variables, *operators, *(("1", "const") if constants else ())} - (
@@ -46,6 +47,9 @@ class Vocabulary:
         self.arity = [2 if name in BINARY else int(name in UNARY or name in FITTED) for name in self.names]
         self.mask, self.open_slots = cache(self._mask), cache(self._open_slots)
         self._read = cache(self._spelled)
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Vocabulary, self._arguments
 
     def __len__(self) -> int:
         return len(self.names)

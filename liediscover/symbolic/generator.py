@@ -1,5 +1,6 @@
 """Vector fields on the space of variables and fields."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -11,6 +12,7 @@ from liediscover.arrays import Array
 from liediscover.notation.latex import latex_field
 from liediscover.notation.parse import parse_freely
 from liediscover.notation.pretty import combination
+from liediscover.notation.typed import WRITTEN, read_field
 from liediscover.symbolic.flow import Flow
 from liediscover.symbolic.taylor import Taylor, evaluate
 
@@ -49,7 +51,11 @@ class Generator:
     __array_ufunc__ = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "components", {name: _expression(value) for name, value in self.components.items()})
+        given = _of_text(self.components) if isinstance(self.components, str) else self.components
+        object.__setattr__(self, "components", {name: _expression(value) for name, value in given.items()})
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.components.items()))
 
     def __repr__(self) -> str:
         return field_text(self.components)
@@ -66,10 +72,7 @@ class Generator:
     def __mul__(self, factor: float | sp.Expr) -> "Generator":
         if not isinstance(factor, Real | sp.Expr):
             return NotImplemented
-        whole = not isinstance(factor, sp.Expr) and float(factor).is_integer()
-        return Generator(
-            weighted_sum([_expression(int(float(factor)) if whole else factor)], [self.components], self.components)
-        )
+        return Generator(weighted_sum([_exact(factor)], [self.components], self.components))
 
     __rmul__ = __mul__
 
@@ -84,7 +87,7 @@ class Generator:
             return NotImplemented
         if divisor == 0:
             raise ZeroDivisionError("a generator cannot be divided by zero")
-        return self * (1 / _expression(divisor))
+        return self * (1 / _exact(divisor))
 
     def bracket(self, other: "Generator") -> "Generator":
         """The Lie bracket [self, other]."""
@@ -96,6 +99,17 @@ class Generator:
 
     def _repr_latex_(self) -> str:
         return f"${' '.join(latex_field(self.components))}$"
+
+
+def _of_text(text: str) -> Field:
+    """Such as `t*d_x + d_u`, in which every name is a variable."""
+    words = (re.sub(r"^(?:d_|∂)", "", word) for word in re.findall(r"∂?[^\W\d]\w*", text))
+    return read_field(text, [word for word in dict.fromkeys(words) if word not in (*WRITTEN, "e", "pi")] or ["x"])
+
+
+def _exact(factor: float | sp.Expr) -> sp.Expr:
+    """A float is taken as the decimal that it prints as."""
+    return _expression(factor) if isinstance(factor, sp.Expr) else sp.Rational(str(factor))
 
 
 def _ordered(components: Field) -> Generator:

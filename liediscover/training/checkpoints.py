@@ -57,7 +57,9 @@ def stamped_config(checkpoint: Any, kind: str, name: str = "the file") -> Config
     if version != FORMAT:
         raise InputError(f"{name} has format {version}, not {FORMAT}; upgrade liediscover to read it")
     if found != kind:
-        remedy = "pass it as --surrogate.checkpoint" if found == "surrogate" else f"resume it with {found} fit"
+        remedy = (
+            "a search takes it as --surrogate.checkpoint" if found == "surrogate" else f"resume it with {found} fit"
+        )
         raise InputError(f"{name} is a checkpoint of {found} fit, not of {kind} fit; {remedy}")
     return load_config(config)
 
@@ -69,7 +71,9 @@ def saved_config(path: str | Path, kind: str) -> Config:
 def check_resumable(path: Path, now: dict[str, Any]) -> None:
     """A run goes on only as the same run, on the same data. `now` is the stamp that it would write."""
     kind, keys = now["kind"], dict(flatten(now["config"]))
-    then = read_checkpoint(path, kind)[STAMP]
+    then = (checkpoint := read_checkpoint(path, kind))[STAMP]
+    if "optimizer_states" not in checkpoint:
+        raise InputError(f"'{path}' holds only weights, so its training cannot go on; pass a whole checkpoint")
     if then.get("class", now["class"]) != now["class"]:
         raise InputError(f"'{path}' was trained by {then['class']}; pass --config with the fit.yaml of its run too")
     for key, value in flatten(asdict(load_config(then["config"]))):

@@ -33,7 +33,7 @@ def new_version(out: Path, config: Config) -> Path:
 def last_checkpoint(out: Path) -> Path:
     paths = (out / LOGS / f"version_{number}" / CHECKPOINT for number in sorted(_numbers(out), reverse=True))
     if (path := next(filter(Path.is_file, paths), None)) is None:
-        raise InputError(f"no checkpoint under '{out}'; pass its path to --ckpt_path")
+        raise InputError(f"no checkpoint under '{out}'; name the checkpoint file itself")
     return path
 
 

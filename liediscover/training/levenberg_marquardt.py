@@ -37,10 +37,14 @@ class LevenbergMarquardt(torch.optim.Optimizer):
         """Lower ‖pool (network(z) − target)‖."""
         if closure is not None:
             closure()
-        jacobian = parameter_jacobian(self.network, z)
+        jacobian, weights = parameter_jacobian(self.network, z), list(self.network.parameters())
+        free: Tensor | slice = slice(None)
+        if not all(weight.requires_grad for weight in weights):
+            free = torch.cat([torch.full((w.numel(),), w.requires_grad, device=w.device) for w in weights])
+            jacobian = jacobian[:, free]
         if pool is not None:
             jacobian = torch.cat([pool @ part for part in jacobian.chunk(target.shape[1])])
-        self.lower(lambda: pooled(pool, self.network(z) - target).T.flatten(), jacobian)
+        self.lower(lambda: pooled(pool, self.network(z) - target).T.flatten(), jacobian, free)
 
     def lower(self, residuals: Callable[[], Tensor], jacobian: Tensor, free: Tensor | slice = slice(None)) -> None:
         """One step in the `free` parameters, of which `jacobian` has the columns; or none if no damping helps."""
@@ -65,6 +69,14 @@ class LevenbergMarquardt(torch.optim.Optimizer):
                     return
             group["damping"] *= 3
         at(start)
+
+
+def is_trainable(network: nn.Module) -> bool:
+    """Whether all its parameters are the weights and biases of linear layers, and no layer mixes the points."""
+    layers = [module for module in network.modules() if isinstance(module, nn.Linear)]
+    linear = [id(weight) for layer in layers for weight in (layer.weight, layer.bias)]
+    mixing = any(isinstance(module, nn.modules.batchnorm._BatchNorm | nn.Dropout) for module in network.modules())
+    return linear == list(map(id, network.parameters())) and not mixing
 
 
 def has_ended(errors: Sequence[float], progress: float, converged: float = CONVERGED) -> bool:
@@ -100,7 +112,7 @@ def parameter_jacobian(network: nn.Module, z: Tensor) -> Tensor:
     seen: dict[nn.Module, tuple[Tensor, Tensor]] = {}
     hooks = [layer.register_forward_hook(lambda m, args, out: seen.update({m: (args[0], out)})) for layer in layers]
     with torch.enable_grad():
-        outputs = network(z)
+        outputs = network(z.detach().requires_grad_())
         for hook in hooks:
             hook.remove()
         results = [seen[layer][1] for layer in layers]

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Protocol, Self
 
 import lightning as L
 
+from liediscover.arrays import same_data
 from liediscover.config import Config, DataConfig, keys_of, load_config, plain
 from liediscover.data.study import Study
 from liediscover.errors import InputError
@@ -52,6 +53,7 @@ class ConfiguredModule(L.LightningModule):
         # It is `ready` when it has data to train on, and `_built` when it has a network.
         self.ready = self.interrupted = False
         self._data: Data | None = None
+        self._waiting: Mapping[str, Any] | None = None
         self._built = self._sets_length = False
 
     @classmethod
@@ -98,20 +100,34 @@ class ConfiguredModule(L.LightningModule):
         raise NotImplementedError
 
     def prepare(self, data: Data, setup: Setup) -> None:
-        """Build for `data`, once. Weights from a checkpoint or an earlier fit are kept."""
+        """Build for `data`, once. Weights from a checkpoint or an earlier fit are kept, and frozen ones stay so."""
         if data is self._data:
             return
-        earlier = self.state_dict() if self._built else None
+        earlier = self.state_dict() if self._built else self._waiting
+        frozen = {name for name, weight in self.named_parameters() if not weight.requires_grad}
         self.settings.data = data.options(self.settings.seed)
         study = self.build(data, setup)
+        for name, weight in self.named_parameters():
+            weight.requires_grad &= name not in frozen
         if earlier is not None:
             try:
-                self.load_state_dict(earlier)
+                super().load_state_dict(earlier)
             except RuntimeError as error:
                 raise InputError(
                     f"this {type(self).__name__} was trained on data with other variables; make a new one for these"
                 ) from error
         self.built_for(study, data)
+
+    def load_state_dict(self, state_dict: Mapping[str, Any], strict: bool = True, assign: bool = False) -> Any:
+        """Before there is a network, the weights wait for it."""
+        if self._built or self.ready:
+            return super().load_state_dict(state_dict, strict, assign)
+        self._waiting = state_dict
+        return super().load_state_dict(self.state_dict())
+
+    def check_built(self) -> None:
+        if not (self._built or self.ready):
+            raise InputError(f"this {type(self).__name__} has no network yet; fit it, or use load_from_checkpoint")
 
     def built_for(self, study: Study, data: Data | None = None) -> None:
         self.fingerprint, self._data, self._built, self.ready = study.fingerprint, data, True, True
@@ -131,6 +147,10 @@ class ConfiguredModule(L.LightningModule):
     def setup(self, stage: str) -> None:
         trainer, device = self.trainer, self.trainer.strategy.root_device
         self.check_precision(str(trainer.precision))
+        if getattr(trainer.strategy, "_start_method", "popen") != "popen":
+            raise InputError(
+                "spawned processes would keep the network to themselves; use strategy='ddp', or one device"
+            )
         if hasattr(trainer.datamodule, "read"):
             progress = trainer.progress_bar_callback is not None and trainer.is_global_zero
             self.prepare(trainer.datamodule, Setup(progress, device.type, device.index or 0))
@@ -153,6 +173,10 @@ class ConfiguredModule(L.LightningModule):
         """Outside a Trainer, this is `load_from_checkpoint`: the stamp supplies the settings, and no data are read."""
         config = stamped_config(checkpoint, self.kind)
         if self._trainer is not None:
+            if self.trainer.state.fn == "fit" and not same_data(checkpoint[STAMP]["data"], self.fingerprint):
+                raise InputError(
+                    "the checkpoint was trained on other data; to go on with these, use load_from_checkpoint"
+                )
             return
         # An older checkpoint has its hyperparameters in the stamp alone.
         for key in set(self.argument_names()) - set(checkpoint.get("hyper_parameters", ())):

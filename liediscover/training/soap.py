@@ -32,7 +32,7 @@ class Soap(torch.optim.Optimizer):
         (group,) = self.param_groups
         count = group["step"] = group["step"] + 1
         rate = group["lr"] * (1 - MEMORY**count) ** 0.5 / (1 - MOMENTUM**count)
-        for weight in group["params"]:
+        for weight in (each for each in group["params"] if each.grad is not None):
             direction = _direction(self.state[weight], torch.atleast_2d(weight.grad), count)
             weight.mul_(1 - group["lr"] * self.weight_decay).sub_(direction.view_as(weight), alpha=rate)
         return loss

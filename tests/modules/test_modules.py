@@ -1,6 +1,7 @@
 """The public modules in a Trainer of one's own."""
 
 import csv
+import pickle
 from dataclasses import asdict
 from inspect import signature
 from pathlib import Path
@@ -163,6 +164,7 @@ def test_the_search_takes_a_trained_surrogate():
     trainer = fitted(network := Surrogate(**NETWORK), data := burgers(), callbacks=[LearningRateMonitor()])
     loaded = Surrogate.load_from_checkpoint(checkpoint(trainer))
     assert loaded(torch.tensor([0.5, 0.2, -0.1])).item() == pytest.approx(-0.1 - 0.5 * 0.2 - 0.5, abs=1e-3)
+    assert loaded.held_out_error() == network.held_out_error()
     assert set(column(trainer, "lr-LevenbergMarquardt")) == {1}
 
     trainer = fitted(search := LibrarySearch(episodes=4, surrogate=loaded), data, max_epochs=1)
@@ -185,6 +187,7 @@ def test_a_classifier_trains_loads_and_serves_the_search():
     trainer = fitted(network := Classifier(hidden=[16, 16], epochs=3), data := table())
     loaded = Classifier.load_from_checkpoint(checkpoint(trainer))
     assert same_weights(loaded, network) and trainer.current_epoch == 3
+    assert loaded(torch.tensor([[2.0, 0], [0, 0]])).flatten().diff().item() < -1
     result = LibrarySearch(surrogate=loaded, iterations=0).result(data)
     assert result.details["surrogate"]["reason"] == "an MLP"
     assert "b ∂a − a ∂b" in texts(result.generators + result.approximate)
@@ -248,9 +251,49 @@ def test_a_stock_lightning_cli_runs_the_search():
     assert main(["search", "fit", "--ckpt_path", path, "--search.iterations", "3", "--wandb.mode", "disabled"]) == 0
 
 
+SMALL = {
+    "search": (lambda: LibrarySearch(episodes=4, iterations=2), burgers),
+    "surrogate": (lambda: Surrogate(**NETWORK, steps=2), burgers),
+    "classifier": (lambda: Classifier(hidden=[8], epochs=1), table),
+    "fno": (lambda: FNO(**SOLVER, steps=3), burgers),
+}
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_a_loaded_module_is_tuned_with_a_frozen_layer_and_then_pickled(name):
+    new, data = SMALL[name]
+    fitted(first := new(), data())
+    first.trainer.save_checkpoint("weights.ckpt", weights_only=True)
+    module = type(first).load_from_checkpoint("weights.ckpt")
+    frozen, *_ = names = [name for name, weight in module.named_parameters() if weight.requires_grad]
+    module.get_parameter(frozen).requires_grad_(False)
+    fitted(module, data())
+    kept = [name for name in names if torch.equal(module.get_parameter(name), first.get_parameter(name))]
+    assert frozen in kept and len(kept) < len(names) / 2
+    assert same_weights(pickle.loads(pickle.dumps(module)), module)
+
+
+def test_weights_wait_for_the_network():
+    fitted(solver := FNO(**SOLVER, steps=2), data := burgers())
+    (other := FNO(**SOLVER, seed=5)).load_state_dict(solver.state_dict())
+    L.Trainer(logger=False).validate(other, datamodule=data, verbose=False)
+    assert same_weights(other, solver)
+
+
+class Normalised(Surrogate):
+    def configure_network(self, inputs, outputs):
+        return OwnSurrogate.configure_network(self, inputs, outputs)
+
+
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
+        (lambda: fitted(Normalised(**NETWORK), burgers()), "pass optimizer='adam'"),
+        (lambda: FNO()(torch.zeros(1, 20, 8)), "no network yet"),
+        (
+            lambda: L.Trainer().fit(LibrarySearch(width=4), datamodule=burgers(), ckpt_path=STORED / "search-1.ckpt"),
+            "trained on other data",
+        ),
         (lambda: LibrarySearch(episodes=0), "episodes' cannot be 0"),
         (lambda: LibrarySearch(algebra={"degre": 2}), "did you mean 'algebra.degree'"),
         (lambda: LibrarySearch(surrogate=FNO()), "pass a liediscover.Surrogate"),

@@ -25,6 +25,7 @@ def test_found_generators_combine_as_their_table_says():
     time, space, boost, scaling = discover("u_t = -u*u_x - u_xxx").generators
     assert time.bracket(boost) == space and boost.bracket(scaling) / -2 == boost
     mixed = np.float64(2) * boost + 0.5 * time - sp.exp(t) * space
-    assert (str(mixed), mixed.proved, mixed.name) == ("0.5 ∂t + (2t − e^t) ∂x + 2 ∂u", False, "")
+    assert (str(mixed), mixed.proved, mixed.name) == ("1/2 ∂t + (2t − e^t) ∂x + 2 ∂u", False, "")
+    assert {0.5 * boost + boost / 2, Generator("t*d_x + d_u")} == {boost}
     with pytest.raises(TypeError):
         time * space

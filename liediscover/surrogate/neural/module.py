@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import torch
+from lightning.pytorch.utilities import rank_zero_warn
 from torch import Tensor, nn
 
 from liediscover.arrays import Array
@@ -22,7 +23,14 @@ from liediscover.surrogate.neural.input_selection import Signature
 from liediscover.surrogate.neural.network import Network, input_jacobian, solve_readout
 from liediscover.surrogate.neural.networks import Networks
 from liediscover.training.batches import Batches
-from liediscover.training.levenberg_marquardt import CONVERGED, PATIENCE, LevenbergMarquardt, has_ended, pooled
+from liediscover.training.levenberg_marquardt import (
+    CONVERGED,
+    PATIENCE,
+    LevenbergMarquardt,
+    has_ended,
+    is_trainable,
+    pooled,
+)
 from liediscover.training.module import ConfiguredModule, Data
 from liediscover.training.setup import Setup, one_thread
 from liediscover.training.soap import with_schedule
@@ -81,6 +89,14 @@ class Surrogate(ConfiguredModule):
 
     def configure_optimizers(self) -> Any:
         if self.settings.surrogate.optimizer == "lm":
+            if not is_trainable(self.network):
+                raise InputError(
+                    "Levenberg–Marquardt trains only linear layers with a bias; pass optimizer='adam' for this network"
+                )
+            if type(self).training_step is not Surrogate.training_step:
+                rank_zero_warn(
+                    "Levenberg–Marquardt ignores the loss that training_step returns; optimizer='adam' uses it"
+                )
             self.automatic_optimization = False
             return LevenbergMarquardt(self.network)
         adam = torch.optim.Adam(self.parameters(), self.learning_rate)
@@ -88,6 +104,7 @@ class Surrogate(ConfiguredModule):
 
     def forward(self, inputs: Tensor) -> Tensor:
         """From (..., input) to (..., output), in the order of `signature` and in the data's own units."""
+        self.check_built()
         count = len(self.signature.inputs)
         z = (torch.as_tensor(inputs).to(self.mean) - self.mean[:count]) / self.spread[:count]
         return self.network(z) * self.spread[count:] + self.mean[count:]
@@ -200,17 +217,22 @@ class Surrogate(ConfiguredModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_save_checkpoint(checkpoint)
         checkpoint["signature"], checkpoint["losses"] = asdict(self.signature), self.losses
+        checkpoint["held_out_error"] = self.held_out_error()
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_load_checkpoint(checkpoint)
         self.losses, self.steps_taken = checkpoint["losses"], checkpoint["global_step"]
+        self._saved_error: float = checkpoint.get("held_out_error", np.nan)
         # A checkpoint may hold the state of CosineAnnealingLR, which is the same schedule without this key.
         for schedule in checkpoint.get("lr_schedulers", ()):
             schedule.setdefault("lr_lambdas", [None])
 
     @torch.no_grad()
     def held_out_error(self) -> float:
-        """The error on held-out jets, relative to the spread of the outputs."""
+        """The error on held-out jets, relative to the spread of the outputs. Without data, that of its checkpoint."""
+        if not hasattr(self, "jets"):
+            self.check_built()
+            return self._saved_error
         z, target = self.standardised(held_out := self.jets.take(self.jets.held_out))
         if (pool := self.pool(held_out)) is not None:
             return float((pool @ (self.network(z) - target)).norm() / (pool @ target).norm())

@@ -101,8 +101,18 @@ class Classifier(ConfiguredModule):
         super().__init__(locals())
         self.save_hyperparameters()
 
+    def forward(self, values: Tensor, fixed: Tensor | None = None) -> Tensor:
+        """Probabilities, or the standardised target, for rows of shape (row, [vector,] variable) by the best epoch.
+
+        `fixed` has the columns that no symmetry may move, if the table has any.
+        """
+        self.check_built()
+        values = torch.as_tensor(values, device=self.device)
+        fixed = values.new_zeros(len(values), 0) if fixed is None else torch.as_tensor(fixed, device=self.device)
+        return self.best(values[:, None] if values.ndim == 2 else values, fixed)
+
     def build(self, data: Data, setup: Setup) -> Study:
-        if not isinstance(table := data.read(self.settings.seed), Table):
+        if self.settings.data.target is None or not isinstance(table := data.read(self.settings.seed), Table):
             raise InputError("a Classifier learns a column of a table; name that with --target, or use a Surrogate")
         rows, held_out = split(table, self.settings.seed)
         self.take(rows, held_out, rows)
@@ -146,6 +156,7 @@ class Classifier(ConfiguredModule):
 
     def held_out_error(self) -> float:
         """The loss of the best epoch."""
+        self.check_built()
         return float(self.least)
 
     def train_dataloader(self) -> Batches:

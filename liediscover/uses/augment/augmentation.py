@@ -23,7 +23,7 @@ from liediscover.symbolic.maps import Map, read_map
 from liediscover.uses.augment.moves import Track, tracks
 from liediscover.uses.augment.steps import augmented, calibrated, with_mirrors
 
-Symmetries = Result | str | Path | Sequence[Generator | Map | Mapping[str, Any]]
+Symmetries = Result | str | Path | Sequence[Generator | str | Map | Mapping[str, Any]]
 
 
 class Augmentation:
@@ -145,7 +145,8 @@ def _generators(
         fields, theirs = found.space.dependent, found.space.variables
         fits = found.space.independent == independent
     else:
-        generators, fields = [each for each in found if not isinstance(each, Map | Mapping)], FIELD_NAMES[:count]
+        listed, fields = [each for each in found if not isinstance(each, Map | Mapping)], FIELD_NAMES[:count]
+        generators = [Generator(each) if isinstance(each, str) else each for each in listed]  # type: ignore[arg-type]
         maps = [read_map(each, JetSpace(independent, fields)) for each in found if isinstance(each, Map | Mapping)]
         theirs = tuple(dict.fromkeys(name for generator in generators for name in generator.components))
         fits = set(theirs) <= {*independent, *fields}

@@ -64,6 +64,7 @@ class FNO(ConfiguredModule):
 
     def forward(self, past: Tensor, steps: int | None = None) -> Tensor:
         """The `steps` times that follow `past`, which has the shape (batch, [field,] t, x, ...)."""
+        self.check_built()
         return self.forecaster(past, steps)
 
     def build(self, data: LieDataModule, setup: Setup) -> Trajectories:

@@ -80,11 +80,13 @@ def planned(data: Trajectories, config: Config, symmetries: Any = None, **held_o
         for name, (low, high) in data.extents.items()
         if name in data.fields and high - low < FAINT * abs(high)
     ]
-    given = {
-        name: read_source(source, config.data, config.seed + offset * SEED_GAP, budget=BUDGET)
-        for offset, name in enumerate(HELD_OUT, start=1)
-        if (source := held_out.get(name, getattr(config.data, name))) is not None
-    }
+    given = {}
+    for offset, name in enumerate(HELD_OUT, start=1):
+        if (source := held_out.get(name, getattr(config.data, name))) is not None:
+            try:
+                given[name] = read_source(source, config.data, config.seed + offset * SEED_GAP, budget=BUDGET)
+            except InputError as error:
+                raise InputError(f"in the {name} data, {error}") from error
     splits, fno = split(data, given, config.fno), config.fno
     return Plan(splits, calibrated(symmetries, splits.train, fno.history + fno.horizon, fno.strength), tuple(notes))
 
