@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from liediscover.algebra.structure import LieAlgebra as LieAlgebra
     from liediscover.api import discover as discover
     from liediscover.api import discover_invariances as discover_invariances
     from liediscover.callbacks.best_library import BestLibrary as BestLibrary
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from liediscover.uses.equation.find import discover_equation as discover_equation
     from liediscover.uses.fno.forecaster import load_solver as load_solver
     from liediscover.uses.fno.module import FNO as FNO
+    from liediscover.uses.reduce import ReducedEquation as ReducedEquation
+    from liediscover.uses.reduce import reduce_equation as reduce_equation
 
 # Each is imported on first use, because Lightning takes seconds to load.
 _HOMES = {
@@ -51,6 +54,9 @@ _HOMES = {
     "LieDataModule": "modules.data",
     "LoggedTables": "callbacks.logged_tables",
     "Policy": "search.policy",
+    "ReducedEquation": "uses.reduce",
+    "LieAlgebra": "algebra.structure",
+    "reduce_equation": "uses.reduce",
     "Report": "report.files",
     "Result": "result",
     "SparsifyAndPrune": "callbacks.sparsify",

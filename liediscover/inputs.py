@@ -15,7 +15,7 @@ import numpy as np
 
 from liediscover.arrays import Array
 from liediscover.config import DataConfig
-from liediscover.data.study import Study, Typed
+from liediscover.data.study import Study
 from liediscover.data.table import Table
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
@@ -40,11 +40,11 @@ GRID_OPTIONS = (*"txyz", "dt", "dx", "dy", "dz", "t0", "x0", "y0", "z0", "axes",
 def read_study(source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None) -> Study:
     """A table if the options name a target."""
     if is_typed(source):
-        from liediscover.io.equations import as_typed, read_equation
+        from liediscover.io.equations import read_typed
 
         if given or any(getattr(options, name) for name in (*GRID_OPTIONS, "field", "target")):
             raise InputError("a typed equation names its own variables; drop the options that read a file")
-        return Typed(as_typed(source), read_equation(source))
+        return read_typed(source)
     if options.target is None:
         return read_source(source, options, seed, given)
     if given or any(getattr(options, name) for name in GRID_OPTIONS):

@@ -53,7 +53,7 @@ class Pipeline:
         with self._stage("algebra"):
             findings = self.finder.findings(searched.library)
         with self._stage("consequences"):
-            details = consequences(study, law, findings, self.config.algebra.seconds)
+            details = consequences(study, law, findings, self.config)
             findings = recentred(findings, law, study) if isinstance(study, Trajectories) else findings
         details |= {
             "searched": [str(term) for term in searched.library.terms],

@@ -10,10 +10,11 @@ import sympy as sp
 
 from liediscover.algebra.commutators import Commutator
 from liediscover.algebra.families import Family
+from liediscover.algebra.structure import LieAlgebra, lie_algebra
 from liediscover.errors import InputError
 from liediscover.evidence import Evidence, read_evidence, write_evidence
 from liediscover.io.writing import write_json
-from liediscover.notation.parse import as_text, parse
+from liediscover.notation.parse import as_text, parse, parse_freely
 from liediscover.notation.typed import read_field
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, FiniteTest, Generator
@@ -54,6 +55,18 @@ class Result:
         """Each certain conserved density, with its flux along each axis."""
         laws = (({"": entry["density"]}, entry["flux"]) for entry in self.details.get("conserved", ()))
         return [(self._parsed(density)[""], self._parsed(flux)) for density, flux in laws]
+
+    @property
+    def algebra(self) -> LieAlgebra | None:
+        """That of the certain generators beside any family. None if there are none, or if they do not close."""
+        return lie_algebra(self.generators, self.commutators, self.families)
+
+    @property
+    def solutions(self) -> list[dict[str, sp.Expr]]:
+        """The exact solutions of a typed equation. Each maps a field to its formula."""
+        return [
+            {z: parse_freely(text) for z, text in each["fields"].items()} for each in self.details.get("solutions", ())
+        ]
 
     def _parsed(self, texts: dict[str, str]) -> dict[str, sp.Expr]:
         return Equation.from_text(self.space, texts).solved
@@ -164,7 +177,7 @@ def _encode(result: Result) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "status": result.status,
-        "variables": {key: names for key, names in asdict(result.space).items() if names or key != "constants"},
+        "variables": result.space.as_json(),
         "generators": generators(result.generators),
         "uncertain": generators(result.uncertain),
         "approximate": generators(result.approximate),
@@ -182,15 +195,15 @@ def _encode(result: Result) -> dict[str, Any]:
 def _decode(stored: dict[str, Any]) -> Result:
     rest = dict(stored)
     del rest["format"]
-    variables = rest.pop("variables")
-    space = JetSpace(
-        tuple(variables["independent"]), tuple(variables["dependent"]), tuple(variables.get("constants", ()))
-    )
+    space = JetSpace.from_json(rest.pop("variables"))
 
     def components(texts: dict[str, str]) -> Field:
         if unknown := set(texts) - set(space.variables):
             raise KeyError(*unknown)
-        return {name: parse(text, space.variables + space.constants) for name, text in texts.items()}
+        return {
+            name: parse(text, space.variables + space.constants, arbitrary=dict(space.functions))
+            for name, text in texts.items()
+        }
 
     def generator(entry: dict[str, Any]) -> Generator:
         plain = {key: entry[key] for key in ("name", "residual", "proved", "broken", "reason") if key in entry}

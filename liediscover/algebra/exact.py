@@ -94,11 +94,12 @@ def solved(equation: Equation, library: Library, w: Array) -> list[sp.Expr] | No
     return [exact.get(j, sp.S.Zero) for j in range(len(w))] if all(c.is_real for c in exact.values()) else None
 
 
-def proves(equation: Equation, field: Field) -> bool:
-    """Whether exact arithmetic reduces pr v (F) to zero on every branch of `equation`, and v moves no switch."""
-    return bool(
-        within(PROOF_SECONDS, lambda: all(map(vanishes, equation.defect(field))) and keeps_switches(equation, field))
-    )
+def proves(equation: Equation, field: Field) -> bool | None:
+    """Whether exact arithmetic reduces pr v (F) to zero on every branch of `equation`, and v moves no switch.
+
+    None if the proof runs out of time or of room.
+    """
+    return within(PROOF_SECONDS, lambda: all(map(vanishes, equation.defect(field))) and keeps_switches(equation, field))
 
 
 def rescaled(coefficients: Sequence[sp.Expr]) -> list[sp.Expr]:

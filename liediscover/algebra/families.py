@@ -8,6 +8,7 @@ import sympy as sp
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import atoms, complexity, degree
 from liediscover.criterion.spectrum import spectrum
+from liediscover.notation.latex import latex_name
 from liediscover.notation.pretty import pretty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, field_text
@@ -22,7 +23,7 @@ FIRST_MEMBERS = 3
 GROWTH_DEGREES = (3, 5)
 # A finite algebra stops growing somewhere among these degrees.
 ARBITRARY_DEGREES = range(2, 6)
-UNKNOWNS = ("ψ", "χ", "ω", "ζ", "ϑ", "ϱ", "ς")
+UNKNOWNS = ("ψ", "χ", "ω", "ζ", "ϑ", "ϱ", "ς", "η", "μ", "κ")
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,16 @@ def _shape(field: Field, space: JetSpace) -> sp.Expr | None:
     fields = space.symbols[len(space.independent) :]
     shapes = {term.as_independent(*fields, as_Add=False)[1] for value in field.values() for term in atoms(value)}
     return shapes.pop() if len(shapes) == 1 and set(field) <= set(space.dependent) else None
+
+
+def belongs(field: Field, space: JetSpace, shapes: Sequence[sp.Expr]) -> bool:
+    return bool(shapes) and _shape(field, space) in shapes
+
+
+def unknowns(space: JetSpace) -> list[str]:
+    """The letters for arbitrary functions that no name of the equation is typeset as."""
+    taken = {latex_name(name) for name in (*space.variables, *space.constants, *dict(space.functions))}
+    return [letter for letter in UNKNOWNS if latex_name(letter) not in taken]
 
 
 def superposition_shapes(fields: Sequence[Field], criterion: Criterion, equation: Equation | None) -> list[sp.Expr]:
@@ -123,23 +134,22 @@ def describe(
 def _formula(shape: sp.Expr, space: JetSpace, equation: Equation | None) -> str:
     """Such as `ψ(t, x) ∂u, where ψ_t = ψ_xx`. The condition on ψ needs a fitted equation."""
     coordinates = space.symbols[: len(space.independent)]
-    unknowns = {
-        name: sp.Function(letter)(*coordinates) for name, letter in zip(space.dependent, UNKNOWNS, strict=False)
-    }
-    spelled = {f: sp.Symbol(str(f.func)) for f in unknowns.values()}
-    text = field_text({name: shape * spelled[f] for name, f in unknowns.items()})
-    functions = ", ".join(map(str, unknowns.values()))
+    letters = zip(space.dependent, unknowns(space), strict=False)
+    parts = {name: sp.Function(letter)(*coordinates) for name, letter in letters}
+    spelled = {f: sp.Symbol(str(f.func)) for f in parts.values()}
+    text = field_text({name: shape * spelled[f] for name, f in parts.items()})
+    functions = ", ".join(map(str, parts.values()))
     if equation is None or equation.is_piecewise:
         return f"{text}, for infinitely many {functions}"
     conditions = []
-    for lhs, defect in zip(equation.solved, equation.defect({n: shape * f for n, f in unknowns.items()}), strict=True):
+    for lhs, defect in zip(equation.solved, equation.defect({n: shape * f for n, f in parts.items()}), strict=True):
         defect = sp.expand(defect)
         for d in defect.atoms(sp.Derivative):
             spelled[d] = sp.Symbol(
                 f"{d.expr.func}_{''.join(sorted(map(str, d.variables), key=space.independent.index))}"
             )
         field, letters = space.split(lhs)
-        rate = sp.Symbol(f"{unknowns[field].func}_{letters}")
+        rate = sp.Symbol(f"{parts[field].func}_{letters}")
         defect = defect.xreplace(spelled)
         conditions.append((rate, sp.expand(rate - defect / defect.coeff(rate))))
     known = {*coordinates, *spelled.values(), *map(sp.Symbol, space.constants)}

@@ -26,6 +26,7 @@ from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.ring import Polynomial, Ring
 
 TABLE_SECONDS = 10
+LATE, NO_TABLE = "the proof of a generator ran out of time", "the commutators ran out of time"
 # Of the families with a function of one variable, so many are given for each variable.
 MOST_FAMILIES = 6
 
@@ -46,7 +47,10 @@ def solved_findings(solver: Solver, start: Library, top: int, samples: Samples) 
     arbitrary = dimension == inf and essential is None
     kept = families.listed(plain, space, shapes, arbitrary, top)[: families.MOST_LISTED if arbitrary else None]
     kept = beyond_the_flow(plain, samples) if first_order else kept
-    kept = [i for i in families.thinned(kept, plain, space, shapes) if proves(equation, fields[i])]
+    proofs = {i: proves(equation, fields[i]) for i in families.thinned(kept, plain, space, shapes)}
+    # The members of a family come last.
+    kept = sorted(filter(proofs.get, proofs), key=lambda i: families.belongs(fields[i], space, shapes))
+    late = [Generator(fields[i], reason=LATE) for i, proof in proofs.items() if proof is None]
     fields, unproved = [fields[i] for i in kept], len(kept) < len(fields) and dimension != inf
     described = families.describe(fields, space, shapes, False, equation)
     members = {i for family in described for i in family.members}
@@ -60,8 +64,9 @@ def solved_findings(solver: Solver, start: Library, top: int, samples: Samples) 
     library = start
     for column in (column for weights in solver.found for column in weights):
         library = library.extended([column.term(space.symbols)], solver.steps[column.function])
-    table = within(TABLE_SECONDS, lambda: exact_commutators(fields, space)) or []
-    found = Findings(generators, [], described, table, library, None, [], [], samples)
+    table = within(TABLE_SECONDS, lambda: exact_commutators(fields, space))
+    doubts = solver.doubts * solver.typed + [LATE] * bool(late) + [NO_TABLE] * (table is None)
+    found = Findings(generators, late, described, table or [], library, None, [], doubts, samples)
     return counted(found, solver, len(solver.found) - len(kept) if unproved else 0)
 
 
@@ -136,7 +141,7 @@ def _whole(weights: Mapping[Column, sp.Expr]) -> dict[Column, sp.Expr]:
 
 def _arbitrary(solver: Solver) -> Iterator[str]:
     """Where e^{λz} gives a generator for every λ, λᵏ e^{λz} may be the kth derivative of any function."""
-    letter = families.UNKNOWNS[0]
+    letter = families.unknowns(solver.space)[0]
     for z in solver.space.symbols:
         for weights in solver.arbitrary(z)[:MOST_FAMILIES]:
             field = {n: sp.expand(v / sp.exp(RATE * z)) for n, v in solver.field(_whole(weights)).items()}

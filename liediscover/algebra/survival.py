@@ -106,5 +106,5 @@ def _null_sums(defects: Array, sizes: Array, generators: list[Generator], equati
         simple = exact.rescaled([*map(simplest, -weights * units, SURVIVES * units), sp.S.One])
         parts = [generators[k].components for k in (*independent, j)]
         field = exact.tidied(weighted_sum(simple, parts, equation.space.variables))
-        sums.append(Generator(field, name_of(field, equation.space), proved=exact.proves(equation, field)))
+        sums.append(Generator(field, name_of(field, equation.space), proved=bool(exact.proves(equation, field))))
     return sums

@@ -142,5 +142,5 @@ def assemble(
 def _generator(w: Array, library: Library, system: System, held_out: Criterion, equation: Equation | None) -> Generator:
     coefficients = (exact.solved(equation, library, w) if equation else None) or exact.rounded(system, w)
     field = exact.tidied(library.field(held_out.space, exact.rescaled(coefficients)))
-    proved = equation is not None and exact.proves(equation, field)
+    proved = equation is not None and bool(exact.proves(equation, field))
     return Generator(field, name_of(field, held_out.space), held_out.residual(field), proved)

@@ -14,7 +14,7 @@ from liediscover.config import Config
 from liediscover.criterion.columns import Criterion
 from liediscover.criterion.library import INITIAL, Library, atoms, initial_library
 from liediscover.criterion.rates import Rates
-from liediscover.determining.solver import Solver
+from liediscover.determining.solver import SOLVING_SECONDS, Solver
 from liediscover.surrogate.law import Law
 from liediscover.thresholds import SOLVER_ERROR
 
@@ -22,11 +22,14 @@ from liediscover.thresholds import SOLVER_ERROR
 class ExactSymmetries:
     """The `Finder` that solves the determining equations. It wants the search only if generators are missing."""
 
-    def __init__(self, law: Law, config: Config) -> None:
+    def __init__(self, law: Law, config: Config, seconds: float = SOLVING_SECONDS) -> None:
         assert law.equation is not None
         self.law, self.config, space = law, config, law.equation.space
         point = {name: float(np.quantile(values, 0.75)) for name, values in law.samples.values.items()}
-        self.solver, self.start = Solver(law.equation, point), initial_library(space, config.search.library)
+        self.solver, self.start = (
+            Solver(law.equation, point, law.kind == "typed"),
+            initial_library(space, config.search.library),
+        )
         # Whatever rests on the form of a slight term under noise would not be claimed.
         self.thorough = thorough = law.core is None or law.fit_error <= SOLVER_ERROR
         self.first_order = is_first_order(law.samples)
@@ -34,9 +37,9 @@ class ExactSymmetries:
         if self.first_order:
             self.solver.offer_columns("product", simple_columns(space))
         elif config.algebra.completion:
-            self.solver.complete(config.algebra.degree, thorough)
+            self.solver.complete(config.algebra.degree, thorough, seconds)
         self.lacking: float | None = self.solver.lacking
-        self.wanted = not space.constants and (bool(self.lacking) or bool(config.search.iterations))
+        self.wanted = not space.is_generic and (bool(self.lacking) or bool(config.search.iterations))
         counted = (weights for weights in self.solver.found if config.algebra.completion and self.lacking)
         self.known = list(dict.fromkeys(column.term(space.symbols) for weights in counted for column in weights))
 

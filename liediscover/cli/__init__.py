@@ -12,7 +12,7 @@ from functools import partial
 from importlib.metadata import version
 from typing import NoReturn
 
-from liediscover.cli import check, discover, equation, inspect, report, seeds, simulate
+from liediscover.cli import check, discover, equation, inspect, reduce, report, seeds, simulate
 from liediscover.errors import InconclusiveError, InputError, spelling
 
 BAD_INPUT, INCONCLUSIVE, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = Parser(prog="liediscover", description="Find the continuous symmetries of PDE data.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"liediscover {version('liediscover')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (discover, inspect, check, report, equation, simulate, seeds):
+    for command in (discover, inspect, check, reduce, report, equation, simulate, seeds):
         name = command.__name__.rpartition(".")[2]
         subparser = commands.add_parser(name, help=command.__doc__, description=command.__doc__, allow_abbrev=False)
         command.add_arguments(subparser)

@@ -2,8 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from liediscover.cli.options import add_run
-from liediscover.errors import InconclusiveError, InputError
+from liediscover.cli.options import add_run, one_generator
+from liediscover.errors import InconclusiveError
 
 NO_SYMMETRY = 1
 
@@ -16,13 +16,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, rest: list[str]) -> int:
-    # argparse takes a formula such as -d_x for an unknown option.
-    words = [word for word in (options.generator, *rest) if word is not None]
-    if len(words) != 1:
-        raise InputError('check takes one generator, in quotes, as in: liediscover check DIR "6*t*d_x + d_u"')
+    generator = one_generator(options, rest, "check")
     from liediscover.uses.check.verdict import check
 
-    print(verdict := check(options.run_folder, words[0]))
+    print(verdict := check(options.run_folder, generator))
     if verdict.holds is None:
         raise InconclusiveError(f"this generator is {verdict.grade}: the data neither confirm it nor rule it out")
     return 0 if verdict.holds else NO_SYMMETRY

@@ -43,6 +43,14 @@ def add_run(parser: ArgumentParser) -> None:
     parser.add_argument("run_folder", metavar="DIR", help="the --out folder of discover")
 
 
+def one_generator(options: Namespace, rest: list[str], command: str) -> str:
+    """argparse takes a formula such as -d_x for an unknown option, so it may be among the `rest`."""
+    words = [word for word in (options.generator, *rest) if word is not None]
+    if len(words) != 1:
+        raise InputError(f'{command} takes one generator, in quotes, as in: liediscover {command} DIR "6*t*d_x + d_u"')
+    return str(words[0])
+
+
 def refuse_rest(rest: list[str], command: str) -> None:
     if rest:
         raise InputError(f"unexpected argument '{rest[0]}'; see 'liediscover {command} --help'")

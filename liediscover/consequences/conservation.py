@@ -49,7 +49,7 @@ def conservation_laws(bases: Sequence[Basis], samples: Samples, typed: bool) -> 
                 continue
             unit = _unit(space, parts[time])
             density, flux = expanded(parts.pop(time) / unit), {axis: expanded(p / unit) for axis, p in parts.items()}
-            yield {"density": str(density), "flux": as_text(flux), "name": _name(space, density)} | marks
+            yield {"density": str(density), "flux": as_text(flux), "name": _name(equation, density)} | marks
 
 
 def time_of(space: JetSpace) -> str:
@@ -175,12 +175,15 @@ def _factor(space: JetSpace, expr: sp.Expr, term: sp.Expr) -> sp.Expr:
     return sp.Add(*(each / term for each in sp.Add.make_args(expanded(expr)) if varying_part(space, each) == term))
 
 
-def _name(space: JetSpace, density: sp.Expr) -> str:
+def _name(equation: Equation, density: sp.Expr) -> str:
+    space = equation.space
     time, fields = time_of(space), space.symbols[len(space.independent) :]
     places = {z for z in density.free_symbols if z.name in space.independent}
     terms = terms_of(space, [density])
     slopes = [term for term in terms if order_of(space, [term])]
     plain = "first integral" if space.is_series else UNNAMED
+    if (velocities := _velocities(equation)) and not slopes and any(term.has(*velocities) for term in terms):
+        return _name_in_a_flow(equation, terms, velocities) or plain
     if places:
         if sp.Symbol(time) not in places and len(places) > 1 and slopes == terms:
             return "angular momentum"
@@ -192,3 +195,27 @@ def _name(space: JetSpace, density: sp.Expr) -> str:
     if space.is_series:
         return plain
     return "mass" if set(terms) <= set(fields) else "squared norm" if set(terms) <= {u**2 for u in fields} else plain
+
+
+def _velocities(equation: Equation) -> list[sp.Symbol]:
+    """The fields of a system that carry themselves along an axis, by a term such as u u_x."""
+    space = equation.space
+    pairs = product(space.dependent if len(space.dependent) > 1 else (), set(space.independent) - {time_of(space)})
+    carried = ((sp.Symbol(name), sp.Symbol(space.derivative(name, axis))) for name, axis in pairs)
+    own = set(terms_of(space, equation.residuals))
+    return list(dict.fromkeys(u for u, slope in carried if u * slope in own))
+
+
+def _name_in_a_flow(equation: Equation, terms: list[sp.Expr], velocities: list[sp.Symbol]) -> str | None:
+    """By the degree in the velocities. Where a density evolves too, a velocity alone is no momentum."""
+    space, time = equation.space, sp.Symbol(time_of(equation.space))
+    if any(term.has(time) or not term.is_polynomial(*velocities) for term in terms):
+        return None
+    degree = max(sp.total_degree(term, *velocities) for term in terms)
+    if any(term.has(*space.symbols[: len(space.independent)]) for term in terms):
+        return "angular momentum" if degree == 1 and len(terms) == 2 and len(velocities) > 1 else None
+    rates = (sp.Symbol(space.derivative(name, time.name)) for name in space.dependent)
+    compressible = all(sp.Tuple(*equation.residuals).has(rate) for rate in rates)
+    if degree == 1 and len(terms) == 1 and terms[0].is_Symbol != compressible:
+        return "momentum"
+    return "energy" if degree == 2 else None

@@ -1,5 +1,6 @@
 """Similarity reductions: the solutions that a generator leaves as they are, and the equation that is left for them."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -12,6 +13,7 @@ from liediscover.notation.parse import as_text
 from liediscover.symbolic.equation import Equation, expanded
 from liediscover.symbolic.generator import Field, weighted_sum
 from liediscover.symbolic.jets import JetSpace
+from liediscover.symbolic.primitives import tabulated
 from liediscover.symbolic.taylor import evaluate
 
 DRAWS = 12
@@ -31,25 +33,104 @@ class Chart:
     section: dict[sp.Symbol, sp.Expr]
 
 
+@dataclass(frozen=True)
+class Reduction:
+    """The solutions that `field` leaves unchanged are those of `chart`, where `equations` over `inner` vanish."""
+
+    field: Field
+    chart: Chart
+    inner: JetSpace
+    equations: list[sp.Expr]
+
+    @property
+    def is_trivial(self) -> bool:
+        """Whether it leaves only constants, as f′ = 0 does for u = f(x)."""
+        unknowns = all(value.is_Symbol for value in self.chart.solution.values())
+        slopes = (f.as_coeff_Mul()[1] for f in self.equations)
+        return unknowns and all(
+            f.is_Symbol and self.inner.order(f.name) <= len(self.inner.independent) == 1 for f in slopes
+        )
+
+    def entry(self) -> Entry:
+        parts = {"generator": self.field, "invariants": self.chart.invariants, "solution": self.chart.solution}
+        return {key: as_text(value) for key, value in parts.items()} | {"equations": list(map(str, self.equations))}
+
+
+def distinct(equation: Equation, fields: Sequence[Field], point: Mapping[str, float]) -> Iterator[Reduction]:
+    """By the families and by each field, but none that is trivial, or that an earlier one has as a special case.
+
+    Two that differ only in the names of their variables count as one.
+    """
+    families, seen = list(with_families(fields, equation.space)), set[str]()
+    for field in [
+        *families,
+        *(each for each in fields if not any(_is_member(each, f, equation.space) for f in families)),
+    ]:
+        if (found := reduction(equation, field, point)) and not found.is_trivial:
+            names = dict(zip(found.inner.independent, "ⒶⒷⒸⒹⒺⒻⒼ", strict=False))
+            key = re.sub("|".join(names) or "^$", lambda z: names.get(z[0], ""), str(sorted(map(str, found.equations))))
+            if key not in seen:
+                seen.add(key)
+                yield found
+
+
+def _is_member(field: Field, family: Field, space: JetSpace) -> bool:
+    """Whether a multiple of `field` is `family` with its constant at zero."""
+    free = {
+        z: sp.S.Zero
+        for value in family.values()
+        for z in value.free_symbols
+        if z.name not in (*space.variables, *space.constants)
+    }
+    member = {name: at for name, value in family.items() if (at := value.xreplace(free)) != 0}
+    return member.keys() == field.keys() and len({sp.cancel(member[name] / field[name]) for name in field}) == 1
+
+
+def to_one_variable(equation: Equation, fields: Sequence[Field], point: Mapping[str, float]) -> Iterator[Reduction]:
+    """In several dimensions of space: plane waves along the first axis, and scalings that keep the radius alone."""
+    space = equation.space
+    across = [z for z in space.symbols[: len(space.independent)] if z.name != "t"]
+    if len(across) < 2 or "t" not in space.independent:
+        return
+    c, s = (sp.Symbol(_unused(space, letters)[0]) for letters in ("cCkK", "sqprSQ"))
+    t, unknowns = sp.Symbol("t"), dict(zip(space.dependent, map(sp.Symbol, _unused(space, "fghFGHPQW")), strict=False))
+    rest = dict.fromkeys(across[1:], sp.S.Zero)
+    invariants = {s.name: across[0] - c * t} | {f.name: sp.Symbol(name) for name, f in unknowns.items()}
+    charts = [({"t": sp.S.One, across[0].name: c}, Chart(invariants, unknowns, {across[0]: s, t: sp.S.Zero} | rest))]
+    for field in with_families(fields, space):
+        if (chart := _of_characteristics(field, space)) and len(space.dependent) == 1:
+            (f, value), radius = list(chart.invariants.items())[-1], sp.sqrt(sp.Add(*(z**2 for z in across)))
+            scaled = next(iter(chart.invariants.values())).xreplace({across[0]: radius})
+            section = {across[0]: sp.Symbol(s.name, positive=True), t: sp.S.One} | rest
+            charts.append((field, Chart({s.name: scaled, f: value}, chart.solution, section)))
+    yield from filter(None, (_reduced(equation, field, chart, point) for field, chart in charts))
+
+
 def with_families(fields: Sequence[Field], space: JetSpace) -> Iterator[Field]:
     """The sums that textbooks start from, each with a free constant: travelling waves, and scalings of any power."""
     c, a = (sp.Symbol(_unused(space, letters)[0]) for letters in ("cCkK", "aAbB"))
     across = [name for name in space.independent if name != "t"]
     if {"t": 1} in fields and len(across) == 1 and {across[0]: 1} in fields:
         yield {"t": sp.S.One, across[0]: c}
-    scalings = [field for field in fields if all((value / sp.Symbol(name)).is_number for name, value in field.items())]
+    scalings = [
+        field
+        for field in fields
+        if all(not (value / sp.Symbol(name)).has(*space.symbols) for name, value in field.items())
+    ]
     if first := next((field for field in scalings if "t" in field), None):
         for second in [field for field in scalings if field is not first][:1]:
             rates = first["t"] / sp.Symbol("t"), second.get("t", 0) / sp.Symbol("t")
             yield weighted_sum(((1 - a * rates[1]) / rates[0], a), (first, second), space.variables)
 
 
-def reduction(equation: Equation, field: Field, point: Mapping[str, float]) -> Entry | None:
+def reduction(equation: Equation, field: Field, point: Mapping[str, float]) -> Reduction | None:
     """None if the invariants have no closed form that is found, or if there is no such solution."""
-    space = equation.space
-    if (chart := _of_rotation(field, space) or _of_characteristics(field, space)) is None:
-        return None
-    names = list(chart.invariants)
+    chart = _of_rotation(field, equation.space) or _of_characteristics(field, equation.space)
+    return _reduced(equation, field, chart, point) if chart else None
+
+
+def _reduced(equation: Equation, field: Field, chart: Chart, point: Mapping[str, float]) -> Reduction | None:
+    space, names = equation.space, list(chart.invariants)
     inner = JetSpace(tuple(names[: -len(space.dependent)]), tuple(names[-len(space.dependent) :]))
 
     @cache
@@ -67,18 +148,11 @@ def reduction(equation: Equation, field: Field, point: Mapping[str, float]) -> E
     reduced = [_tidied(f.xreplace(chart.section), inner) for f in full]
     if any(f != 0 and not any(inner.is_jet(z.name) for z in f.free_symbols) for f in reduced):
         return None
-    if not _gives(reduced, full, chart, inner, point):
-        return None
-    return {
-        "generator": as_text(field),
-        "invariants": as_text(chart.invariants),
-        "solution": as_text(chart.solution),
-        "equations": list(map(str, reduced)),
-    }
+    return Reduction(field, chart, inner, reduced) if _gives(reduced, full, chart, inner, point) else None
 
 
 def _unused(space: JetSpace, letters: str) -> list[str]:
-    return [letter for letter in letters if letter not in (*space.variables, *space.constants)]
+    return [letter for letter in letters if letter not in (*space.variables, *space.constants, *dict(space.functions))]
 
 
 def _of_rotation(field: Field, space: JetSpace) -> Chart | None:
@@ -113,10 +187,10 @@ def _of_characteristics(field: Field, space: JetSpace) -> Chart | None:
             return None
         rate = sp.expand(rate.xreplace(old))
         slope, rest = rate.diff(z), rate.xreplace({z: sp.S.Zero})
-        if slope.has(z) or (logarithm := _integral(slope, lead)) is None:
+        if slope.has(z) or (logarithm := tabulated(slope, lead)) is None:
             return None
         growth = sp.Mul(*(sp.powdenest(sp.exp(term), force=True) for term in sp.Add.make_args(logarithm)))
-        if (shift := _integral(rest / growth, lead)) is None:
+        if (shift := tabulated(rest / growth, lead)) is None:
             return None
         old[z], new[constant] = growth * (constant + shift), expanded((z / growth - shift).xreplace(new))
     lines = {constant: value for constant, value in new.items() if constant not in list(new)[-len(space.dependent) :]}
@@ -127,24 +201,6 @@ def _of_characteristics(field: Field, space: JetSpace) -> Chart | None:
             section = {z: value for z, value in values.items() if z.name in space.independent} | {lead: start}
             return Chart({constant.name: value for constant, value in new.items()}, solution, section)
     return None
-
-
-def _integral(expr: sp.Expr, z: sp.Symbol) -> sp.Expr | None:
-    """Of a sum of powers, exponentials and sinusoids of a linear argument."""
-    total = sp.S.Zero
-    for term in filter(None, sp.Add.make_args(sp.expand(expr))):
-        factor, own = sp.powsimp(term).as_independent(z, as_Add=False)
-        base, power = own.as_base_exp()
-        inner = z if own == 1 else own.args[0] if own.is_Function else base
-        if (slope := inner.diff(z)).has(z) or (not own.is_Function and power.has(z)):
-            return None
-        if own.func in (sp.exp, sp.sin, sp.cos):
-            total += factor * own.diff(z) / slope**2 * (1 if own.func is sp.exp else -1)
-        elif own.is_Function:
-            return None
-        else:
-            total += factor / slope * (z if own == 1 else sp.log(base) if power == -1 else own * base / (power + 1))
-    return total
 
 
 def _tidied(residual: sp.Expr, inner: JetSpace) -> sp.Expr:

@@ -18,10 +18,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Typed:
-    """An equation as the user wrote it, and as it was understood."""
+    """An equation as the user wrote it, and as it was understood.
+
+    `notes` say how it was read where that was open, and `assumed` lists the inequalities of its domain.
+    """
 
     text: str
     equation: "Equation"
+    notes: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
 
     @property
     def space(self) -> "JetSpace":
@@ -40,8 +45,9 @@ MEASURED = 2
 
 def summarise(data: Study) -> dict[str, Any]:
     if isinstance(data, Typed):
-        names = {key: list(each) for key, each in vars(data.space).items()}
-        return {"kind": "typed equation", "text": data.text, "names": names, "ignored": [], "notes": []}
+        names = {"constants": []} | data.space.as_json()
+        read = {"names": names, "ignored": [], "notes": list(data.notes), "assumed": list(data.assumed)}
+        return {"kind": "typed equation", "text": data.text} | read
     if isinstance(data, Table):
         ranges = {name: {"range": [values.min(), values.max()]} for name, values in data.points.items()}
         sizes = {"rows": len(data), "vectors": data.values.shape[1], "classes": list(data.classes)}

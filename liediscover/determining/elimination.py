@@ -1,7 +1,7 @@
 """Sparse Gaussian elimination over any exact field, and the linear relations among formulas that it gives."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from math import prod
 from typing import Any
@@ -54,8 +54,11 @@ def _add(total: Row, row: Row, factor: Any) -> None:
 
 
 def split(ring: Ring, blocks: Blocks, varying: Sequence[bool]) -> list[Row]:
-    """One row for each product of the `varying` generators in each block. Its entries hold the other generators."""
-    rows: list[Row] = []
+    return [row for rows in split_by_product(ring, blocks, varying) for row in rows.values()]
+
+
+def split_by_product(ring: Ring, blocks: Blocks, varying: Sequence[bool]) -> Iterator[dict[tuple[int, ...], Row]]:
+    """For each block, one row for each product of the `varying` generators. Its entries hold the other generators."""
     for block in blocks:
         by_product: dict[tuple[int, ...], dict[int, dict[tuple[int, ...], Any]]] = defaultdict(
             lambda: defaultdict(dict)
@@ -67,8 +70,7 @@ def split(ring: Ring, blocks: Blocks, varying: Sequence[bool]) -> list[Row]:
             for powers, c in value.terms():
                 product, rest = parts(powers)
                 by_product[product][unknown][rest] = c
-        rows += [{j: ring.context.from_dict(terms) for j, terms in row.items()} for row in by_product.values()]
-    return rows
+        yield {key: {j: ring.context.from_dict(terms) for j, terms in row.items()} for key, row in by_product.items()}
 
 
 def varying_with(ring: Ring, symbols: Iterable[sp.Symbol]) -> list[bool]:

@@ -7,7 +7,7 @@ from math import prod
 
 import sympy as sp
 
-from liediscover.determining.elimination import split
+from liediscover.determining.elimination import split_by_product
 from liediscover.notation.piecewise import sign
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.jets import JetSpace
@@ -41,9 +41,10 @@ def follows(partial: Partial, zero: frozenset[Partial] | set[Partial]) -> bool:
     return any(i == partial[0] and all(a <= b for a, b in zip(lower, partial[1], strict=True)) for i, lower in zero)
 
 
-def determining(equation: Equation) -> Determining:
-    """Those of every branch, and of tangency to each switch that is solved for a derivative.
+def split_condition(equation: Equation) -> tuple[Ring, list[dict[Partial, Polynomial]], list[list[tuple[int, ...]]]]:
+    """The coefficient of each product of derivatives in pr v (F), and for each F the exponents of those products.
 
+    They are those of every branch, and of tangency to each switch that is solved for a derivative.
     A switch among the variables alone gives a condition on a surface, which is no PDE, and is left out.
     """
     space, variables = equation.space, equation.space.variables
@@ -67,11 +68,20 @@ def determining(equation: Equation) -> Determining:
                 term = prod((values[jet] for jet in factors), start=count * ring.polynomial(slope))
                 block[numbers.setdefault(partial, len(numbers))] += term
     free = {symbol for expr in exprs for symbol in expr.free_symbols if space.order(symbol.name)}
-    partials, zero = list(numbers), set[Partial]()
+    partials = list(numbers)
     varying = [
         v or (each.func is sign) for v, each in zip(ring.involving(free), ring.meanings or [sp.S.One], strict=True)
     ]
-    rows = [{partials[j]: c for j, c in row.items()} for row in split(ring, blocks, varying)]
+    parts = list(split_by_product(ring, blocks, varying))
+    rows = [{partials[j]: c for j, c in row.items()} for each in parts for row in each.values()]
+    return ring, rows, list(map(list, parts))
+
+
+def determining(equation: Equation) -> Determining:
+    """For generic constants, without common factors, and with the partials that evidently vanish taken out."""
+    space, zero = equation.space, set[Partial]()
+    ring, rows, _ = split_condition(equation)
+    partials = {partial for row in rows for partial in row}
     while single := {partial for row in rows if len(row) == 1 for partial in row}:
         zero |= {partial for partial in single if not follows(partial, single - {partial})}
         gone = {partial for partial in partials if follows(partial, zero)}

@@ -1,7 +1,7 @@
 """The functions that a law suggests: its own, those of its singular points, and its coefficients' integrals."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations_with_replacement, permutations, product
 
@@ -9,14 +9,13 @@ import numpy as np
 import sympy as sp
 
 from liediscover.determining.ansatz import RATE
-from liediscover.notation.parse import FUNCTIONS
+from liediscover.notation.parse import is_written
 from liediscover.notation.piecewise import Abs, sign
-from liediscover.symbolic.budget import within
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.kernels import factors, masking_exponentials, without_tanh
+from liediscover.symbolic.primitives import primitive, quadrature
 from liediscover.symbolic.taylor import evaluate
 
-INTEGRAL_SECONDS = 2.0
 # The ratios of so many coefficients in each variable are integrated.
 MOST_COEFFICIENTS = 4
 
@@ -84,30 +83,35 @@ class Seeds:
                 if rate and rate.free_symbols <= self._allowed - self.symbols:
                     yield from (sp.exp(way * rate * sp.Symbol(u)) for way in (1, -1))
 
-    def integrals(self) -> Iterator[list[sp.Expr]]:
+    def integrals(self, open_ended: bool = False) -> Iterator[list[sp.Expr]]:
         """Groups of functions in which a change of one variable would make a coefficient constant, or remove a term.
 
-        The first of each group is that new variable.
+        The first of each group is that new variable. If `open_ended`, an integral without a closed form is kept.
         """
+        integral: Callable[[sp.Expr, sp.Symbol], sp.Expr | None] = quadrature if open_ended else primitive
         for z, coefficients in self.coefficients.items():
             few = coefficients[:MOST_COEFFICIENTS]
             ratios = (masking_exponentials(sp.cancel, a / b) for a, b in permutations(few, 2) if (a * b).has(z))
             for c in dict.fromkeys([*(each for each in few if each.has(z)), *(r for r in ratios if r.has(z))]):
-                if (first := _integral(c, z)) is None:
+                if (first := integral(c, z)) is None:
                     continue
                 shape = c.as_independent(z, as_Add=False)[1]
                 yield [first, shape, 1 / shape]
-                if (second := _integral(first, z)) is not None:
+                if (second := integral(first, z)) is not None:
                     yield [second, first, shape]
                 for way in (1, -1):
                     growth = sp.powsimp(sp.exp(sp.expand(way * first)))
-                    if (new := _integral(growth, z)) is not None:
+                    if (new := integral(growth, z)) is not None:
                         yield [new, growth, 1 / growth]
                 root = sp.Mul(*(f ** (n / self.equation.order) for f, n in factors(shape, self.point)))
-                if (new := _integral(1 / root, z)) is not None:
+                if (new := integral(1 / root, z)) is not None:
                     yield [new, root, 1 / root]
 
     def exponentials(self, polynomial: sp.Expr, s: sp.Expr) -> list[sp.Expr]:
+        """Those of `spanned` that may be terms of a generator."""
+        return [each for each in self.spanned(polynomial, s) if self._is_term(each) and is_written(each)]
+
+    def spanned(self, polynomial: sp.Expr, s: sp.Expr) -> list[sp.Expr]:
         """The real functions that e^{λs} spans, for the roots λ of a `polynomial` in `RATE`."""
         polynomial, found = sp.Poly(polynomial, RATE), []
         if polynomial.degree() == 2:
@@ -124,8 +128,7 @@ class Seeds:
         for rate, turn in rates:
             growth = s.args[0] ** rate if s.func is sp.log else sp.exp(rate * s)
             found += [growth * wave(turn * self._phased(s)) for wave in (sp.sin, sp.cos)] if turn else [growth]
-        found = [sp.cancel(sp.expand_trig(each)) if each.has(sp.atan, sp.asin) else each for each in found]
-        return [each for each in found if self._is_term(each) and _is_written(each)]
+        return [sp.cancel(sp.expand_trig(each)) if each.has(sp.atan, sp.asin) else each for each in found]
 
     def _phased(self, s: sp.Expr) -> sp.Expr:
         """`s` from where a sine of it in the law has no phase, so that no weight holds the sine of a number."""
@@ -145,17 +148,3 @@ def products(functions: Sequence[sp.Expr], most: int) -> list[sp.Expr]:
     """Of up to so many factors, and 1."""
     chosen = (each for count in range(most + 1) for each in combinations_with_replacement(functions, count))
     return list(dict.fromkeys(sp.powsimp(sp.Mul(*each), combine="exp") for each in chosen))
-
-
-def _integral(expr: sp.Expr, z: sp.Symbol) -> sp.Expr | None:
-    """A primitive for generic constants, if it is real and can be written in a result."""
-    positive = {symbol: sp.Dummy(positive=True) for symbol in expr.free_symbols}
-    found = within(INTEGRAL_SECONDS, lambda: sp.integrate(expr.xreplace(positive), positive[z], conds="none"))
-    if found is None or not _is_written(found := found.rewrite([sp.asinh, sp.acosh, sp.atanh], sp.log)):
-        return None
-    return found.xreplace({dummy: symbol for symbol, dummy in positive.items()})
-
-
-def _is_written(expr: sp.Expr) -> bool:
-    known = all(f.func.__name__ in FUNCTIONS for f in expr.atoms(sp.Function))
-    return known and not expr.has(sp.I, sp.Integral, sp.RootSum, sp.Lambda)

@@ -5,35 +5,48 @@ from copy import copy
 from itertools import islice, product
 from math import inf
 
+import numpy as np
 import sympy as sp
 
 from liediscover.determining.ansatz import RATE, Ansatz, Column, columns
 from liediscover.determining.certificate import Certificate, certify
 from liediscover.determining.elimination import Relations
 from liediscover.determining.equations import Determining, determining
+from liediscover.determining.linearisation import linearised
 from liediscover.determining.seeds import Seeds, products
+from liediscover.notation.opaque import Primitive
 from liediscover.symbolic.budget import within
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field
+from liediscover.symbolic.kernels import real_point
+from liediscover.symbolic.relatedness import are_related
 from liediscover.symbolic.ring import Ring
 from liediscover.symbolic.switches import crossing, on_branch, switches
+from liediscover.symbolic.taylor import evaluate
 
 # For the certificate, for all offers together, and for any one of them.
 CERTIFICATE_SECONDS, SOLVING_SECONDS, OFFER_SECONDS = 30, 30, 8
-MOST_COLUMNS, MOST_RATES = 5000, 12
+MOST_COLUMNS, MOST_RATES, SAMPLES = 5000, 12, 60
 # Functions are multiplied by monomials up to the first degree, and at last up to the second.
 LOW_DEGREE, HIGH_DEGREE = 2, 5
 # Where the generators cannot be counted, only so many of the offers are made.
 UNCOUNTED_OFFERS = 2
+# The dimension of sl(3), which is the algebra of a linear ODE of second order.
+PROJECTIVE = 8
 
 # The step that proposes some functions, those, and the degree of the monomials that multiply them.
 Offer = tuple[str, list[sp.Expr], int]
 
 
 class Solver:
-    """`point` lies in the domain of `equation`. `found` holds the generators so far, as weights of columns."""
+    """`point` lies in the domain of `equation`. `found` holds the generators so far, as weights of columns.
 
-    def __init__(self, equation: Equation, point: Mapping[str, float]) -> None:
+    A `typed` equation may get generators with integrals in them, and its count is of those that are analytic.
+    `doubts` say why the certificate is missing, or a step was cut short.
+    """
+
+    def __init__(self, equation: Equation, point: Mapping[str, float], typed: bool = False) -> None:
+        self.typed, self.doubts = typed, list[str]()
         self.equation, self.space, self.seeds = equation, equation.space, Seeds(equation, point)
         self.linear, self.certificate = equation.is_linear, Certificate()
         self.system: Determining | None = None
@@ -43,12 +56,17 @@ class Solver:
         self._surfaces = [
             each for each in switches(equation.residuals, self.space) if not each.fixes_derivative(self.space)
         ]
-        within(CERTIFICATE_SECONDS, self._certify)
+        if not within(CERTIFICATE_SECONDS, self._certify):
+            self.doubts.append("the count of the generators ran out of time or of room, so some may be missing")
 
-    def _certify(self) -> None:
+    def _certify(self) -> bool:
         self.system = determining(self.equation)
+        if are_related(self.equation.residuals):
+            self.doubts.append("some functions in the law obey an identity, so generators may be missing; simplify it")
+            return True
         self.certificate = certify(self.system, self.equation.order, self.linear)
         self.system = self.system.without(self.certificate.zero)
+        return True
 
     @property
     def lacking(self) -> int | None:
@@ -76,8 +94,11 @@ class Solver:
         if not (self._surfaces and self.found):
             return self
         result, old = copy(self), self.certificate
-        result.found = within(OFFER_SECONDS, self._tangent) or []
-        if result.found and old.dimension != inf and self.lacking == 0 and within(OFFER_SECONDS, self._is_rigid):
+        result.found = (tangent := within(OFFER_SECONDS, self._tangent)) or []
+        counted = (
+            bool(result.found or self.typed) and old.dimension != inf and self.lacking == 0 and tangent is not None
+        )
+        if counted and (self.typed or within(OFFER_SECONDS, self._is_rigid)):
             result.certificate = Certificate(len(result.found), len(result.found), old.zero)
         else:
             endless = self.equation.order == 1 if self.space.is_series else self.linear
@@ -113,8 +134,8 @@ class Solver:
             found.append({column: w for column, w in total.items() if sp.expand(w) != 0})
         return found
 
-    def complete(self, degree: int, thorough: bool = True) -> None:
-        def offers() -> None:
+    def complete(self, degree: int, thorough: bool = True, seconds: float = SOLVING_SECONDS) -> None:
+        def offers() -> bool:
             self.offer("product", [sp.S.One], degree)
             # Of an infinite algebra that is not linear, the families are not counted, and may need other functions.
             uncounted = self.lacking is None or (self.certificate.dimension == inf and not self.linear)
@@ -123,8 +144,10 @@ class Solver:
                 self.offer(*each)
             while thorough and self.lacking and (further := next(pending, None)):
                 self.offer(*further)
+            return True
 
-        within(SOLVING_SECONDS, offers)
+        if not within(seconds, offers) and self.lacking:
+            self.doubts.append("the solver ran out of time")
 
     def offer(self, step: str, functions: Iterable[sp.Expr], degree: int = LOW_DEGREE) -> None:
         """Keep the `functions` if they bring a generator."""
@@ -143,9 +166,25 @@ class Solver:
         if (new := list(filter(set(offered).difference(held).__contains__, offered))) and len(new) <= MOST_COLUMNS:
             found = within(OFFER_SECONDS, lambda: self._solved(sorted(dict.fromkeys(held + new), key=self._rank)))
             # More than the certificate allows would be copies of each other, by an identity that the ring lacks.
-            if found and len(found) > len(self.found) and (self._lacking(found) or 0) >= 0:
+            if found and len(found) > len(self.found) and (self._lacking(found) or 0) >= 0 and self._distinct(found):
                 self.found = found
                 self.steps = {column.function: step for weights in found for column in weights} | self.steps
+
+    def _distinct(self, found: list[dict[Column, sp.Expr]]) -> bool:
+        """An integral may hide a closed form, which the exact arithmetic would not see. Numbers show it."""
+        fields = list(map(self.field, found))
+        if not any(value.has(Primitive) for field in fields for value in field.values()):
+            return True
+        rng, inside = np.random.default_rng(0), real_point(value for field in fields for value in field.values())
+        point = {**self.seeds.point, **(inside or {})}
+        points = {name: np.full(SAMPLES, value) for name, value in point.items()}
+        points |= {name: point[name] * rng.uniform(0.7, 1.3, SAMPLES) for name in self.space.variables}
+        values = np.array(
+            [np.ravel([evaluate(f.get(z, sp.S.Zero), points) for z in self.space.variables]) for f in fields]
+        )
+        values = values[:, np.isfinite(values).all(axis=0)]
+        values /= np.linalg.norm(values, axis=1, keepdims=True) + 1e-300
+        return bool(values.size and np.linalg.matrix_rank(values, 1e-11) == len(fields))
 
     def arbitrary(self, z: sp.Symbol) -> list[dict[Column, sp.Expr]]:
         """The generators that hold e^{λz} for every λ, and so hold an arbitrary function of z."""
@@ -193,10 +232,17 @@ class Solver:
         yield "equation", products(own, 1), LOW_DEGREE
         yield from self._rates(symbols, self.used)
         yield from self._rates(logarithms, self.used)
+        if (
+            self.certificate.dimension == PROJECTIVE
+            and self.equation.order == len(symbols) == 2
+            and self.space.is_series
+        ):
+            within(OFFER_SECONDS, self._linearise)
+            yield "product", [], 0
         yield "equation", products(own, 2), LOW_DEGREE
         yield "product", self.used, HIGH_DEGREE
         groups = []
-        for group in self.seeds.integrals():
+        for group in self.seeds.integrals(open_ended=bool(self.space.functions)):
             groups.append(group)
             yield "equation", products(group, 3), LOW_DEGREE
         yield from self._rates([*symbols, *logarithms], products(list(dict.fromkeys(own + self.used[1:])), 1))
@@ -204,11 +250,22 @@ class Solver:
             yield from self._rates([new], products(rest, 1))
         yield "product", products(list(dict.fromkeys(own + self.used[1:])), 2), LOW_DEGREE + 1
         yield "product", products(list(dict.fromkeys(own + self.used[1:])), 3), LOW_DEGREE
+        for group in self.seeds.integrals(open_ended=True) if self.typed and not self.space.functions else ():
+            if sp.Tuple(*group).has(Primitive):
+                yield "equation", products(group, 3), LOW_DEGREE
+
+    def _linearise(self) -> None:
+        if found := linearised(self.equation, self.fields, self.seeds.point):
+            fields, none = found.generators(self.space.symbols), (0, 0)
+            parts = [(self.space.variables.index(z), f) for field in fields for z, f in field.items()]
+            if self.typed or not any(f.has(Primitive) for _, f in parts):
+                varying = ((i, f.as_independent(*self.space.symbols, as_Add=False)[1]) for i, f in parts)
+                self.offer_columns("equation", [Column(i, f, none) for i, f in varying])
 
     def _rates(self, exponents: Iterable[sp.Expr], functions: list[sp.Expr]) -> Iterator[Offer]:
         assert self.system is not None
         system, found = self.system, []
-        for s in exponents:
+        for s in (each for each in exponents if each.has(*self.space.symbols)):
             if offered := self._with_rate(s, functions, any(c.has(s) for c in system.coefficients) or not s.is_Symbol):
                 critical = within(OFFER_SECONDS, lambda offered=offered: Ansatz(system, offered).critical_rates()) or []  # type: ignore[misc]
                 found += [f for polynomial in critical[:MOST_RATES] for f in self.seeds.exponentials(polynomial, s)]

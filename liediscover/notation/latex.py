@@ -16,7 +16,7 @@ IN_TEXT = {
     **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "…": r"\dots{}"},
     **{sign: f"${code}$" for sign, code in zip("<>|−×±", ("<", ">", "|", "-", r"\times", r"\pm"), strict=True)},
     **{sign: f"$^{digit}$" for digit, sign in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
-    "√": r"$\surd$",
+    **{"√": r"$\surd$", "ℝ": r"$\mathbf{R}$", "⊕": r"$\oplus$", "⋉": r"$\oplus_s$", "ö": r"\"o"},
 }
 
 
@@ -48,12 +48,14 @@ def latex_field(field: Mapping[str, sp.Expr], name: Namer | None = None) -> list
 
 def latex_equations(solved: Mapping[str, sp.Expr], name: Namer | None = None) -> list[list[str]]:
     """The pieces of each equation."""
-    pieces = []
-    for lhs, rhs in solved.items():
-        first, *rest = (latex(term, name) for term in rhs.as_ordered_terms())
-        start = f"{(name or latex_name)(lhs)} = {first}"
-        pieces.append([start, *(term if term[0] == "-" else f"+ {term}" for term in rest)])
-    return pieces
+    sums = ((lhs, latex_sum(rhs, name)) for lhs, rhs in solved.items())
+    return [[f"{(name or latex_name)(lhs)} = {first}", *rest] for lhs, (first, *rest) in sums]
+
+
+def latex_sum(expr: sp.Expr, name: Namer | None = None) -> list[str]:
+    """A piece for each term."""
+    first, *rest = (latex(term, name) for term in expr.as_ordered_terms())
+    return [first, *(term if term[0] == "-" else f"+ {term}" for term in rest)]
 
 
 def latex_name(name: str) -> str:

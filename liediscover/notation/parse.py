@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from liediscover.errors import InputError
+from liediscover.notation.opaque import Arbitrary, Primitive, may_name_a_function, named
 from liediscover.notation.piecewise import Abs, sign
 
 FUNCTIONS = {f.__name__: f for f in (sp.sqrt, sp.exp, sp.log, sp.sin, sp.cos, sp.atan, sp.asin, sp.erf, sp.erfi)}
@@ -27,8 +28,13 @@ OPERATORS: dict[type, Callable[..., Any]] = {
 LARGEST_EXPONENT, MOST_BITS = 64, 1024
 
 
-def parse(text: str, names: Collection[str], functions: Mapping[str, Callable[..., Any]] = OF_LAWS) -> sp.Expr:
-    """The expression in `text`, which may use numbers, `names`, pi, E, arithmetic and `functions`."""
+def parse(
+    text: str, names: Collection[str], functions: Mapping[str, Any] = OF_LAWS, arbitrary: Collection[str] = ()
+) -> sp.Expr:
+    """The expression in `text`, which may use numbers, `names`, pi, E, arithmetic and `functions`.
+
+    It may also hold integrals, and the functions that are named in `arbitrary` with their derivatives.
+    """
 
     def refuse(what: str) -> InputError:
         allowed = ", ".join([*names, "pi", *functions])
@@ -48,19 +54,38 @@ def parse(text: str, names: Collection[str], functions: Mapping[str, Callable[..
                 return OPERATORS[type(op)](build(operand))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
                 a, b = build(left), build(right)
-                if isinstance(op, ast.Pow) and b.is_number and not (b.is_real and abs(b) <= LARGEST_EXPONENT):
-                    raise refuse(f"an exponent is above {LARGEST_EXPONENT}")
-                if isinstance(op, ast.Pow) and _too_large(a):
-                    raise refuse("a power is too large")
+                if isinstance(op, ast.Pow) and (fault := power_fault(a, b)):
+                    raise refuse(fault)
                 return OPERATORS[type(op)](a, b)
             case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in functions:
                 return functions[name](build(argument))
+            case ast.Call(func=ast.Name(id="Integral"), args=[inner, ast.Name() as z], keywords=[]) if z.id in names:
+                return Primitive(build(inner), build(z))
+            case ast.Call(func=ast.Name(id="Derivative"), args=[inner, *along], keywords=[]) if 0 < len(along) < 20:
+                if isinstance(function := build(inner), Arbitrary) and all(build(z).is_Symbol for z in along):
+                    return function.diff(*map(build, along))
+            case ast.Call(func=ast.Name(id=name), args=[_, *_] as of, keywords=[]) if named(name).letter in arbitrary:
+                if max(named(name).along, default=0) < len(of):
+                    return named(name)(*map(build, of))
         raise refuse(f"{ast.unparse(node)!r} is not allowed")
 
     try:
         return build(ast.parse(text.strip(), mode="eval").body)
     except (SyntaxError, RecursionError) as error:
         raise refuse("it is not well formed") from error
+
+
+def power_fault(base: sp.Expr, exponent: sp.Expr) -> str | None:
+    """Why this power must not be formed, if it must not."""
+    if exponent.is_number and not (exponent.is_real and abs(exponent) <= LARGEST_EXPONENT):
+        return f"an exponent is above {LARGEST_EXPONENT}"
+    return "a power is too large" if _too_large(base) else None
+
+
+def is_written(expr: sp.Expr) -> bool:
+    """Whether `expr` is real, finite and made only of what `parse` reads."""
+    known = all(f.func.__name__ in OF_LAWS or isinstance(f, Arbitrary | Primitive) for f in expr.atoms(sp.Function))
+    return known and not expr.has(sp.I, sp.Integral, sp.RootSum, sp.Lambda, sp.zoo, sp.nan, sp.oo, -sp.oo)
 
 
 def _too_large(base: sp.Expr) -> bool:
@@ -76,5 +101,6 @@ def as_text(exprs: Mapping[str, sp.Expr]) -> dict[str, str]:
 
 
 def parse_freely(text: str) -> sp.Expr:
-    """Every name in `text` that is no function or constant is a variable."""
-    return parse(text, set(re.findall(r"[^\W\d]\w*", text)) - {"pi", *FUNCTIONS})
+    """Every name in `text` that is no function or constant is a variable, or if it is called an arbitrary function."""
+    names = set(re.findall(r"[^\W\d]\w*", text)) - {"pi", *FUNCTIONS}
+    return parse(text, names, arbitrary={named(name).letter for name in names if may_name_a_function(name)})

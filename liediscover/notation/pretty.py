@@ -6,6 +6,7 @@ import sympy as sp
 from sympy.printing.latex import greek_letters_set
 
 from liediscover.notation.numbers import LONG, SMALL_DENOMINATOR, shown
+from liediscover.notation.opaque import Arbitrary, Primitive
 from liediscover.notation.piecewise import Abs
 
 SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -91,12 +92,16 @@ def _factor(factor: sp.Expr) -> str:
         return f"e^{power}" if power.is_Symbol else f"e^({pretty(power, inner=True)})"
     if factor.is_Pow:
         base = str(factor.base) if factor.base.is_Atom else f"({pretty(factor.base, inner=True)})"
-        base = _factor(factor.base) if factor.base.func is Abs else base
+        base = (
+            _factor(factor.base) if factor.base.func is Abs or isinstance(factor.base, Arbitrary | Primitive) else base
+        )
         if factor.exp.is_Integer:
             return base + str(factor.exp).translate(SUPERSCRIPTS)
         return f"√{base}" if factor.exp == sp.S.Half else f"{base}^({pretty(factor.exp, inner=True)})"
     if factor.func is Abs:
         return f"|{pretty(factor.args[0], inner=True)}|"
+    if isinstance(factor, Arbitrary | Primitive):
+        return factor.spelled(lambda each: pretty(each, inner=True))
     if factor.is_Function:
         return f"{factor.func}({pretty(factor.args[0], inner=True)})"
     return f"({pretty(factor, inner=True)})" if factor.is_Add else "π" if factor is sp.pi else str(factor)

@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 
 from liediscover.consequences.conservation import UNNAMED
 from liediscover.data.preview import Preview
-from liediscover.notation.latex import latex, latex_equations, latex_field, latex_name
+from liediscover.notation.latex import latex, latex_equations, latex_field, latex_name, latex_sum
 from liediscover.notation.numbers import percent
 from liediscover.notation.parse import parse_freely
 from liediscover.notation.pretty import pretty
+from liediscover.report import typed
 from liediscover.report.charts import chart, panel
-from liediscover.report.phrases import Line
+from liediscover.report.phrases import Line, joined, parsed
 from liediscover.result import Result, entries
 from liediscover.symbolic.flow import integrated
 from liediscover.symbolic.generator import field_text
@@ -24,6 +25,12 @@ from liediscover.symbolic.maps import Map
 
 TITLES = {"discrete": "Discrete symmetries", "conserved": "Conservation laws", "reductions": "Similarity reductions"}
 STEPS = TITLES | {"drift": "The drift of the conserved quantities", "collapse": "The search for self-similarity"}
+STEPS |= {
+    "structure": "The structure",
+    "solutions": "Exact solutions",
+    "lowered": "The reduction of the order",
+    "cases": "Special cases",
+}
 # Characters of a line's items, and profiles of a collapse.
 WIDTH, PROFILES = 96, 6
 
@@ -45,6 +52,7 @@ def lines(result: Result) -> Iterator[str]:
             yield f"{title:<11}{';  '.join(items[:count])}" + f";  and {len(items) - count} more" * (count < len(items))
     if collapse := result.details.get("collapse"):
         yield f"Collapse   {collapse_phrase(collapse)}"
+    yield from typed.lines(result)
     yield from (f"Unfinished {phrase}" for phrase in unfinished(result))
 
 
@@ -54,7 +62,7 @@ def unfinished(result: Result) -> Iterator[str]:
 
 
 def collapse_phrase(collapse: Mapping[str, Any]) -> str:
-    field, residual = field_text(_parsed(collapse["generator"])), percent(collapse["residual"])
+    field, residual = field_text(parsed(collapse["generator"])), percent(collapse["residual"])
     phrase = f"the data are their own image under {field}, to {residual}"
     powers = [f"{name} ~ t^{power:.3g}".replace("-", "−") for name, power in collapse.get("exponents", {}).items()]
     return phrase + f"; {', '.join(powers)}, about their origins" * bool(powers)
@@ -70,12 +78,8 @@ def page_items(result: Result, key: str) -> list[tuple[Line, str, bool]]:
     return items
 
 
-def _parsed(texts: Mapping[str, str]) -> dict[str, Any]:
-    return {name: parse_freely(text) for name, text in texts.items()}
-
-
 def _map(entry: Mapping[str, Any]) -> str:
-    return str(Map(_parsed(entry["map"])))
+    return str(Map(parsed(entry["map"])))
 
 
 def _density(entry: Mapping[str, Any]) -> str:
@@ -87,7 +91,7 @@ def _drift(entry: Mapping[str, Any]) -> str:
 
 
 def _solution(entry: Mapping[str, Any]) -> str:
-    invariants, solution = _parsed(entry["invariants"]), _parsed(entry["solution"])
+    invariants, solution = parsed(entry["invariants"]), parsed(entry["solution"])
     names, count = list(invariants), len(solution)
     arguments = ", ".join(pretty(invariants[name]) for name in names[:-count])
     forms = (
@@ -97,28 +101,27 @@ def _solution(entry: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {form}" for name, form in zip(solution, forms, strict=True))
 
 
-def _listed(formulas: list[list[str]]) -> Line:
-    return [part for pieces in formulas for part in (", ", pieces)][1:]
-
-
 def _map_line(entry: Mapping[str, Any]) -> Line:
-    return _listed([[rf"{latex_name(name)} \to {latex(value)}"] for name, value in _parsed(entry["map"]).items()])
+    return joined([[rf"{latex_name(name)} \to {latex(value)}"] for name, value in parsed(entry["map"]).items()])
 
 
 def _law_line(entry: Mapping[str, Any]) -> Line:
-    parts = {"rho": entry["density"]} | {f"J_{axis}": flux for axis, flux in entry["flux"].items()}
-    return _listed(latex_equations(_parsed(parts)))
+    """In words, since any letter for a density may be that of a field."""
+    density, *fluxes = (latex_sum(parse_freely(text)) for text in (entry["density"], *entry["flux"].values()))
+    words = (
+        f", with the flux along {axis} " if not i else f", and along {axis} " for i, axis in enumerate(entry["flux"])
+    )
+    return [density, *(part for pair in zip(words, fluxes, strict=True) for part in pair)]
 
 
 def _reduction_line(entry: Mapping[str, Any]) -> Line:
-    invariants = _parsed(entry["invariants"])
+    invariants = parsed(entry["invariants"])
     named = {name: value for name, value in list(invariants.items())[: -len(entry["solution"])] if str(value) != name}
-    equations = [latex_equations({"z": parse_freely(text)})[0] for text in entry["equations"]]
     return [
-        *("Under ", latex_field(_parsed(entry["generator"])), ": "),
-        *_listed(latex_equations(_parsed(entry["solution"]) | named)),
+        *("Under ", latex_field(parsed(entry["generator"])), ": "),
+        *joined(latex_equations(parsed(entry["solution"]) | named)),
         " gives ",
-        *_listed([[first.removeprefix("z = "), *rest, "= 0"] for first, *rest in equations]),
+        *joined([[*latex_sum(parse_freely(text)), "= 0"] for text in entry["equations"]]),
     ]
 
 
@@ -135,7 +138,7 @@ def drift_figure(result: Result) -> Figure | None:
 
 def collapse_figure(collapse: Mapping[str, Any], preview: Preview, space: JetSpace) -> Figure:
     """Profiles along x through the largest value, and the same once the flow has carried each to the last time."""
-    field, name, grids = _parsed(collapse["generator"]), space.dependent[0], preview.values
+    field, name, grids = parsed(collapse["generator"]), space.dependent[0], preview.values
     peak = np.unravel_index(np.abs(grids[name][-1]).argmax(), grids[name].shape[1:])[1:]
     times, line = grids["t"], space.independent[1]
     per_time = {z: value / field["t"] for z, value in field.items()}

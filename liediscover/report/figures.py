@@ -28,7 +28,7 @@ def figures(result: Result) -> dict[str, Figure]:
     with _styled():
         if details.get("spectrum"):
             drawn["spectrum"] = spectrum_figure(details["spectrum"], len(labelled(result)))
-        for label, generator in () if result.space.constants else labelled(result).items():
+        for label, generator in () if result.space.is_generic else labelled(result).items():
             drawn[f"coefficients-{label}"] = coefficient_figure(generator.components, result.space)
             if evidence:
                 drawn[f"flow-{label}"] = moved(

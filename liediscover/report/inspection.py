@@ -1,5 +1,6 @@
 """How a file was read, as terminal text."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,7 +23,12 @@ def inspection(data: dict[str, Any]) -> Iterator[str]:
 def _typed(data: dict[str, Any]) -> Iterator[str]:
     variables, fields, constants = (", ".join(data["names"][key]) for key in ("independent", "dependent", "constants"))
     yield f"Typed      {data['text']}"
-    yield f"Read as    {fields} of {variables}" + f", with generic {constants}" * bool(constants)
+    functions = ", ".join(f"{name}({', '.join(of)})" for name, of in data["names"].get("functions", {}).items())
+    roles = {"field": fields, "variable": variables, "generic constant": constants, "arbitrary function": functions}
+    several = {role: ", " in re.sub(r"\(.*?\)", "", names) for role, names in roles.items()}
+    yield "Read as    " + "; ".join(f"{role}{'s' * several[role]} {names}" for role, names in roles.items() if names)
+    if assumed := data.get("assumed"):
+        yield f"Assumed    {', '.join(assumed)}"
 
 
 def _table(data: dict[str, Any]) -> Iterator[str]:

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from liediscover.notation.latex import latex_equations, latex_field, latex_name
-from liediscover.report import consequences, phrases
+from liediscover.report import consequences, phrases, typed
 from liediscover.report.figures import rendered
 from liediscover.report.inspection import inspection
 from liediscover.result import Result, is_typed_run, labelled
@@ -37,6 +37,7 @@ def page(result: Result, figures: Mapping[str, Figure]) -> str:
         inspection=list(inspection(details["data"])) if "data" in details else [],
         phrases=phrases,
         consequences=consequences,
+        further=typed.sections(result),
         math=_math,
         **{each.__name__: each for each in (confidence, latex_equations, latex_field, latex_name)},
     )

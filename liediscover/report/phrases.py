@@ -1,6 +1,7 @@
 """What the terminal, the page and the LaTeX export all say about a result."""
 
 import re
+from collections.abc import Mapping
 from math import floor, log10
 from typing import Any
 
@@ -23,6 +24,14 @@ UNDECIDED = "some laws that the data allow have these, and some do not"
 Line = list[str | list[str]]
 
 
+def parsed(texts: Mapping[str, str]) -> dict[str, Any]:
+    return {name: parse_freely(text) for name, text in texts.items()}
+
+
+def joined(formulas: list[list[str]]) -> Line:
+    return [part for pieces in formulas for part in (", ", pieces)][1:]
+
+
 def headline(result: Result) -> str:
     noun = "exact invariance" if result.space.is_static else "generator"
     count = counted(len(result.generators), noun, f"{noun}s")
@@ -32,7 +41,8 @@ def headline(result: Result) -> str:
     if result.whole is False and isinstance(result.dimension, int):
         return f"{len(result.generators)} of {result.dimension} found{fitted}"
     if result.whole and result.families:
-        return f"{count} of an infinite algebra: with the family, this is all of them{fitted}"
+        beside = counted(len(result.generators) - sum(len(each.members) for each in result.families), noun, f"{noun}s")
+        return f"{beside} and an infinite family: this is all of them{fitted}"
     if result.whole:
         return (
             f"{count}: this is all of them{fitted}"
@@ -101,7 +111,9 @@ def network_phrase(surrogate: dict[str, Any]) -> str:
 
 def family_line(family: Family, result: Result) -> Line:
     """A family's description, with its formulas typeset."""
-    if not (found := re.fullmatch(r"(.*∂.*?)(, for (?:any|infinitely many) )(.*?)(?: with (.*))?", family.description)):
+    if result.space.functions or not (
+        found := re.fullmatch(r"(.*∂.*?)(, for (?:any|infinitely many) )(.*?)(?: with (.*))?", family.description)
+    ):
         return [family.description]
     formula, words, functions, conditions = found.groups()
     unknowns = re.findall(rf"[{''.join(UNKNOWNS)}](?:_\w+)?", family.description)

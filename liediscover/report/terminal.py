@@ -6,7 +6,7 @@ from typing import Any
 from liediscover.errors import as_keywords
 from liediscover.notation.parse import parse_freely
 from liediscover.notation.pretty import combination, pretty
-from liediscover.report import consequences, phrases
+from liediscover.report import consequences, phrases, typed
 from liediscover.report.inspection import inspection
 from liediscover.report.names import Names, names_of
 from liediscover.result import Result, labelled
@@ -88,7 +88,7 @@ def _approximate(result: Result, names: Names) -> Iterator[str]:
 def closing_lines(result: Result, names: Names) -> list[Iterable[str]]:
     """The sections that follow the generators."""
     groups, following = filter(None, [phrases.groups_phrase(result)]), map(names.text, consequences.lines(result))
-    return [groups, _commutators(result), following, _doubts(result, names), _legend(names)]
+    return [groups, _commutators(result), following, typed.case_lines(result), _doubts(result, names), _legend(names)]
 
 
 def _legend(names: Names) -> Iterator[str]:

@@ -3,7 +3,7 @@ r"""A result as LaTeX, to `\input` into a paper."""
 from collections.abc import Iterator
 
 from liediscover.notation.latex import latex_equations, latex_field, latex_name, latex_text
-from liediscover.report import consequences
+from liediscover.report import consequences, typed
 from liediscover.report.phrases import Line, commutator_table, family_line, headline
 from liediscover.result import Result, is_typed_run, labelled
 
@@ -33,6 +33,8 @@ def _law(result: Result) -> Iterator[str]:
     if result.equation:
         yield f"The {'' if is_typed_run(result) else 'fitted '}equation is"
         yield _aligned([_broken(each).replace(" = ", " &= ", 1) for each in latex_equations(result.equation.solved)])
+        if assumed := result.details.get("data", {}).get("assumed"):
+            yield f"It is taken where {latex_text(', '.join(assumed))}."
 
 
 def _generators(result: Result) -> Iterator[str]:
@@ -86,6 +88,14 @@ def _following(result: Result) -> Iterator[str]:
                 rf"  \item {_prose(line)}" + f" ({latex_text(remark)})" * bool(remark) for line, remark, _ in items
             )
             yield r"\end{itemize}"
+    for _, title, about, lines in typed.sections(result):
+        yield f"\n{title}. {latex_text(about)}"
+        if lines:
+            yield from (
+                r"\begin{itemize}\raggedright",
+                *(rf"  \item {_prose(line)}" for line in lines),
+                r"\end{itemize}",
+            )
 
 
 def _broken(pieces: list[str]) -> str:

@@ -1,6 +1,5 @@
 """A system of differential equations, each solved for one derivative."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +8,6 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
-from liediscover.notation.parse import parse
 from liediscover.notation.piecewise import Abs, sign
 from liediscover.notation.pretty import pretty
 from liediscover.symbolic.generator import Field
@@ -30,9 +28,7 @@ class Equation:
 
     @classmethod
     def from_text(cls, space: JetSpace, solved: dict[str, str]) -> "Equation":
-        jets = filter(space.is_jet, re.findall(r"\w+", " ".join(solved.values())))
-        names = [*space.independent, *space.constants, *dict.fromkeys([*space.dependent, *jets])]
-        return cls(space, {lhs: parse(rhs, names) for lhs, rhs in solved.items()})
+        return cls(space, {lhs: space.parse(rhs) for lhs, rhs in solved.items()})
 
     def __str__(self) -> str:
         return ";  ".join(f"{lhs} = {pretty(rhs)}" for lhs, rhs in self.solved.items())

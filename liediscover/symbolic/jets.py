@@ -1,22 +1,50 @@
 """Jet space: the variables, the fields and all derivatives of the fields."""
 
+import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from typing import Any
 
 import sympy as sp
+
+from liediscover.notation.parse import parse
 
 
 @dataclass(frozen=True)
 class JetSpace:
     """Names the coordinates. A derivative is spelled `u_txx`, its letters in the order of `independent`.
 
-    The `constants` of a typed equation are generic: no relation holds among them.
+    The `constants` of a typed equation are generic: no relation holds among them. Its arbitrary `functions` each have a
+    name and the text of their arguments.
     """
 
     independent: tuple[str, ...]
     dependent: tuple[str, ...]
     constants: tuple[str, ...] = ()
+    functions: tuple[tuple[str, tuple[str, ...]], ...] = ()
+
+    @classmethod
+    def from_json(cls, names: Mapping[str, Any]) -> "JetSpace":
+        functions = tuple((name, tuple(of)) for name, of in names.get("functions", {}).items())
+        return cls(tuple(names["independent"]), tuple(names["dependent"]), tuple(names.get("constants", ())), functions)
+
+    def as_json(self) -> dict[str, Any]:
+        """Constants and functions are left out if there are none."""
+        further = {"constants": list(self.constants), "functions": {name: list(of) for name, of in self.functions}}
+        names = {"independent": list(self.independent), "dependent": list(self.dependent)}
+        return names | {key: value for key, value in further.items() if value}
+
+    @property
+    def is_generic(self) -> bool:
+        """Whether a formula over it may hold constants or functions that have no value."""
+        return bool(self.constants or self.functions)
+
+    def parse(self, text: str) -> sp.Expr:
+        """A formula over these names and the derivatives of the fields."""
+        jets = filter(self.is_jet, re.findall(r"\w+", text))
+        return parse(text, {*self.variables, *self.constants, *jets}, arbitrary=dict(self.functions))
 
     @property
     def variables(self) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from liediscover.notation.opaque import Arbitrary
 from liediscover.notation.piecewise import Abs, sign
 from liediscover.symbolic.budget import TooHard
 from liediscover.symbolic.taylor import evaluate
@@ -22,6 +23,8 @@ TRIED, SIZES = 64, (0.3, 1.0, 3.0, 30.0)
 LARGEST_PRIME = 10_000
 # sympy takes e^(pz/q) for a polynomial of degree p, which it cannot factor in good time beyond this one.
 FACTORED_DEGREE = 24
+# The derivatives of an arbitrary function are held up to this order, by the number of its arguments.
+DEEPEST = (16, 10, 6, 4)
 
 
 class Kernel(NamedTuple):
@@ -88,13 +91,36 @@ def signed_factors(expr: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
         base, exponent = factor.as_base_exp()
         if factor.is_number:
             unit *= sp.sign(factor)
-        elif exponent.is_odd and not base.xreplace({z: sp.Dummy(real=True) for z in base.free_symbols}).is_nonnegative:
+        elif exponent.is_odd and not is_nonnegative(base):
             found.append(base)
     return unit, found
 
 
+def even_factors(base: sp.Expr, varies: Callable[[sp.Expr], bool]) -> tuple[sp.Expr, list[tuple[sp.Expr, sp.Expr]]]:
+    """`base` as a rest times even powers of factors that vary and may change their sign. Without any, it is the rest."""
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(_factored(base))]
+    even = [(f, n) for f, n in powers if n.is_even and varies(f) and not is_nonnegative(f)]
+    return sp.Mul(*(f**n for f, n in powers if (f, n) not in even)) if even else base, even
+
+
+def assumed_positive(exprs: Iterable[sp.Expr], point: Mapping[str, float]) -> list[sp.Expr]:
+    """The factors under roots and logarithms whose sign at `point` the exact arithmetic takes for granted."""
+    atoms = sp.Tuple(*exprs).atoms(sp.Pow, sp.log)
+    bases = (atom.args[0] for atom in atoms if atom.func is sp.log or not atom.exp.is_Integer)
+    return sorted({f for base in bases for f, _ in factors(base, point) if not is_nonnegative(f)}, key=str)
+
+
+def is_nonnegative(expr: sp.Expr) -> bool:
+    return expr.func is Abs or bool(expr.xreplace({z: sp.Dummy(real=True) for z in expr.free_symbols}).is_nonnegative)
+
+
 def without_tanh(expr: sp.Expr) -> sp.Expr:
     return expr.replace(sp.tanh, lambda z: 1 - 2 / (1 + sp.exp(2 * z)))
+
+
+def is_last_derivative(expr: sp.Expr) -> bool:
+    """Whether this is a derivative of an arbitrary function, of the highest order that a ring holds."""
+    return isinstance(expr, Arbitrary) and len(expr.along) >= DEEPEST[min(len(expr.args), len(DEEPEST)) - 1]
 
 
 class Kernels:
@@ -112,7 +138,8 @@ class Kernels:
         derived: set[Kernel] = set()
         while new := [kernel for kernel in self.exponents if kernel.kind == "plain" and kernel not in derived]:
             derived.update(new)
-            for slope in (kernel.of.diff(z) for kernel in new if kernel.of.args for z in self.variables):
+            closed = (kernel.of for kernel in new if kernel.of.args and not is_last_derivative(kernel.of))
+            for slope in (function.diff(z) for function in closed for z in self.variables):
                 self.tree(slope)
 
     def tree(self, expr: sp.Expr) -> Tree:

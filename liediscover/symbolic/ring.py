@@ -11,7 +11,7 @@ import sympy as sp
 
 from liediscover.notation import piecewise
 from liediscover.symbolic.budget import TooHard
-from liediscover.symbolic.kernels import Kernel, Kernels, Power, Tree
+from liediscover.symbolic.kernels import Kernel, Kernels, Power, Tree, is_last_derivative
 
 Polynomial = Any
 # Nothing can interrupt FLINT, so no product may have more terms than this.
@@ -20,6 +20,8 @@ PRIMES_TRIED = 2000
 # Rates with many digits make exponentials high powers of one generator. Beyond this degree, FLINT's division, gcd and
 # factoring are too slow.
 HIGH_DEGREE = 2000
+# Dividing by the relation of a higher root can exhaust the memory, whereupon FLINT ends the process.
+HIGHEST_ROOT = 100_000
 
 
 class Ring:
@@ -31,6 +33,8 @@ class Ring:
     def __init__(self, exprs: Iterable[sp.Expr], variables: Iterable[sp.Symbol] = ()) -> None:
         self._kernels = Kernels(exprs, variables)
         self._units = {kernel: _unit(kernel, shares) for kernel, shares in self._kernels.exponents.items()}
+        if any(kernel.kind == "root" and unit.q > HIGHEST_ROOT for kernel, unit in self._units.items()):
+            raise TooHard
         # A root or an exponential is followed by its own inverse. In lexicographic order, later generators lead.
         signed = [(k, sign) for k in self._units for sign in ((1, -1) if k.kind in ("root", "exp") else (1,))][::-1]
         self._index = {each: i for i, each in enumerate(signed)}
@@ -78,6 +82,8 @@ class Ring:
         (kernel, sign), own = self._signed[i], self.generators[i]
         if kernel.kind == "sign" or z not in kernel.of.free_symbols:
             return 0 * self.one
+        if is_last_derivative(kernel.of) and kernel.kind == "plain":
+            raise TooHard
         if kernel.kind == "plain":
             return self.polynomial(kernel.of.diff(z)) if kernel.of.args else self.one
         inner, unit = self.derivative(self.polynomial(kernel.of), z), self._units[kernel]
@@ -113,6 +119,15 @@ class Ring:
             new[own], new[i] = new[own] + degree - new[i], 0
             terms[tuple(new)] = terms.get(tuple(new), 0) + c
         return self.context.from_dict(terms)
+
+    def kind(self, i: int) -> str:
+        return self._signed[i][0].kind
+
+    def logarithm(self, i: int) -> sp.Expr:
+        """Of generator i."""
+        kernel, sign = self._signed[i]
+        exponent = -1 if kernel.kind == "inverse" else sign * self._units[kernel]
+        return exponent * (kernel.of if kernel.kind == "exp" else sp.log(kernel.of, evaluate=False))
 
     def involving(self, symbols: Iterable[sp.Symbol]) -> list[bool]:
         """For each generator, whether it depends on any of `symbols`."""

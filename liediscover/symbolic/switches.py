@@ -37,7 +37,8 @@ class Switch(NamedTuple):
 
 def switches(exprs: Iterable[sp.Expr], space: JetSpace) -> list[Switch]:
     levels = {f for expr in exprs for atom in expr.atoms(Abs, sign) for f in signed_factors(atom.args[0])[1]}
-    return [Switch(level, _root(level, space)) for level in sorted(levels, key=str)]
+    moving = (level for level in levels if {z.name for z in level.free_symbols} - set(space.constants))
+    return [Switch(level, _root(level, space)) for level in sorted(moving, key=str)]
 
 
 def _root(level: sp.Expr, space: JetSpace) -> dict[sp.Symbol, sp.Expr]:

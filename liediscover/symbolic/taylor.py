@@ -15,7 +15,9 @@ import sympy as sp
 from scipy import sparse
 
 from liediscover.arrays import Array
+from liediscover.notation.opaque import Arbitrary, Primitive
 from liediscover.notation.piecewise import Abs, sign
+from liediscover.symbolic.instances import generic_values, primitive_values
 
 # Subtrees recur between the terms of a search; this many are remembered.
 REMEMBERED = 512
@@ -29,10 +31,13 @@ MULTIPLIED = 6
 
 
 class Taylor:
-    """Series around fixed points. A series has shape (partial, point); row A holds ∂^A f / A!."""
+    """Series around fixed points. A series has shape (partial, point); row A holds ∂^A f / A!.
 
-    def __init__(self, points: Mapping[str, Array], order: int) -> None:
-        self.points = points
+    `constants` have a value at each point too, and nothing is differentiated by them.
+    """
+
+    def __init__(self, points: Mapping[str, Array], order: int, constants: Mapping[str, Array] | None = None) -> None:
+        self.points, self._values = points, {**(constants or {}), **points}
         self.order = order
         self.count = len(next(iter(points.values())))
         self.partials = [p for n in range(order + 1) for p in combinations_with_replacement(sorted(points), n)]
@@ -56,8 +61,8 @@ class Taylor:
         if expr.is_Symbol or expr.is_number:
             series = np.zeros((len(self.partials), self.count))
             if expr.is_Symbol:
-                series[0] = self.points[expr.name]
-                if self.order:
+                series[0] = self._values[expr.name]
+                if self.order and expr.name in self.points:
                     series[self.row[(expr.name,)]] = 1
             else:
                 series[0] = float(expr) if expr.is_real else np.nan
@@ -67,8 +72,11 @@ class Taylor:
         if expr.is_Mul:
             first, rest = expr.as_two_terms()
             return self.multiply(self._series(first), self._series(rest))
-        if expr.is_Pow and not expr.exp.is_number:
+        if expr.is_Pow and not expr.exp.is_number and self.points.keys() & set(map(str, expr.free_symbols)):
             return self._series(sp.exp(expr.exp * sp.log(expr.base), evaluate=False))
+        if isinstance(expr, Arbitrary | Primitive) or (expr.is_Pow and not expr.exp.is_number):
+            slopes = (expr.diff(*map(sp.Symbol, partial)) if partial else expr for partial in self.partials)
+            return np.array([evaluate(slope, self._values) for slope in slopes]) / self.factorials[:, None]
         inner = self._series(expr.args[0])
         step = inner.copy()
         step[0] = 0
@@ -93,7 +101,12 @@ def _derivative(outer: sp.Expr, at: Array, k: int) -> Array:
     if outer.func in (sp.sin, sp.cos):
         quarter = k + (outer.func is sp.cos)
         return (-1) ** (quarter // 2) * (np.cos(at) if quarter % 2 else np.sin(at))
-    return evaluate(outer.func(z := sp.Symbol("z")).diff(z, k), {"z": at})
+    return evaluate(_slope(outer.func, k), {"z": at})
+
+
+@lru_cache(64)
+def _slope(function: Any, k: int) -> sp.Expr:
+    return function(z := sp.Symbol("z")).diff(z, k)
 
 
 def evaluate(expr: sp.Expr, points: Mapping[str, Array]) -> Array:
@@ -110,13 +123,17 @@ def _compiled(expr: sp.Expr) -> Callable[[Mapping[str, Array]], Any]:
     """`lambdify` takes milliseconds, and a fitted constant makes a new expression at every step."""
     if expr.is_Symbol:
         return operator.itemgetter(expr.name)
-    if expr.is_number:
+    if expr.is_number and not expr.has(Arbitrary):
         value = complex(expr) if expr.is_finite else np.nan
         return lambda _: np.nan if value.imag else value.real
+    if isinstance(expr, Arbitrary):
+        return lambda points: generic_values(expr, [_compiled(each)(points) for each in expr.args])
+    if isinstance(expr, Primitive):
+        return lambda points: primitive_values(_compiled(expr.args[0]), expr.args[1].name, points)
     if expr.func not in NUMPY:
-        symbols = list(expr.free_symbols)
-        function = sp.lambdify(symbols, expr, ["scipy", "numpy"])
-        return lambda points: function(*(points[symbol.name] for symbol in symbols))
+        symbols = [sp.Dummy() for _ in expr.args]
+        function, inner = sp.lambdify(symbols, expr.func(*symbols), ["scipy", "numpy"]), list(map(_compiled, expr.args))
+        return lambda points: function(*(part(points) for part in inner))
     parts, join = list(map(_compiled, expr.args)), NUMPY[expr.func]
     if expr.is_Pow and expr.exp.is_Integer and 1 < (count := int(expr.exp)) <= MULTIPLIED:
         return lambda points: reduce(np.multiply, [parts[0](points)] * count)

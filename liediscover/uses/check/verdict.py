@@ -16,7 +16,7 @@ from liediscover.algebra.solved import TABLE_SECONDS, as_sum
 from liediscover.algebra.survival import Survival, crossings
 from liediscover.config import load_config
 from liediscover.criterion.columns import Criterion
-from liediscover.errors import InputError
+from liediscover.errors import InconclusiveError, InputError
 from liediscover.evidence import FILE_NAME, Evidence
 from liediscover.notation.numbers import rounded
 from liediscover.notation.pretty import SHOWN_DIGITS, combination
@@ -143,7 +143,7 @@ def _of_data(field: Field, generator: Generator | str, result: Result, evidence:
     exact = digits < ROUNDED_DIGITS
     tolerance = tolerance if exact else max(tolerance, ROUNDED)
     # Far from the origin of a variable, rounding alone can lift a residual above the tolerance.
-    proved = exact and result.equation is not None and proves(result.equation, field)
+    proved = exact and result.equation is not None and bool(proves(result.equation, field))
     passes, same = proved or residual <= tolerance, min(CLEAR_GAP * tolerance, LOOSEST)
     other = None
     if not passes and result.equation and evidence.leeway and crossed <= tolerance:
@@ -183,6 +183,8 @@ def _crossed(field: Field, equation: Equation | None, criterion: Criterion) -> f
 def _of_typed(field: Field, result: Result, equation: Equation) -> Verdict:
     """The proof decides. The residual and the distance take each named constant at one generic value."""
     samples, listed, holds = typed_law(equation, 0).samples, labelled(result), proves(equation, field)
+    if holds is None:
+        raise InconclusiveError("the proof ran out of time; write the generator more simply")
     values = {sp.Symbol(name): samples.values[name][0] for name in result.space.constants}
 
     def generic(of: Field) -> Field:

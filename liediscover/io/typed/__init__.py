@@ -1,0 +1,2 @@
+"""Takes the text of an equation.
+Returns its sides as formulas, and which names are variables, fields, constants and functions."""
