@@ -16,6 +16,7 @@ from liediscover.symbolic.budget import TooHard
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.kernels import real_point
 from liediscover.symbolic.ring import vanishes
+from liediscover.symbolic.switches import switches
 from liediscover.symbolic.taylor import evaluate
 
 MOST_NODES = 150
@@ -64,7 +65,9 @@ class Classification:
         constants = [z for z in map(sp.Symbol, space.constants) if sign(z) not in signs]
         if len(space.functions) == 1 and len(space.functions[0][1]) == 1:
             self._forms += self._special_forms(space.functions[0][0])
-        self.complete = self._walk(self.equation, constants, self._visited) and not space.functions
+        # The pivots do not see whether a generator keeps a switch among the variables.
+        unseen = any(not each.fixes_derivative(space) for each in switches(self.equation.residuals, space))
+        self.complete = self._walk(self.equation, constants, self._visited) and not (space.functions or unseen)
         return True
 
     def _walk(self, equation: Equation, constants: Sequence[sp.Symbol], visited: list[Case]) -> bool:

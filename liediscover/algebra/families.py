@@ -134,8 +134,7 @@ def describe(
 def _formula(shape: sp.Expr, space: JetSpace, equation: Equation | None) -> str:
     """Such as `ψ(t, x) ∂u, where ψ_t = ψ_xx`. The condition on ψ needs a fitted equation."""
     coordinates = space.symbols[: len(space.independent)]
-    letters = zip(space.dependent, unknowns(space), strict=False)
-    parts = {name: sp.Function(letter)(*coordinates) for name, letter in letters}
+    parts = {z: sp.Function(f)(*coordinates) for z, f in zip(space.dependent, unknowns(space), strict=False)}
     spelled = {f: sp.Symbol(str(f.func)) for f in parts.values()}
     text = field_text({name: shape * spelled[f] for name, f in parts.items()})
     functions = ", ".join(map(str, parts.values()))

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import combinations
-from typing import Any
+from itertools import combinations, islice, pairwise, product
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -14,7 +14,7 @@ from liediscover.algebra.families import Family
 from liediscover.symbolic.generator import Generator
 
 # A subspace, as the rows of a matrix in reduced echelon form.
-Space = DomainMatrix
+Space: TypeAlias = DomainMatrix
 EPSILON = sp.Symbol("ε", real=True)
 # The real semisimple algebras by dimension and by the number of positive eigenvalues of the Killing form.
 SEMISIMPLE = {
@@ -31,6 +31,7 @@ PERFECT = {
     "so(3) ⋉ ℝ³": "the Euclidean algebra",
     "so(3, 1) ⋉ ℝ⁴": "the Poincaré algebra",
 }
+MOST_SIGNS = 8
 RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -115,10 +116,12 @@ class LieAlgebra:
         return DomainMatrix.zeros((0, self.dimension), self._field)
 
     def _ad_of(self, vector: DomainMatrix) -> DomainMatrix:
-        total = DomainMatrix.zeros((self.dimension,) * 2, self._field)
-        for (_, i), c in vector.to_dok().items():
-            total += self._ad[i] * c
-        return total
+        zero = DomainMatrix.zeros((self.dimension,) * 2, self._field)
+        return _sum(zero, *(self._ad[i] * c for (_, i), c in vector.to_dok().items()))
+
+    def _annihilator(self, space: Space) -> DomainMatrix:
+        """A row vector times this matrix is zero just if it lies in `space`."""
+        return (space.nullspace() if space.shape[0] else self._whole).transpose()
 
     def _bracket(self, one: Space, other: Space) -> Space:
         return _span(self._none().vstack(*(other * self._ad_of(one[i, :]) for i in range(one.shape[0]))))
@@ -149,59 +152,51 @@ class LieAlgebra:
 
     @cached_property
     def _levi(self) -> Space:
-        """A complement of the radical, corrected until it closes, one step of the radical's derived series at a time."""
+        """A complement of the radical, corrected down the radical's derived series until it is closed."""
         taken = self._radical.rref()[1]
         free = [i for i in range(self.dimension) if i not in taken]
         if not free or not taken:
             return self._whole if free else self._none()
-        levi, pairs = self._whole.extract(free, range(self.dimension)), list(combinations(range(len(free)), 2))
-        # These rows give a vector's coordinates along the complement, modulo the radical.
-        quotient = self._radical.nullspace()
-        quotient = (quotient * levi.transpose()).inv() * quotient
-        series = self._series(self._radical)
-        for upper, lower in zip(series, [*series[1:], self._none()], strict=True):
-            if not upper.shape[0]:
-                break
-            ads, test = (
-                [self._ad_of(levi[i, :]) for i in range(len(free))],
-                (lower.nullspace() if lower.shape[0] else self._whole).transpose(),
-            )
-            brackets = [levi[j, :] * ads[i] for i, j in pairs]
-            constants = [each * quotient.transpose() for each in brackets]
-            defects = [(each - c * levi) * test for each, c in zip(brackets, constants, strict=True)]
-            if not all(each.is_zero_matrix for each in defects):
-                # Adding y_k from `upper` changes a defect by [x_i, y_j] − [x_j, y_i] − Σ c_k y_k.
-                blocks = [
-                    [upper * (ads[i] * self._field(k == j) - ads[j] * self._field(k == i) - self._whole * c[0, k].element) * test
-                     for (i, j), c in zip(pairs, constants, strict=True)]
-                    for k in range(len(free))
-                ]  # fmt: skip
-                rows = [each[0].hstack(*each[1:]) for each in (*blocks, defects)]
-                solutions = rows[0].vstack(*rows[1:]).transpose().nullspace(divide_last=True)
-                weights, size = solutions[solutions.shape[0] - 1, :], upper.shape[0]
-                levi += self._none().vstack(*(weights[:, k * size : (k + 1) * size] * upper for k in range(len(free))))
+        levi, series = self._whole.extract(free, range(self.dimension)), self._series(self._radical)
+        # A vector times this matrix gives its coordinates along the complement.
+        quotient = self._annihilator(self._radical) * (levi * self._annihilator(self._radical)).inv()
+        for upper, lower in pairwise(series):
+            levi = self._closed_modulo(lower, levi, upper, quotient)
         return _span(levi)
 
+    def _closed_modulo(self, lower: Space, levi: Space, upper: Space, quotient: DomainMatrix) -> Space:
+        """Each row x_k of `levi` plus some y_k of `upper`.
+
+        That changes the defect [x_i, x_j] − Σ c_k x_k by [x_i, y_j] − [x_j, y_i] − Σ c_k y_k, modulo `lower`.
+        """
+        rows, size, test = range(levi.shape[0]), upper.shape[0], self._annihilator(lower)
+        ads, columns = [self._ad_of(levi[i, :]) for i in rows], []
+        for i, j in combinations(rows, 2):
+            c = (bracket := levi[j, :] * ads[i]) * quotient
+            changes = [
+                upper * _sum(self._whole * -c[0, k].element, *[ads[i]] * (k == j), *[-ads[j]] * (k == i)) for k in rows
+            ]
+            columns.append(self._none().vstack(*changes, _sum(bracket, -c * levi)) * test)
+        weights = columns[0].hstack(*columns[1:]).transpose().nullspace(divide_last=True)
+        weights = weights[weights.shape[0] - 1, :]
+        return _sum(levi, self._none().vstack(*(weights[:, k * size : (k + 1) * size] * upper for k in rows)))
+
     def _semisimple_name(self) -> str:
-        levi = self._levi
+        """It must be the same for several signs of the named constants."""
+        levi, counts = self._levi, set()
         form = (levi * self._killing * levi.transpose()).to_Matrix()
-        signs = (
-            {z: size * (-1) ** (k >> i & 1) for i, z in enumerate(sorted(form.free_symbols, key=str))}
-            for k in range(4)
-            for size in (sp.Rational(13, 10),)
-        )
-        values = (np.array(form.xreplace(each), dtype=complex) for each in signs)
-        counts = {
-            int((np.linalg.eigvalsh(each.real) > 0).sum())
-            for each in values
-            if np.isfinite(each).all() and not each.imag.any()
-        }
-        key = (levi.shape[0], counts.pop()) if len(counts) == 1 else None
-        simple = (
-            key in SIMPLE
-            and self._bracket(levi, self._bracket(levi, self._bracket(levi, levi[0, :]))).shape[0] == levi.shape[0]
-        )
-        return SIMPLE[key] if simple else SEMISIMPLE.get(key, "semisimple")  # type: ignore[index, arg-type]
+        constants = sorted(form.free_symbols, key=str)
+        for signs in islice(product((1, -1), repeat=len(constants)), MOST_SIGNS):
+            values = {
+                z: sign * sp.Rational(13 + i, 10) for i, (z, sign) in enumerate(zip(constants, signs, strict=True))
+            }
+            numbers = np.array(form.xreplace(values), dtype=complex)
+            if np.isfinite(numbers).all() and not numbers.imag.any():
+                counts.add(int((np.linalg.eigvalsh(numbers.real) > 0).sum()))
+        key, ideal = (levi.shape[0], counts.pop() if len(counts) == 1 else -1), levi[0, :]
+        for _ in range(levi.shape[0] if key in SIMPLE else 0):
+            ideal = self._bracket(levi, ideal)
+        return SIMPLE[key] if ideal.shape[0] == levi.shape[0] else SEMISIMPLE.get(key, "semisimple")
 
     def _solvable_name(self, space: Space) -> str:
         n, derived = space.shape[0], self._bracket(space, space)
@@ -229,6 +224,13 @@ def lie_algebra(
     if not members or any(each.equals is None or set(each.equals) & infinite for each in own):
         return None
     return LieAlgebra([generators[i] for i in members], members, own)
+
+
+def _sum(first: DomainMatrix, *rest: DomainMatrix) -> DomainMatrix:
+    """sympy cannot add sparse matrices whose entries are general formulas."""
+    if first.domain.is_EX:
+        return sum((each.to_dense() for each in rest), first.to_dense()).to_sparse()
+    return sum(rest, first)
 
 
 def _span(rows: DomainMatrix) -> Space:

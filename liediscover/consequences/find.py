@@ -6,8 +6,6 @@ from contextlib import suppress
 from itertools import chain
 from typing import Any
 
-import sympy as sp
-
 from liediscover.algebra.cases import Classification
 from liediscover.algebra.findings import Findings
 from liediscover.algebra.first_order import is_first_order
@@ -46,7 +44,7 @@ def consequences(study: Study, law: Law, findings: Findings, config: Config) -> 
 
         def collect() -> bool:
             # A formula that sympy cannot handle must not cost the run its generators.
-            with suppress(ArithmeticError, NotImplementedError, ValueError, sp.PolynomialError):
+            with suppress(Exception):
                 found.extend(items())
                 return True
             return False
@@ -102,7 +100,7 @@ def consequences(study: Study, law: Law, findings: Findings, config: Config) -> 
         if space.is_generic and not is_first_order(law.samples):
             tree = Classification(equation)
             step("cases", lambda: [tree.run()], 0.4)
-            sections["cases"] = step("cases", lambda: case_entries(tree.special, config), 1)
+            sections["cases"] = step("cases", lambda: case_entries(tree.special, findings.dimension, config), 1)
             sections["cases_complete"] = tree.complete and "cases" not in unfinished
     doubtful = {key: [entry for entry in sections[key] if "grade" in entry] for key in KEYS}
     certain = {key: [entry for entry in sections[key] if "grade" not in entry] for key in KEYS}

@@ -117,40 +117,28 @@ def _is_multiple(one: Field, other: Field, space: JetSpace) -> bool:
 
 
 def first_integral(equation: Equation, fields: Sequence[Field] = ()) -> sp.Expr | None:
-    """A relation with the constant `_c0`, for an equation of first order: separable, linear, Bernoulli's or symmetric."""
+    """A relation with the constant `_c0`, if the equation is Bernoulli's, separable, or kept by one of `fields`."""
     (x, y), (rhs,), constant = equation.space.symbols, equation.solved.values(), sp.Symbol("_c0")
-    if rhs == 0:
-        return y - constant
-    for power in (
-        0,
-        *sorted({_power_of(term, y) for term in sp.Add.make_args(sp.expand(rhs))} - {0, 1, None}, key=str),
-    ):
+    parts = sp.collect(sp.powsimp(sp.expand(rhs)), y, evaluate=False)
+    a = parts.pop(y, sp.S.Zero)
+    (term, b), *more = list(parts.items()) or [(sp.S.One, sp.S.Zero)]
+    base, n = term.as_base_exp() if term != 1 else (y, 0)
+    if base == y and not more and not sp.Tuple(a, b, n).has(y) and not sp.S(n).has(x):
         # With z = y^(1 − n), y′ = a y + b yⁿ is linear.
-        parts = sp.collect(sp.powsimp(sp.expand(rhs)), y, evaluate=False)
-        a, b = parts.pop(y, sp.S.Zero), parts.pop(y**power, sp.S.Zero)
-        if not parts and not (a.has(y) or b.has(y)):
-            factor = exponential_of_integral(sp.factor((power - 1) * a), x, SECONDS)
-            return y ** (1 - power) - (constant + quadrature(sp.expand((1 - power) * b * factor), x, SECONDS)) / factor
+        factor = exponential_of_integral(sp.factor((n - 1) * a), x, SECONDS)
+        return y ** (1 - n) - (constant + quadrature(sp.expand((1 - n) * b * factor), x, SECONDS)) / factor
     if separated := sp.separatevars(rhs, (x, y), dict=True, force=True):
         left, right = (
             quadrature(1 / separated[y], y, SECONDS),
             quadrature(separated[x] * separated["coeff"], x, SECONDS),
         )
         return _exponentiated(left - right, y, constant)
-    for generator in fields:
-        step = step_by(equation, generator, ("ʀ", "ᴡ"))
-        if step and (rate := next(iter(step.lower.equation.solved.values()))) != 0:
-            if (relation := _raised(step, rate, constant)) is not None and not relation.has(sp.Symbol("ʀ")):
-                return relation
-    return None
+    steps = filter(None, (step_by(equation, generator, ("ʀ", "ᴡ")) for generator in fields))
+    relations = (_raised(s, rate, constant) for s in steps for rate in s.lower.equation.solved.values() if rate != 0)
+    return next((each for each in relations if not each.has(sp.Symbol("ʀ"))), None)
 
 
-def _power_of(term: sp.Expr, y: sp.Symbol) -> sp.Expr | None:
-    base, power = sp.powsimp(term).as_independent(y, as_Add=False)[1].as_base_exp()
-    return power if base == y and not power.has(y) else None
-
-
-def _raised(step: Step, w: sp.Expr, constant: sp.Symbol) -> sp.Expr | None:
+def _raised(step: Step, w: sp.Expr, constant: sp.Symbol) -> sp.Expr:
     """s = ∫ ds/dr dr + C in the variables before the step. An integral without a closed form keeps the name of r."""
     r = step.lower.equation.space.symbols[0]
     integral = quadrature(sp.factor_terms(1 / w) if step.inverse else w, r, SECONDS)

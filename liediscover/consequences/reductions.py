@@ -1,6 +1,5 @@
 """Similarity reductions: the solutions that a generator leaves as they are, and the equation that is left for them."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -62,16 +61,13 @@ def distinct(equation: Equation, fields: Sequence[Field], point: Mapping[str, fl
     Two that differ only in the names of their variables count as one.
     """
     families, seen = list(with_families(fields, equation.space)), set[str]()
-    for field in [
-        *families,
-        *(each for each in fields if not any(_is_member(each, f, equation.space) for f in families)),
-    ]:
-        if (found := reduction(equation, field, point)) and not found.is_trivial:
-            names = dict(zip(found.inner.independent, "ⒶⒷⒸⒹⒺⒻⒼ", strict=False))
-            key = re.sub("|".join(names) or "^$", lambda z: names.get(z[0], ""), str(sorted(map(str, found.equations))))
-            if key not in seen:
-                seen.add(key)
-                yield found
+    others = [each for each in fields if not any(_is_member(each, family, equation.space) for family in families)]
+    for found in filter(None, (reduction(equation, field, point) for field in families + others)):
+        numbered = {ord(letter): f"#{i}" for i, letter in enumerate(found.inner.independent)}
+        key = str(sorted(str(each).translate(numbered) for each in found.equations))
+        if key not in seen and not found.is_trivial:
+            seen.add(key)
+            yield found
 
 
 def _is_member(field: Field, family: Field, space: JetSpace) -> bool:
@@ -107,11 +103,15 @@ def to_one_variable(equation: Equation, fields: Sequence[Field], point: Mapping[
 
 
 def with_families(fields: Sequence[Field], space: JetSpace) -> Iterator[Field]:
-    """The sums that textbooks start from, each with a free constant: travelling waves, and scalings of any power."""
+    """The sums that textbooks start from, each with a free constant: travelling and standing waves, and scalings."""
     c, a = (sp.Symbol(_unused(space, letters)[0]) for letters in ("cCkK", "aAbB"))
     across = [name for name in space.independent if name != "t"]
     if {"t": 1} in fields and len(across) == 1 and {across[0]: 1} in fields:
         yield {"t": sp.S.One, across[0]: c}
+    if {"t": 1} in fields and len(space.dependent) == 2:
+        u, v = space.symbols[-2:]
+        if {u.name: v, v.name: -u} in fields:
+            yield {"t": sp.S.One, u.name: -a * v, v.name: a * u}
     scalings = [
         field
         for field in fields
@@ -125,7 +125,9 @@ def with_families(fields: Sequence[Field], space: JetSpace) -> Iterator[Field]:
 
 def reduction(equation: Equation, field: Field, point: Mapping[str, float]) -> Reduction | None:
     """None if the invariants have no closed form that is found, or if there is no such solution."""
-    chart = _of_rotation(field, equation.space) or _of_characteristics(field, equation.space)
+    chart = next(
+        filter(None, (of(field, equation.space) for of in (_of_rotation, _of_phase, _of_characteristics))), None
+    )
     return _reduced(equation, field, chart, point) if chart else None
 
 
@@ -168,6 +170,19 @@ def _of_rotation(field: Field, space: JetSpace) -> Chart | None:
     solution = {name: sp.Symbol(f) for name, f in zip(space.dependent, functions, strict=False)}
     invariants |= {f.name: sp.Symbol(name) for name, f in solution.items()}
     return Chart(invariants, solution, {a: sp.Symbol(radius, positive=True), b: sp.S.Zero})
+
+
+def _of_phase(field: Field, space: JetSpace) -> Chart | None:
+    """A shift of time that turns two fields into each other, as it does a standing wave."""
+    if len(space.dependent) != 2 or set(field) != {"t", *space.dependent} or field["t"].has(*space.symbols):
+        return None
+    t, (u, v) = sp.Symbol("t"), space.symbols[-2:]
+    if (rate := field[v.name] / u / field["t"]).has(*space.symbols) or field[u.name] != -rate * field["t"] * v:
+        return None
+    (f, g), cos, sin = map(sp.Symbol, _unused(space, "fghFGHPQW")[:2]), sp.cos(rate * t), sp.sin(rate * t)
+    invariants = {name: sp.Symbol(name) for name in space.independent if name != "t"}
+    invariants |= {f.name: u * cos + v * sin, g.name: v * cos - u * sin}
+    return Chart(invariants, {u.name: f * cos - g * sin, v.name: f * sin + g * cos}, {t: sp.S.Zero})
 
 
 def _of_characteristics(field: Field, space: JetSpace) -> Chart | None:

@@ -1,5 +1,6 @@
 """Exact solutions: those of the reduced equations of a PDE, and the general one of an ODE. Each is substituted back."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import sympy as sp
@@ -42,9 +43,10 @@ def invariant_solutions(equation: Equation, reductions: Iterable[Reduction]) -> 
 def _shortest(value: sp.Expr) -> sp.Expr:
     """A constant that is added in an exponent becomes a factor."""
     for power in value.atoms(sp.exp):
-        if (own := power.args[0].as_coeff_add()[1]) and (alone := [z for z in own if z.is_Symbol and z.name[0] == "C"]):
-            if value.count(alone[0]) == 1:
-                value = value.xreplace({power: alone[0] * sp.exp(power.args[0] - alone[0])})
+        if alone := [
+            z for z in sp.Add.make_args(power.args[0]) if re.fullmatch(r"C\d+", str(z)) and value.count(z) == 1
+        ]:
+            value = value.xreplace({power: alone[0] * sp.exp(power.args[0] - alone[0])})
     return min((value, sp.expand_mul(value, deep=False)), key=sp.count_ops)
 
 
@@ -95,6 +97,10 @@ def general_solution(
     if (len(fields) == 8 or equation.is_linear) and (relation := superposed(equation, fields, point)) is not None:
         found.relations, found.reaches_quadratures = [relation], True
         branches = isolated(relation, space.symbols[1]) or branches
+    u = space.symbols[1]
+    parts = [field[u.name] for field in fields if list(field) == [u.name] and not field[u.name].has(u)]
+    if not branches and equation.is_linear and len(parts) == equation.order:
+        branches = [sp.Add(*(sp.Symbol(f"_c{i}") * part for i, part in enumerate(parts)))]
     for branch in branches:
         if solves(equation, solution := with_constants_named({space.dependent[0]: branch}, space)):
             yield {"fields": as_text(solution)}

@@ -16,10 +16,10 @@ CANCELLED = 1e-7
 
 
 def solves(equation: Equation, fields: Mapping[str, sp.Expr]) -> bool:
-    """Whether `fields` solve `equation` wherever they are real, for any values of the other names, and are so somewhere."""
+    """Whether `fields` are real somewhere, and solve `equation` wherever they are, for any values of the constants."""
     space, rng = equation.space, np.random.default_rng(0)
     whole = sp.Tuple(*fields.values())
-    if not is_written(whole) or whole.has(Primitive):
+    if not is_written(whole.replace(sp.cosh, sp.exp)) or whole.has(Primitive):
         return False
     constants = sorted(({z.name for z in whole.free_symbols} | set(space.constants)) - set(space.independent))
     terms = [sp.Add.make_args(f) for f in equation.residuals]

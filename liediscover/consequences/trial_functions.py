@@ -30,7 +30,7 @@ class Basis:
 
 
 def _hyperbolic(*terms: sp.Expr) -> Basis:
-    meanings = (sp.tanh, lambda z: 2 / (sp.exp(z) + sp.exp(-z)))
+    meanings = (sp.tanh, lambda z: 1 / sp.cosh(z))
     return Basis((sp.S.One, *terms), meanings, (RATE * (1 - A**2), -RATE * A * B), B**2 + A**2 - 1)
 
 
@@ -99,7 +99,7 @@ def _polynomial_form(
     jets = {z: space.split(z.name) for f in residuals for z in f.free_symbols if space.is_jet(z.name)}
     values = {z: space.total_derivative(change(sp.Symbol(field)), along) for z, (field, along) in jets.items()}
     exponents = sp.Tuple(*(each.exp for each in sp.Tuple(*residuals).atoms(sp.Pow))).free_symbols
-    real = {z: sp.Dummy(real=True) for z in exponents - set(space.symbols)}
+    real = {z: sp.Dummy(positive=True) for z in exponents - set(space.symbols)}
     positive, tops = {z: sp.Dummy(positive=True) for z in space.symbols[1:]}, []
     for f in residuals:
         if any(z != value for z, value in values.items()):
@@ -114,6 +114,13 @@ def _polynomial_form(
 
 def _with_exponents_joined(term: sp.Expr) -> sp.Expr:
     return sp.powsimp(term).replace(lambda each: each.is_Pow, lambda each: each.base ** sp.cancel(each.exp))
+
+
+def _as_pulse(form: sp.Expr, basis: Basis) -> sp.Expr:
+    """A multiple of 1 − tanh² is written with sech², which also does not cancel in its tails."""
+    if basis not in WAVES or form.has(B) or any(sp.expand(form.xreplace({A: end})) != 0 for end in (1, -1)):
+        return form
+    return sp.factor(form / (1 - A**2)) * B**2
 
 
 def _fitted(
@@ -147,4 +154,7 @@ def _fitted(
             z: meaning(RATE.xreplace(values) * s if rated else s)
             for z, meaning in zip((A, B), basis.meanings, strict=True)
         }
-        yield [form.xreplace(values | meanings) for form in forms], {z: values[z] for z in free if z in values}
+        yield (
+            [_as_pulse(form.xreplace(values), basis).xreplace(meanings) for form in forms],
+            {z: values[z] for z in free if z in values},
+        )

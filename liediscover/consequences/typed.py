@@ -19,10 +19,13 @@ from liediscover.symbolic.jets import JetSpace
 CASE_SECONDS = 2.5
 
 
-def case_entries(cases: list[Case], config: Config) -> Iterator[Entry]:
+def case_entries(cases: list[Case], generic: float | None, config: Config) -> Iterator[Entry]:
+    """Each with its own generators, unless its count turns out to be the `generic` one."""
     config = replace(config, search=replace(config.search, iterations=0))
     for case in cases:
         found = _findings(case, config)
+        if found.dimension == generic != inf:
+            continue
         yield {
             "when": as_text(case.when),
             "dimension": "infinite" if found.dimension == inf else found.dimension,

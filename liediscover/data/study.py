@@ -45,7 +45,7 @@ MEASURED = 2
 
 def summarise(data: Study) -> dict[str, Any]:
     if isinstance(data, Typed):
-        names = {"constants": []} | data.space.as_json()
+        names: dict[str, Any] = {"constants": []} | data.space.as_json()
         read = {"names": names, "ignored": [], "notes": list(data.notes), "assumed": list(data.assumed)}
         return {"kind": "typed equation", "text": data.text} | read
     if isinstance(data, Table):

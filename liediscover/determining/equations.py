@@ -13,7 +13,7 @@ from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.prolongation import prolongation_form
 from liediscover.symbolic.ring import Polynomial, Ring, is_high
-from liediscover.symbolic.switches import switches
+from liediscover.symbolic.switches import is_finite, switches
 
 # A component, and how often it is differentiated by each variable; both by position in the space.
 Partial = tuple[int, tuple[int, ...]]
@@ -57,6 +57,8 @@ def split_condition(equation: Equation) -> tuple[Ring, list[dict[Partial, Polyno
     jets = [
         {name: equation.on_surface(sp.Symbol(name)).xreplace(root) for name in _jets(space, f)} for f, root in surfaces
     ]
+    # Where the law is singular on a switch, the derivative that it is solved for may take any value there.
+    jets = [{name: value if is_finite(value) else sp.Symbol(name) for name, value in each.items()} for each in jets]
     ring = Ring(exprs := [value for each in (*jets, *slopes) for value in each.values()])
     blocks: list[dict[int, Polynomial]] = [defaultdict(int) for _ in slopes]
     numbers: dict[Partial, int] = {}

@@ -9,11 +9,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import combinations, count
+from math import inf
 from operator import le, sub
 
 import sympy as sp
 
-from liediscover.determining.equations import Partial, split_condition
+from liediscover.determining.certificate import certify
+from liediscover.determining.equations import Partial, determining, split_condition
 from liediscover.notation.piecewise import sign
 from liediscover.symbolic.budget import TooHard
 from liediscover.symbolic.equation import Equation
@@ -23,7 +25,7 @@ Row = dict[Partial, Polynomial]
 # Equations in the constants that must all hold.
 Condition = frozenset[sp.Expr]
 # Limits on the terms of one row, and on those that are handled in all.
-LONGEST_ROW, MOST_WORK = 20_000, 3_000_000
+LONGEST_ROW, MOST_WORK = 5000, 500_000
 # A power of a sum may join a polynomial at any whole exponent. These are tried.
 WHOLE = range(-2, 3)
 
@@ -41,15 +43,20 @@ class Pivots:
 
 
 def pivots(equation: Equation, constants: Sequence[sp.Symbol], order: int) -> Pivots:
-    """Raises `TooHard` when the elimination swells."""
+    """If the elimination swells, the pivots so far are kept, and the certificate must give the size."""
     found, symbols = Pivots(), equation.space.symbols
     ring, rows, products = split_condition(equation)
     _Watch(ring, constants, found).merging(products)
     formulas = [{partial: ring.formula(c) for partial, c in row.items()} for row in rows]
     ring = Ring([*symbols, *(c for row in formulas for c in row.values())], symbols)
     basis = _Basis(ring, symbols, _Watch(ring, constants, found))
-    basis.complete([{partial: ring.polynomial(c) for partial, c in row.items()} for row in formulas])
-    found.size = basis.free(order)
+    try:
+        basis.complete([{partial: ring.polynomial(c) for partial, c in row.items()} for row in formulas])
+        found.size = basis.free(order)
+    except TooHard:
+        if (dimension := certify(determining(equation), equation.order, equation.is_linear).dimension) in (None, inf):
+            raise
+        found.size, found.exact = int(dimension or 0), False
     return found
 
 
@@ -65,10 +72,13 @@ class _Watch:
         found.exact &= all(ring.kind(i) in ("exp", "inverse") for i in others)
         self._known: dict[str, set[Condition]] = {}
 
+    def holds_constants(self, value: Polynomial) -> bool:
+        degrees = value.degrees()
+        return any(degrees[i] > 0 for i in self.holding)
+
     def conditions(self, value: Polynomial) -> set[Condition]:
         """One of these holds wherever `value` vanishes identically."""
-        degrees = value.degrees()
-        if not any(degrees[i] > 0 for i in self.holding):
+        if not self.holds_constants(value):
             return set()
         if (key := str(value)) not in self._known:
             self._known[key] = {each for f, _ in value.factor()[1] for each in self._of_factor(f)}
@@ -140,7 +150,7 @@ class _Basis:
                 offer(row, len(conditions))
                 continue
             self.watch.found.conditions |= conditions
-            common = reduce(lambda a, b: a.gcd(b), row.values()) * row[leader].leading_coefficient()
+            common = _content(row) * row[leader].leading_coefficient()
             for other in [each for each in self.rows if self._beyond(each, leader) is not None]:
                 offer(self.rows.pop(other)[self.none])
             alike = [other for other in self.rows if other[0] == leader[0]]
@@ -193,6 +203,8 @@ class _Basis:
             common = pivot[partial].gcd(row[partial])
             a, b = pivot[partial] / common, row[partial] / common
             row = self._normal({p: a * row.get(p, 0) - b * pivot.get(p, 0) for p in row | pivot})
+            if row and not self.watch.holds_constants(common := _content(row)):
+                row = {p: c / common for p, c in row.items()}
         return row
 
     def _normal(self, row: Row) -> Row:
@@ -201,6 +213,10 @@ class _Basis:
         if terms > LONGEST_ROW or self._work > MOST_WORK or is_high(values):
             raise TooHard
         return {partial: c for partial, c in zip(row, values, strict=True) if c}
+
+
+def _content(row: Row) -> Polynomial:
+    return reduce(lambda a, b: a.gcd(b), sorted(row.values(), key=len))
 
 
 def _raised(counts: tuple[int, ...], k: int, by: int = 1) -> tuple[int, ...]:

@@ -122,6 +122,12 @@ class Seeds:
             rates = [(mean + half, 0), (mean - half, 0)] if real else [(mean, half)]
         elif polynomial.degree() == 1:
             rates = [(sp.cancel(-polynomial.TC() / polynomial.LC()), 0)]
+        elif polynomial.free_symbols_in_domain and polynomial.length() == 2:
+            power, n = -polynomial.TC() / polynomial.LC(), polynomial.degree()
+            way = 1 if evaluate(power, {name: np.array(value) for name, value in self.point.items()}) > 0 else -1
+            size = sp.Mul(*(f ** (k / n) for f, k in factors(power, self.point)))
+            units = (root.as_real_imag() for root in sp.roots(RATE**n - way, RATE))
+            rates = [(size * re, size * abs(im)) for re, im in units]
         else:
             roots = {} if polynomial.free_symbols_in_domain else sp.roots(polynomial, cubics=False, quartics=False)
             rates = [(re, abs(im)) for re, im in (root.as_real_imag() for root in roots)]

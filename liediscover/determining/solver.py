@@ -171,9 +171,10 @@ class Solver:
                 self.steps = {column.function: step for weights in found for column in weights} | self.steps
 
     def _distinct(self, found: list[dict[Column, sp.Expr]]) -> bool:
-        """An integral may hide a closed form, which the exact arithmetic would not see. Numbers show it."""
+        """Integrals and related functions may hide an identity from the exact arithmetic. Numbers show it."""
         fields = list(map(self.field, found))
-        if not any(value.has(Primitive) for field in fields for value in field.values()):
+        functions = list(dict.fromkeys(column.function for weights in found for column in weights))
+        if not (sp.Tuple(*functions).has(Primitive) or within(OFFER_SECONDS, lambda: are_related(functions))):
             return True
         rng, inside = np.random.default_rng(0), real_point(value for field in fields for value in field.values())
         point = {**self.seeds.point, **(inside or {})}
@@ -255,12 +256,17 @@ class Solver:
                 yield "equation", products(group, 3), LOW_DEGREE
 
     def _linearise(self) -> None:
-        if found := linearised(self.equation, self.fields, self.seeds.point):
-            fields, none = found.generators(self.space.symbols), (0, 0)
-            parts = [(self.space.variables.index(z), f) for field in fields for z, f in field.items()]
-            if self.typed or not any(f.has(Primitive) for _, f in parts):
-                varying = ((i, f.as_independent(*self.space.symbols, as_Add=False)[1]) for i, f in parts)
-                self.offer_columns("equation", [Column(i, f, none) for i, f in varying])
+        """The generators found so far may spell a function in another way, and are then given up for these."""
+        if (found := linearised(self.equation, self.fields, self.seeds.point)) is None:
+            return
+        parts = [(self.space.variables.index(z), f) for g in found.generators(self.space.symbols) for z, f in g.items()]
+        if self.typed or not any(f.has(Primitive) for _, f in parts):
+            offered = [Column(i, f.as_independent(*self.space.symbols, as_Add=False)[1], (0, 0)) for i, f in parts]
+            self.offer_columns("equation", offered)
+            if self.lacking:
+                (fresh := copy(self)).found = []
+                fresh.offer_columns("equation", offered)
+                self.found, self.steps = (self.found, self.steps) if fresh.lacking else (fresh.found, fresh.steps)
 
     def _rates(self, exponents: Iterable[sp.Expr], functions: list[sp.Expr]) -> Iterator[Offer]:
         assert self.system is not None

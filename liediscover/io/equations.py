@@ -1,5 +1,6 @@
 """A typed equation: text as people write it, or sympy's, made into an `Equation`. Nothing is evaluated."""
 
+import keyword
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import comb
@@ -14,6 +15,7 @@ from liediscover.io.typed.roles import Roles, Sides, field_of, nodes, roles_of, 
 from liediscover.io.typed.solving import solved
 from liediscover.io.typed.syntax import EXAMPLE, Node, equations
 from liediscover.notation.opaque import Arbitrary
+from liediscover.notation.parse import as_text
 from liediscover.notation.pretty import pretty
 from liediscover.symbolic.budget import within
 from liediscover.symbolic.equation import Equation
@@ -23,7 +25,7 @@ from liediscover.symbolic.kernels import assumed_positive, real_point
 LONGEST, MOST_VARIABLES, MOST_CONSTANTS, MOST_TERMS = 2000, 8, 12, 5000
 READING_SECONDS = 10
 # The names for the real and the imaginary part of a complex field.
-PARTS = ("uv", "pq", "fg", "mn", "ab", "UV", "PQ", "FG")
+PARTS = [tuple(pair) for pair in ("uv", "pq", "fg", "mn", "ab", "UV", "PQ", "FG")]
 
 
 def read_typed(source: Any) -> Typed:
@@ -73,7 +75,7 @@ def _of_sympy(equation: sp.Basic, widest: int) -> str:
 def _read(text: str) -> Typed:
     trees = with_derivatives_marked(equations(text))
     roles = roles_of(trees)
-    for builder, note in _builders(trees, roles):
+    for builder in _builders(trees, roles):
         sides = [[builder.formula(side) for side in pair] for pair in trees]
         if max(_terms(a - b) for a, b in sides) > MOST_TERMS:
             raise InputError(f"the equation has too many terms when multiplied out; the most is {MOST_TERMS}")
@@ -94,6 +96,9 @@ def _read(text: str) -> Typed:
     ):
         if size > most:
             raise InputError(f"the equation has {size} {what}; the most is {most}")
+    for name in (*space.variables, *space.constants, *dict(space.functions)):
+        if keyword.iskeyword(name) or not name.isidentifier() or name in ("Integral", "Derivative"):
+            raise InputError(f"'{name}' cannot be a name in an equation; choose another")
     if whole.has(sp.I, sp.zoo, sp.nan, sp.oo, -sp.oo) or real_point(whole) is None:
         raise InputError("the equation is nowhere real and finite; look for a division by zero or a negative root")
     equation, branches = solved(space, sides)
@@ -102,15 +107,17 @@ def _read(text: str) -> Typed:
         equation = replace(equation, solved=dict(in_order))
     if (point := real_point(equation.residuals)) is None:
         raise InputError("the equation has no real solution for its derivatives; check its signs")
+    # What a result could not read back, such as a huge power, is refused here.
+    Equation.from_text(equation.space, as_text(equation.solved))
     assumed = [f"{pretty(each)} > 0" for each in assumed_positive(equation.residuals, point)]
-    return Typed(text, equation, (*note, *builder.notes, *branches), tuple(assumed))
+    return Typed(text, equation, (*builder.notes, *branches), tuple(assumed))
 
 
-def _builders(trees: Sides, roles: Roles) -> Iterator[tuple[Builder, list[str]]]:
+def _builders(trees: Sides, roles: Roles) -> Iterator[Builder]:
     """With an imaginary unit, first only the fields that need to be are complex, and then all."""
     if not (unit := _imaginary_unit(trees, roles)):
         values = {name: sp.Symbol(name) for name in roles.fields}
-        yield Builder(trees, roles, JetSpace(roles.independent, roles.fields), values, ""), []
+        yield Builder(trees, roles, JetSpace(roles.independent, roles.fields), values, "")
         return
     words = {letter for name in nodes(trees, "name") for letter in (name.text, name.text[0], name.text[-1])}
     own = [field for field, pair in zip(roles.fields, trees, strict=True) if _holds([pair], unit)]
@@ -123,7 +130,9 @@ def _builders(trees: Sides, roles: Roles) -> Iterator[tuple[Builder, list[str]]]
                 values[name], taken = sp.Symbol(a) + sp.I * sp.Symbol(b), taken | {a, b}
                 notes.append(f"the complex field {name} is written as {a} + i {b}, and every constant is real")
         real = tuple(z.name for value in values.values() for z in sorted(value.free_symbols, key=str))
-        yield Builder(trees, roles, JetSpace(roles.independent, real), values, unit), notes
+        builder = Builder(trees, roles, JetSpace(roles.independent, real), values, unit)
+        builder.notes |= dict.fromkeys(notes)
+        yield builder
 
 
 def _holds(trees: Sides, unit: str) -> bool:

@@ -64,7 +64,7 @@ class Arbitrary(sp.Function):
 @cache
 def arbitrary(letter: str, along: tuple[int, ...] = ()) -> Any:
     name = letter + f"_d{''.join(str(i + 1) for i in along)}" * bool(along)
-    return type(Arbitrary)(name, (Arbitrary,), {"letter": letter, "along": along})
+    return sp.FunctionClass(name, (Arbitrary,), {"letter": letter, "along": along})
 
 
 def named(name: str) -> Any:

@@ -103,4 +103,9 @@ def as_text(exprs: Mapping[str, sp.Expr]) -> dict[str, str]:
 def parse_freely(text: str) -> sp.Expr:
     """Every name in `text` that is no function or constant is a variable, or if it is called an arbitrary function."""
     names = set(re.findall(r"[^\W\d]\w*", text)) - {"pi", *FUNCTIONS}
-    return parse(text, names, arbitrary={named(name).letter for name in names if may_name_a_function(name)})
+    return parse(
+        text,
+        names,
+        OF_LAWS | {"cosh": sp.cosh},
+        arbitrary={named(name).letter for name in names if may_name_a_function(name)},
+    )

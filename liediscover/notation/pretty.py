@@ -97,6 +97,8 @@ def _factor(factor: sp.Expr) -> str:
         )
         if factor.exp.is_Integer:
             return base + str(factor.exp).translate(SUPERSCRIPTS)
+        if factor.exp.is_Symbol:
+            return f"{base}^{factor.exp}"
         return f"√{base}" if factor.exp == sp.S.Half else f"{base}^({pretty(factor.exp, inner=True)})"
     if factor.func is Abs:
         return f"|{pretty(factor.args[0], inner=True)}|"

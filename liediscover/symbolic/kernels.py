@@ -97,7 +97,7 @@ def signed_factors(expr: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
 
 
 def even_factors(base: sp.Expr, varies: Callable[[sp.Expr], bool]) -> tuple[sp.Expr, list[tuple[sp.Expr, sp.Expr]]]:
-    """`base` as a rest times even powers of factors that vary and may change their sign. Without any, it is the rest."""
+    """`base` as a rest times even powers of factors that vary and may change their sign."""
     powers = [factor.as_base_exp() for factor in sp.Mul.make_args(_factored(base))]
     even = [(f, n) for f, n in powers if n.is_even and varies(f) and not is_nonnegative(f)]
     return sp.Mul(*(f**n for f, n in powers if (f, n) not in even)) if even else base, even
@@ -169,6 +169,8 @@ class Kernels:
             return "^", self.tree(expr.base) if expr.exp > 0 else self._power("inverse", expr.base), abs(int(expr.exp))
         if expr.func in (sp.sin, sp.cos):
             return self._wave(expr)
+        if expr.func is sp.cosh:
+            return self.tree(expr.rewrite(sp.exp))
         if expr.func is sp.tanh:
             return self.tree(without_tanh(expr))
         if expr.func is Abs:

@@ -18,7 +18,7 @@ R = sp.Symbol("_r")
 
 @dataclass(frozen=True)
 class Canonical:
-    """The field is ∂s in the coordinates (`r`, `s`). Each orbit crosses the `section`, whose points are formulas in R."""
+    """The field is ∂s in the coordinates (`r`, `s`). Each orbit crosses the `section`, which is given in R."""
 
     r: sp.Expr
     s: sp.Expr
@@ -68,7 +68,7 @@ class Lowered:
 
 
 def lowered(equation: Equation, chart: Canonical, names: tuple[str, str], inverse: bool = False) -> Lowered | None:
-    """For w = ds/dr, or if `inverse` dr/ds, under the `names` of r and w. An equation of first order leaves w = f(r)."""
+    """For w = ds/dr, or if `inverse` dr/ds, under the `names` of r and w. First order leaves w = f(r)."""
     space, inner = equation.space, JetSpace(names[:1], names[1:], equation.space.constants, equation.space.functions)
     (time,), (field,), order = space.independent, space.dependent, equation.order
     pace = space.total_derivative(chart.r, time)

@@ -54,7 +54,7 @@ def crossing(equation: Equation, field: Field, switch: Switch) -> sp.Expr:
     level = switch.level
     speed = sp.Add(*(level.diff(z) * prolong(equation.space, field, z.name) for z in level.free_symbols))
     speed = equation.on_surface(speed).xreplace(switch.root)
-    return speed if _is_finite(speed) else sp.nan
+    return speed if is_finite(speed) else sp.nan
 
 
 def keeps_switches(equation: Equation, field: Field) -> bool:
@@ -81,12 +81,13 @@ def on_branch(expr: sp.Expr, sides: Mapping[sp.Expr, int]) -> sp.Expr:
     return expr.replace(Abs, lambda z: z * sign(z)).replace(sign, known)
 
 
-def _is_finite(expr: sp.Expr) -> bool:
-    return not expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo)
+def is_finite(expr: sp.Expr) -> bool:
+    """Zero to a named power may be infinite too."""
+    return not expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo) and all(power.base != 0 for power in expr.atoms(sp.Pow))
 
 
 def _is_zero(expr: sp.Expr) -> bool:
-    return expr == 0 or (_is_finite(expr) and vanishes(expr))
+    return expr == 0 or (is_finite(expr) and vanishes(expr))
 
 
 def sigmoid_arguments(exprs: Iterable[sp.Expr]) -> list[sp.Expr]:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import sympy as sp
@@ -67,7 +68,8 @@ def reduce_equation(run: Result | str | Path, generator: Generator | str) -> Red
         raise InputError(f"{field_text(field)} is no symmetry of {equation}; 'liediscover check' finds the nearest one")
     if space.is_series and len(space.dependent) > 1:
         raise InputError("the order is lowered only for a single ODE; eliminate the other fields first")
-    found = holds and within(SECONDS, lambda: _lowered(wider, field) if space.is_series else _reduced(equation, field))
+    step = partial(_lowered, wider, field) if space.is_series else partial(_reduced, equation, field)
+    found = within(SECONDS, step) if holds else None
     if not found:
         raise InconclusiveError(
             f"{field_text(field)} has no invariants in closed form that were found, or leaves no solution unchanged; "

@@ -6,7 +6,19 @@ from pathlib import Path
 
 from joblib import Parallel, delayed
 
-from tools.benchmarks import calibration, discovery, equations, noise, outside, scaling, series, solvers, tagging, typed
+from tools.benchmarks import (
+    calibration,
+    discovery,
+    equations,
+    kamke,
+    noise,
+    outside,
+    scaling,
+    series,
+    solvers,
+    tagging,
+    typed,
+)
 from tools.benchmarks.jobs import Job, run
 from tools.benchmarks.tables import with_table
 
@@ -16,6 +28,7 @@ SECTIONS = {
     "neural": (discovery.neural_jobs, discovery.neural_table),
     "search": (discovery.search_jobs, discovery.search_table),
     "classical": (typed.classical_jobs, typed.classical_table),
+    "kamke": (kamke.jobs, kamke.kamke_table),
     "missing": (typed.missing_jobs, typed.missing_table),
     "noise": (noise.jobs, noise.noise_table),
     "calibration": (calibration.jobs, calibration.calibration_table),

@@ -35,23 +35,32 @@ def classical_jobs() -> Iterator[Job]:
 
 
 def _ours(text: str, _: Path) -> Row:
-    start, result = time.process_time(), liediscover.discover(text, config={"search.iterations": 0}, progress=False)
+    config = {"search.iterations": 0, "algebra.seconds": 0}
+    start, result = time.process_time(), liediscover.discover(text, config=config, progress=False)
     seconds = round(time.process_time() - start, 2)
     return {"dimension": result.dimension, "found": len(result.generators), "whole": result.whole, "seconds": seconds}
 
 
 def _theirs(text: str, _: Path) -> Row:
+    equation = read_equation(text)
+    return delierium(str(*equation.residuals), *equation.space.dependent, "".join(equation.space.independent))
+
+
+def delierium(*arguments: str) -> Row:
     if "DELIERIUM_PYTHON" not in os.environ:
         raise SystemExit("set DELIERIUM_PYTHON to a Python 3.12 that has delierium")
-    equation = read_equation(text)
-    arguments = [str(*equation.residuals), *equation.space.dependent, "".join(equation.space.independent)]
     command = [os.environ["DELIERIUM_PYTHON"], str(HERE.parent / "baselines" / "janet.py"), *arguments]
+    return {"dimension": None, "found": None, "seconds": None} | stages(command)
+
+
+def stages(command: list[str]) -> Row:
+    """All that a peer prints as lines of JSON before it ends, or its time does."""
     try:
         printed = subprocess.run(command, capture_output=True, timeout=PATIENCE, check=False).stdout
     except subprocess.TimeoutExpired as late:
         printed = late.stdout or b""
-    stages = (json.loads(line) for line in printed.splitlines() if line.startswith(b"{"))
-    return {"dimension": None, "found": None, "seconds": None} | {k: v for stage in stages for k, v in stage.items()}
+    lines = (json.loads(line) for line in printed.splitlines() if line.startswith(b"{"))
+    return {key: value for line in lines for key, value in line.items()}
 
 
 def classical_table(rows: list[Row]) -> str:

@@ -1,6 +1,5 @@
 """From the syntax tree of a side to its formula, once the fields and the variables are known."""
 
-import keyword
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -103,7 +102,7 @@ class Builder:
             raise InputError(f"{name} of a number beyond 1000 is not read; name it as a constant")
         value = KNOWN[name](inner)
         # The sine of a multiple of an arcsine is algebraic.
-        return sp.expand_trig(value) if value.has(sp.sin, sp.cos) and inner.has(sp.atan, sp.asin) else value
+        return sp.expand_trig(value) if value.has(sp.sin, sp.cos) and _is_small_multiple_of_angle(inner) else value
 
     def _varies(self, expr: sp.Expr) -> bool:
         return bool({z.name for z in expr.free_symbols} - self.constants)
@@ -186,8 +185,6 @@ class Builder:
         return self._constant(letter if letter in self._words or word == "lambda" else word)
 
     def _constant(self, name: str) -> sp.Symbol:
-        if keyword.iskeyword(name) or not name.isidentifier() or name in ("Integral", "Derivative"):
-            raise InputError(f"'{name}' cannot be a name in an equation; choose another")
         self.constants.add(name)
         return sp.Symbol(name)
 
@@ -212,13 +209,10 @@ class Builder:
         head = head_and_subscript(name, self.roles.indexed)[0]
         if self._is_field(name) or self._is_variable(name) or head in ("pi", "π", self.unit):
             return None
-        if (
-            name.text not in GREEK
-            and len(head) > 1
-            and self._pieces(head)[-1] in (*self.roles.fields, *self.roles.independent)
-        ):
-            if may_name_a_function(head) or (len(head) <= 3 and len(arguments) == 1):
-                return None
+        # As in `rN(1 - N)`, whose last letter is a factor.
+        ends = name.text not in GREEK and self._pieces(head)[-1] in (*self.roles.fields, *self.roles.independent)
+        if ends and len(head) > 1 and (may_name_a_function(head) or (len(head) <= 3 and len(arguments) == 1)):
+            return None
         if not any(self._is_coordinate(part) for each in arguments for part in each.walk()) and len(head) <= 2:
             return None
         simple = all(map(self._is_coordinate, arguments))
@@ -288,6 +282,10 @@ class Builder:
                 raise InputError(f"'{head}_{subscript}' is no derivative of {value}; give a constant another letter")
             value = value.diff(sp.Symbol(letter))
         return value
+
+
+def _is_small_multiple_of_angle(expr: sp.Expr) -> bool:
+    return expr.has(sp.atan, sp.asin) and all(abs(number) <= HIGHEST_ORDER for number in expr.atoms(sp.Integer))
 
 
 def _inverse(expr: sp.Expr) -> sp.Expr:

@@ -126,6 +126,8 @@ def roles_of(sides: Sides) -> Roles:
         name.text for name in names if set(name.text) <= {*COORDINATES, *stated, *fields} and not name.subscripts
     )
     independent = stated | set(primed) | (set("".join(products)) & set(COORDINATES) - set(fields))
+    if not independent:
+        raise InputError(f"the equation has no variable; write a derivative as in {EXAMPLE}")
     if clash := independent & {GREEK.get(field, field) for field in fields}:
         raise InputError(f"'{min(clash)}' is both a field and a variable; give them different letters")
     return Roles(tuple(sorted(independent, key=lambda z: (z != "t", z))), fields, primed, indexed)
@@ -145,7 +147,7 @@ def _operand(node: Node) -> Node:
 
 
 def _fields(sides: Sides, indexed: bool) -> tuple[str, ...]:
-    """One for each equation, from the names that are differentiated. `c_p` may be a constant, and `K'(u)` a function."""
+    """One for each equation, from the names that are differentiated. `c_p` and `K'(u)` need not be."""
     names, count = list(nodes(sides, "name")), len(sides)
     operands = [_operand(node) for node in nodes(sides, "derivative", "laplacian")]
     marks = [(name, *head_and_subscript(name, indexed)) for name in names]
@@ -237,7 +239,7 @@ def _subscripts(
             ):
                 raise two_readings(text, f"d{name.text}/d{letter} for the derivative", f"{name.text}_0 for a constant")
             found.add(letter)
-    return found
+    return found if found or other else set("".join(lists.values()))
 
 
 def _signless(node: Node) -> Node:

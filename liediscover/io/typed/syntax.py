@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -13,7 +13,7 @@ from liediscover.notation.piecewise import Abs, sign
 from liediscover.notation.typed import WRITTEN
 
 EXAMPLE = "'u_t = u_xx - u*u_x'"
-KNOWN = WRITTEN | {
+KNOWN: dict[str, Any] = WRITTEN | {
     "abs": Abs, "Abs": Abs, "sign": sign, "sgn": sign, "conj": sp.conjugate, "conjugate": sp.conjugate,
     "sec": lambda z: 1 / sp.cos(z), "csc": lambda z: 1 / sp.sin(z),
     "sech": lambda z: 1 / WRITTEN["cosh"](z), "coth": lambda z: 1 / WRITTEN["tanh"](z),
