@@ -85,7 +85,7 @@ search:
 algebra:
   completion: true # extend the searched library by products, rates and brackets
   degree: 3 # of the monomials that completion multiplies by
-  seconds: null # of CPU time for discrete symmetries, conservation laws and reductions; null: 2, or 10 beyond 1D; 0: none
+  seconds: null # of CPU time for maps, conservation laws and reductions, and again for solutions and cases; null: 2 (10 beyond 1D) and 12; 0: none
 
 fno:
   history: 20 # time steps that the network sees

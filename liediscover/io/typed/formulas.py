@@ -1,5 +1,6 @@
 """From the syntax tree of a side to its formula, once the fields and the variables are known."""
 
+import operator
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -76,7 +77,7 @@ class Builder:
             return [sp.Add(*(self._derivative(parts[0], 2 * z) for z in self.roles.independent if z != "t"))]
         if node.kind == "function":
             return [self._applied(node.text, parts[0])]
-        return [{"sum": sp.Add, "product": sp.Mul, "negative": sp.Expr.__neg__, "inverse": _inverse}[node.kind](*parts)]
+        return [{"sum": sp.Add, "product": sp.Mul, "negative": operator.neg, "inverse": _inverse}[node.kind](*parts)]
 
     def _derivative(self, expr: sp.Expr, along: str) -> sp.Expr:
         space = self.space

@@ -47,7 +47,7 @@ GREEK = dict(
 LETTER = r"[^\W\d_]"
 # One variable: a Greek letter may be spelled out.
 VARIABLE = rf"(?:{'|'.join(sorted(GREEK, key=len, reverse=True))}|{LETTER})"
-ORDER = r"(?:\s*\^\s*[({]?(\d+)[)}]?|(\d+))?"
+ORDER = r"(?:\s*\^\s*(\d+|\(\d+\)|\{\d+\})|(\d+))?"
 COMMANDS = {
     "partial": "∂", "nabla": "∇", "Delta": "Δ", "triangle": "Δ", "cdot": "*", "times": "*", "ast": "*", "prime": "'",
     "vert": "|", "lvert": "|", "rvert": "|", "varphi": "phi", "vartheta": "theta", "varepsilon": "epsilon",
@@ -65,7 +65,7 @@ def plain(text: str) -> str:
     text = _without_commands(_without_print(text))
     text = re.sub(r"\^\s*\{\s*('[\s']*)\}|\^\s*(')", lambda primes: "".join((primes[1] or primes[2]).split()), text)
     text = re.sub(rf"∂\s*_\s*(?:\{{([^{{}}]*)\}}|([^\W_]+)){ORDER}", _subscripted_operator, _without_leibniz(text))
-    text = re.sub(rf"∂\s*((?:{VARIABLE}))(?:\s*\^\s*[({{]?(\d+)[)}}]?)?", lambda f: _operator(f[1], f[2]), text)
+    text = re.sub(rf"∂\s*((?:{VARIABLE}))(?:\s*\^\s*(\d+|\(\d+\)|\{{\d+\}}))?", lambda f: _operator(f[1], f[2]), text)
     return text.replace("==", "=").replace("\0", "∂")
 
 
@@ -151,14 +151,14 @@ def _without_leibniz(text: str) -> str:
         above = re.search(rf"(?:(?<!{LETTER})d|∂)\s*{ORDER}\s*{name}$", before[:cut])
         if above is None:
             continue
-        order, letters = int(above[1] or above[2] or 1), list[str]()
+        order, letters = _count(above[1] or above[2]), list[str]()
         end = bar + 1 + len(opening := re.match(r"\s*\(?", text[bar + 1 :])[0])  # type: ignore[index]
         while len(letters) < order <= 99 and (
             below := re.compile(rf"\s*{'[d∂]' if letters else re.escape(above[0][0])}\s*({VARIABLE}){ORDER}").match(
                 text, end
             )
         ):
-            letters, end = letters + [below[1]] * min(int(below[2] or below[3] or 1), 100), below.end()
+            letters, end = letters + [below[1]] * _count(below[2] or below[3]), below.end()
         if not letters or re.match(r"[A-Za-z_]", text[end:]):
             continue
         if len(letters) != order:
@@ -178,8 +178,12 @@ def _subscripted_operator(found: re.Match[str]) -> str:
     return _operator(letters, found[3] or found[4]) + rest
 
 
+def _count(order: str | None) -> int:
+    return min(int((order or "1").strip("(){}")[:3]), 100)
+
+
 def _operator(letters: str, order: str | None) -> str:
-    return f" \0_{{{' '.join([letters] * min(int(order or 1), 100))}}} "
+    return f" \0_{{{' '.join([letters] * _count(order))}}} "
 
 
 def letters_of(subscript: str) -> str | None:
