@@ -66,10 +66,6 @@ def _shape(field: Field, space: JetSpace) -> sp.Expr | None:
     return shapes.pop() if len(shapes) == 1 and set(field) <= set(space.dependent) else None
 
 
-def belongs(field: Field, space: JetSpace, shapes: Sequence[sp.Expr]) -> bool:
-    return bool(shapes) and _shape(field, space) in shapes
-
-
 def unknowns(space: JetSpace) -> list[str]:
     """The letters for arbitrary functions that no name of the equation is typeset as."""
     taken = {latex_name(name) for name in (*space.variables, *space.constants, *dict(space.functions))}

@@ -48,8 +48,7 @@ def solved_findings(solver: Solver, start: Library, top: int, samples: Samples) 
     kept = families.listed(plain, space, shapes, arbitrary, top)[: families.MOST_LISTED if arbitrary else None]
     kept = beyond_the_flow(plain, samples) if first_order else kept
     proofs = {i: proves(equation, fields[i]) for i in families.thinned(kept, plain, space, shapes)}
-    # The members of a family come last.
-    kept = sorted(filter(proofs.get, proofs), key=lambda i: families.belongs(fields[i], space, shapes))
+    kept = list(filter(proofs.get, proofs))
     late = [Generator(fields[i], reason=LATE) for i, proof in proofs.items() if proof is None]
     fields, unproved = [fields[i] for i in kept], len(kept) < len(fields) and dimension != inf
     described = families.describe(fields, space, shapes, False, equation)

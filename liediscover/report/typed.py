@@ -33,7 +33,7 @@ def _structure_phrase(result: Result, structure: Mapping[str, Any]) -> str:
         sums = (combination((parse_freely(w), f"v{int(k) + 1}") for k, w in row.items()) for row in structure[key])
         return ", ".join(sums)
 
-    parts = [f"the first {len(structure['members'])} span " * bool(result.families) + structure["name"]]
+    parts = ["beside the family, " * bool(result.families) + structure["name"]]
     if len(structure["centre"]) < len(structure["members"]):
         series = structure["derived_series"]
         parts += [f"derived series {' > '.join(map(str, series))}"] * (len(series) > 1)
