@@ -8,6 +8,7 @@ import sympy as sp
 from liediscover.notation.opaque import Primitive
 from liediscover.notation.parse import is_written
 from liediscover.symbolic.equation import Equation
+from liediscover.symbolic.switches import is_finite
 from liediscover.symbolic.taylor import Taylor, evaluate
 
 DRAWS, POINTS, FEWEST_POINTS = 4, 24, 5
@@ -19,7 +20,7 @@ def solves(equation: Equation, fields: Mapping[str, sp.Expr]) -> bool:
     """Whether `fields` are real somewhere, and solve `equation` wherever they are, for any values of the constants."""
     space, rng = equation.space, np.random.default_rng(0)
     whole = sp.Tuple(*fields.values())
-    if not is_written(whole.replace(sp.cosh, sp.exp)) or whole.has(Primitive):
+    if not is_written(whole.replace(sp.cosh, sp.exp)) or whole.has(Primitive) or not is_finite(whole):
         return False
     constants = sorted(({z.name for z in whole.free_symbols} | set(space.constants)) - set(space.independent))
     terms = [sp.Add.make_args(f) for f in equation.residuals]

@@ -2,13 +2,15 @@
 
 from functools import lru_cache
 
+import numpy as np
 import sympy as sp
 
 from liediscover.notation.opaque import Arbitrary, Primitive
 from liediscover.notation.parse import is_written
 from liediscover.symbolic.budget import within
+from liediscover.symbolic.taylor import evaluate
 
-INTEGRAL_SECONDS = 2.0
+INTEGRAL_SECONDS, POINTS = 2.0, 200
 
 
 def tabulated(expr: sp.Expr, z: sp.Symbol) -> sp.Expr | None:
@@ -43,7 +45,18 @@ def primitive(expr: sp.Expr, z: sp.Symbol, seconds: float = INTEGRAL_SECONDS) ->
         return None
     if found is None or not is_written(found := found.rewrite([sp.asinh, sp.acosh, sp.atanh], sp.log)):
         return None
-    return found.xreplace({dummy: symbol for symbol, dummy in positive.items()})
+    found = found.xreplace({dummy: symbol for symbol, dummy in positive.items()})
+    return found if _agree(found.diff(z), expr) else None
+
+
+def _agree(one: sp.Expr, other: sp.Expr) -> bool:
+    """Whether they are equal wherever both are real. With positive symbols, sympy may drop terms of an integral."""
+    rng, names = np.random.default_rng(0), sorted(z.name for z in one.free_symbols | other.free_symbols)
+    signs = np.where(np.arange(POINTS) % 2, 1, rng.choice([-1, 1], (len(names), POINTS)))
+    points = dict(zip(names, signs * np.exp(rng.uniform(-1.5, 1.5, signs.shape)), strict=True))
+    values = np.array([np.broadcast_to(evaluate(each, points), POINTS) for each in (one, other)])
+    real = values[:, np.isfinite(values).all(axis=0)]
+    return bool(real.size and np.allclose(real[0], real[1], rtol=1e-6, atol=1e-10))
 
 
 def quadrature(expr: sp.Expr, z: sp.Symbol, seconds: float = INTEGRAL_SECONDS) -> sp.Expr:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from liediscover.notation.opaque import Primitive
+from liediscover.notation.piecewise import Abs, sign
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field
 from liediscover.symbolic.jets import JetSpace
@@ -69,6 +70,9 @@ class Lowered:
 
 def lowered(equation: Equation, chart: Canonical, names: tuple[str, str], inverse: bool = False) -> Lowered | None:
     """For w = ds/dr, or if `inverse` dr/ds, under the `names` of r and w. First order leaves w = f(r)."""
+    # The section lies on one side of a kink.
+    if any(kink.has(*chart.section) for each in equation.residuals for kink in each.atoms(Abs, sign)):
+        return None
     space, inner = equation.space, JetSpace(names[:1], names[1:], equation.space.constants, equation.space.functions)
     (time,), (field,), order = space.independent, space.dependent, equation.order
     pace = space.total_derivative(chart.r, time)

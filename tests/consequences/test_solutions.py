@@ -78,6 +78,21 @@ def test_an_ode_is_lowered_to_quadratures():
     assert sp.simplify(first.diff(y) + first.diff(w) * parse_freely("f(y)/w")) == 0
 
 
+@pytest.mark.parametrize("rate", ["y^2 + y + c", "a - y^3", "sqrt(a + y^2)", "1/(y*sqrt(y^2 - 1))"])
+@pytest.mark.parametrize("side", [2, -3])
+def test_a_first_integral_is_constant_on_solutions(rate, side):
+    (relation,) = found(f"y' = {rate}").details["lowered"]["relations"]
+    relation, y = parse_freely(relation), sp.Symbol("y")
+    relation = sp.expand(relation / relation.diff("C1"))
+    change = relation.diff(x) + relation.diff(y) * parse_freely(rate.replace("^", "**"))
+    assert abs(change.subs({"a": 0.7, "c": 0.9, "y": side, "x": 0.4}).evalf()) < 1e-10
+
+
+def test_the_order_is_not_lowered_on_one_side_of_a_kink():
+    steps = (found("y'' = |y|").details["lowered"] or {"steps": []})["steps"]
+    assert all("Abs" in text for step in steps for text in step["equation"].values())
+
+
 def test_each_step_of_a_lowering_follows_from_the_one_before():
     result = found("y''' = 2y y'' - 3y'^2")
     equation, steps = result.equation, result.details["lowered"]["steps"]
