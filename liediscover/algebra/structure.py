@@ -128,11 +128,11 @@ class LieAlgebra:
 
     def _series(self, space: Space, lower_central: bool = False) -> list[Space]:
         series = [space]
-        while (lower := self._bracket(space if lower_central else series[-1], series[-1])).shape[0] < series[-1].shape[
-            0
-        ]:
+        while True:
+            lower = self._bracket(space if lower_central else series[-1], series[-1])
+            if lower.shape[0] == series[-1].shape[0]:
+                return series
             series.append(lower)
-        return series
 
     def _centre(self, space: Space) -> Space:
         first, *rest = (space * self._ad_of(space[i, :]) for i in range(space.shape[0]))

@@ -41,7 +41,7 @@ def test_known_algebras_are_recognised(text, name, series, centre, levi):
 @given(st.permutations(range(6)), st.lists(st.integers(-2, 2), min_size=15, max_size=15))
 def test_the_levi_factor_closes_in_any_basis(order, numbers):
     result, weights = found("u_t = u_xx"), iter(numbers)
-    old = [result.generators[i] for i in order]
+    old = [result.algebra.generators[i] for i in order]
     basis = [sum((next(weights) * g for g in old[:i]), old[i]) for i in range(6)]
     algebra = LieAlgebra(basis, range(6), exact_commutators([g.components for g in basis], result.space))
     a, b, c = levi = algebra.levi

@@ -1,4 +1,4 @@
-"""Reads so many mutated equations in at most 3 GB, and prints how many were read and refused. Any other end is a fault."""
+"""Reads mutated equations in at most 3 GB, and prints how many were read and refused. Any other end is a fault."""
 
 import os
 import random
@@ -22,11 +22,11 @@ STARTS = [
     "∂²u/∂x∂t = exp(u) + Δu(t, x, y)",
     "y''^2 = a y + b",
 ]
-PIECES = [
-    *"uvtxy+-*/^()=;_'|{}[], 0123.eifKrd∂²Δ∇ẋωₓI\\",
-    *r"u_x _xx sin exp( log( sqrt( \frac \dot \partial dx /d ^(4) abs( sign( conj( 1e9 0.123456789 lambda f( diff(".split(),
-    *r"\sqrt[ ^* atan( 9^9 ^64 ^- in ^(-4.0/3) ^0.333 1e-30".split(),
-]
+WORDS = (
+    r"u_x _xx sin exp( log( sqrt( \frac \dot \partial dx /d ^(4) abs( sign( conj( 1e9 0.123456789 lambda f( diff( "
+    r"\sqrt[ ^* atan( 9^9 ^64 ^- in ^(-4.0/3) ^0.333 1e-30"
+)
+PIECES = [*"uvtxy+-*/^()=;_'|{}[], 0123.eifKrd∂²Δ∇ẋωₓI\\", *WORDS.split()]
 
 
 def mutated(text, rng):

@@ -9,9 +9,9 @@ from functools import reduce
 import sympy as sp
 
 from liediscover.errors import InputError
-from liediscover.io.typed.plain import GREEK, letters_of
-from liediscover.io.typed.roles import Roles, Sides, field_of, head_and_subscript, nodes, two_readings
-from liediscover.io.typed.syntax import KNOWN, Node
+from liediscover.io.typed.plain import GREEK, VARIABLE, letters_of
+from liediscover.io.typed.roles import Roles, Sides, field_of, head_and_subscript, nodes
+from liediscover.io.typed.syntax import KNOWN, Node, two_readings
 from liediscover.notation.opaque import arbitrary, may_name_a_function
 from liediscover.notation.parse import power_fault
 from liediscover.notation.piecewise import Abs, sign
@@ -25,6 +25,8 @@ HIGHEST_ORDER = 10
 LARGEST_ROOT = 1000
 # Before a bracket that holds a formula, the first are functions, and the second may be functions or factors.
 FUNCTIONS, EITHER = ("f", "F"), ("g", "G", "H", "K", "U", "V", "W", "phi", "Phi", "psi", "Psi", "φ", "Φ", "ψ", "Ψ")
+# Other names of elementary functions, which would pass for arbitrary ones.
+OTHER_NAMES = ("sh", "ch", "th", "tg", "lg", "sn", "cn", "dn", "Ai", "Im")
 # Names of numbers without dimension that end in the letter of a variable or a field.
 NUMBERS = ("Nu", "St", "Eu", "Kn", "Pr", "Fr", "Gr", "Re", "Pe", "We", "Le", "Ra", "Da", "Ma", "Bi", "Ro", "Sc", "eps")
 
@@ -62,6 +64,8 @@ class Builder:
             return self._call(node, raised)
         if node.kind == "power":
             *before, base = self._factors(node.parts[0], raised=True)
+            if before and node.text == "called":
+                raise InputError("a power stands before a bracket that holds no argument; write * between them")
             return [*before, self._power(base, self.formula(node.parts[1]))]
         if node.kind == "derivative":
             *before, inner = (
@@ -69,6 +73,8 @@ class Builder:
                 if node.parts[0].kind == "call"
                 else [self.formula(node.parts[0])]
             )
+            if not self._varies(inner):
+                raise InputError(f"the constant {inner} is differentiated; put all that is meant in brackets")
             return [*before, self._derivative(inner, node.text or self.roles.primed)]
         if node.kind == "number":
             return [sp.Rational(node.text)]
@@ -140,8 +146,12 @@ class Builder:
         if along:
             raise InputError(f"'{head}' has a prime or a dot, but is no field; write an equation for it, or {head}(t)")
         if node.subscripts:
-            if field == head and re.fullmatch(rf"[{''.join(roles.independent)}]+\d+", subscript):
-                raise two_readings(f"{head}_{subscript}", f"{head}_xx for a derivative", f"{head}_x^2 for a power")
+            text, variable = f"{head}_{subscript}", f"[{''.join(roles.independent)}]"
+            if field == head and re.fullmatch(rf"(?:{variable}\d*)+\w|[kmn]{variable}|.*[(^].*", subscript):
+                raise two_readings(text, f"derivatives as in {head}_xx^2*{head}", f"{head}_0 for a constant")
+            if (index := re.fullmatch(r"(\d+)(\D\w*)", node.subscripts[0])) and self._moves(index[2]):
+                first = f"{node.text}_{index[1]}"
+                raise two_readings(first + index[2], f"{first}*{index[2]} for a product", f"{first} for one constant")
             return [self._constant(f"{node.text}_{re.sub(r'[^0-9A-Za-zα-ω]', '', ''.join(node.subscripts))}")]
         if raised and head.endswith("e") and (head == "e" or (len(head) <= 3 and head not in NUMBERS)):
             return [*self._letters(head[:-1]), sp.E]
@@ -150,11 +160,11 @@ class Builder:
     def _word(self, node: Node) -> list[sp.Expr]:
         """A name of several letters is a product if it is letters before variables and fields, as `bxy` is."""
         word, pieces = node.text, self._pieces(node.text)
-        moving = [piece in self.roles.fields or GREEK.get(piece, piece) in self.roles.independent for piece in pieces]
+        moving = list(map(self._moves, pieces))
         constants = moving.index(True) if any(moving) else len(pieces)
         shared = constants == len(pieces) and set(pieces) <= self._words
         mixed = not word.isascii()
-        if len(pieces) == 1 or word in NUMBERS or not word.isalpha():
+        if len(pieces) == 1 or word in NUMBERS:
             return [self._atom(word)]
         if not (mixed or shared or (any(moving) and all(moving[constants:]) and (constants <= 1 or len(pieces) <= 3))):
             return [self._atom(word)]
@@ -169,7 +179,12 @@ class Builder:
 
     def _pieces(self, word: str) -> list[str]:
         known = sorted({*GREEK, "pi", *self.roles.fields}, key=len, reverse=True)
-        return re.findall("|".join([*map(re.escape, known), "."]), word)
+        return re.findall(rf"(?:{'|'.join(map(re.escape, known))}|.)\d*", word)
+
+    def _moves(self, word: str) -> bool:
+        """Whether it ends in a field or a variable."""
+        last = self._pieces(word)[-1]
+        return last in self.roles.fields or GREEK.get(last, last) in self.roles.independent
 
     def _letters(self, word: str) -> list[sp.Expr]:
         return list(map(self._atom, self._pieces(word)))
@@ -186,6 +201,8 @@ class Builder:
         return self._constant(letter if letter in self._words or word == "lambda" else word)
 
     def _constant(self, name: str) -> sp.Symbol:
+        if found := re.fullmatch(rf"i({VARIABLE}(?:_\w+|\d*))", name):
+            raise two_readings(name, f"i*{found[1]} for an imaginary value", "another name for a real constant")
         self.constants.add(name)
         return sp.Symbol(name)
 
@@ -211,13 +228,14 @@ class Builder:
         if self._is_field(name) or self._is_variable(name) or head in ("pi", "π", self.unit):
             return None
         # As in `rN(1 - N)`, whose last letter is a factor.
-        ends = name.text not in GREEK and self._pieces(head)[-1] in (*self.roles.fields, *self.roles.independent)
+        ends = name.text not in GREEK and self._moves(head)
         if ends and len(head) > 1 and (may_name_a_function(head) or (len(head) <= 3 and len(arguments) == 1)):
             return None
-        if not any(self._is_coordinate(part) for each in arguments for part in each.walk()) and len(head) <= 2:
+        inside = [part for each in arguments for part in each.walk() if part.kind == "name"]
+        if not any(self._moves(head_and_subscript(part, self.roles.indexed)[0]) for part in inside) and len(head) <= 2:
             return None
         simple = all(map(self._is_coordinate, arguments))
-        if not may_name_a_function(head) and call.text and head not in NUMBERS:
+        if (head in OTHER_NAMES or not may_name_a_function(head)) and call.text and head not in NUMBERS:
             raise InputError(f"there is no function '{head}'; use {', '.join(WRITTEN)}, abs, or write a product with *")
         if simple or len(arguments) > 1 or (call.text and (name.text in FUNCTIONS or name.primes)):
             return head
@@ -259,6 +277,8 @@ class Builder:
             raise two_readings(
                 f"{head}({values[0]})", f"{head}*({values[0]}) for a product", f"f({values[0]}) for a function"
             )
+        if call.text and self._varies(values[0]) and not self._moves(head):
+            self.notes[f"{head}(...) is read as {head}*(...)"] = None
         return [*self._factors(name), values[0]]
 
     def _is_shift(self, expr: sp.Expr) -> bool:

@@ -8,52 +8,23 @@ import unicodedata
 
 from liediscover.errors import InputError
 
-GREEK = dict(
-    zip(
-        [
-            "alpha",
-            "beta",
-            "gamma",
-            "delta",
-            "epsilon",
-            "zeta",
-            "eta",
-            "theta",
-            "iota",
-            "kappa",
-            "lambda",
-            "mu",
-            "nu",
-            "xi",
-            "rho",
-            "sigma",
-            "tau",
-            "phi",
-            "chi",
-            "psi",
-            "omega",
-            "Gamma",
-            "Theta",
-            "Lambda",
-            "Sigma",
-            "Phi",
-            "Psi",
-            "Omega",
-        ],
-        "αβγδεζηθικλμνξρστφχψωΓΘΛΣΦΨΩ",
-        strict=True,
-    )
+SPELLED = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi rho sigma tau phi chi psi omega "
+    "Gamma Theta Lambda Sigma Phi Psi Omega"
 )
+GREEK = dict(zip(SPELLED.split(), "αβγδεζηθικλμνξρστφχψωΓΘΛΣΦΨΩ", strict=True))
+# Beside the Greek letters, the commands that stand for their own names.
+WORDS = r"pi|Pi|Xi|upsilon|ell|infty|min|max|exp|ln|log|sgn|(?:arc)?(?:sin|cos|tan|cot|sec|csc)h?"
 LETTER = r"[^\W\d_]"
 # One variable: a Greek letter may be spelled out.
 VARIABLE = rf"(?:{'|'.join(sorted(GREEK, key=len, reverse=True))}|{LETTER})"
 ORDER = r"(?:\s*\^\s*(\d+|\(\d+\)|\{\d+\})|(\d+))?"
 COMMANDS = {
     "partial": "∂", "nabla": "∇", "Delta": "Δ", "triangle": "Δ", "cdot": "*", "times": "*", "ast": "*", "prime": "'",
-    "vert": "|", "lvert": "|", "rvert": "|", "varphi": "phi", "vartheta": "theta", "varepsilon": "epsilon",
-    "varrho": "rho", "imath": "i", "hbar": "hbar", "dfrac": r"\frac", "tfrac": r"\frac", "overline": r"\bar",
+    "vert": "|", "lvert": "|", "rvert": "|", **{f"var{name}": f"\\{name}" for name in GREEK},
+    "imath": "i", "hbar": "hbar", "dfrac": r"\frac", "tfrac": r"\frac", "overline": r"\bar",
     **dict.fromkeys(("left", "right", "big", "Big", "bigl", "bigr", "Bigl", "Bigr", "displaystyle"), ""),
-    "quad": " ", "qquad": " ",
+    "quad": " ", "qquad": " ", "nonumber": "", "notag": "",
 }  # fmt: skip
 FONTS = r"\\(?:mathrm|mathit|text|operatorname|rm)\s*\{([^{}]*)\}"
 SIGNS = str.maketrans({"−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "∗": "*", "∆": "Δ", "′": "'", "’": "'"})
@@ -73,15 +44,17 @@ def _without_print(text: str) -> str:
     text = text.replace("″", "''").replace("‴", "'''").replace("⁗", "''''").replace('"', "''").replace("ᵧ", "_y")
     text = re.sub("[⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾ⁿ]+", lambda raised: f"^{{{raised[0]}}}", text)
     text = re.sub("[₀-₉ₐ-ₜᵢ-ᵪ]+", lambda lowered: f"_{lowered[0]}", text)
+    text = re.sub("[¼-¾⅐-⅞]", r"(\g<0>)", text)
     text = unicodedata.normalize("NFKD", text.replace("˙", "\u0307")).translate(SIGNS).replace("\u2044", "/")
     text = re.sub(r"(_y)_(?=y)|_(?=_)", lambda found: found[1] or "", text)
     text = re.sub(rf"({LETTER})[\u0304\u0305]", r" conj(\1)", text)
-    text = text.translate(str.maketrans(ACCENTS)).replace("**", "^")
-    return re.sub(r"√\s*(\d+\.?\d*|\w+)", r" sqrt(\1)", text).replace("√", " sqrt")
+    # Python's u**-1/2 has one reading, though u^-1/2 has two.
+    text = re.sub(r"\*\*\s*(-?\d+)(?=/)", r"^{\1}", text.translate(str.maketrans(ACCENTS))).replace("**", "^")
+    return re.sub(r"√\s*(\d+\.?\d*|\w+(?:(?<=_)\{[^{}]*\})?['˙]*)", r" sqrt(\1)", text).replace("√", " sqrt")
 
 
 def _without_commands(text: str) -> str:
-    text = re.sub(r"\\(?:begin|end)\{\w+\*?\}|\\[\[\]()]|[$&]", " ", text.replace("\\\\", ";"))
+    text = re.sub(r"\\(?:begin|end|tag|label)\{[^{}]*\}|\\[\[\]()]|[$&]", " ", text.replace("\\\\", ";"))
     text = re.sub(r"\\[,;:! ]", " ", re.sub(FONTS, r" \1 ", text)).replace("\\{", "(").replace("\\}", ")")
     text = re.sub(r"\\([A-Za-z]+)", _sign, text)
     # From the last one back, so that each has only plain text in its arguments.
@@ -107,11 +80,15 @@ def _command(name: str, rest: str) -> tuple[str, str]:
         return f"[({above})/({below})]", rest
     if name == "sqrt":
         degree, rest = _argument(rest) if rest.lstrip().startswith("[") else ("", rest)
+        if re.match(rf"\s*{VARIABLE}\s*[_']", rest):
+            raise InputError(r"the reach of a root is in doubt; write it with braces, as in \sqrt{u_x}")
         inner, rest = _argument(rest)
         return (f"[({inner})^(1/({degree}))]" if degree else f"sqrt({inner})"), rest
     if name in ("dot", "ddot", "dddot", "bar"):
         inner, rest = _argument(rest)
         return (f"conj({inner})" if name == "bar" else inner.strip() + "˙" * name.count("d")), rest
+    if name not in GREEK and not re.fullmatch(WORDS, name):
+        raise InputError(f"the LaTeX command \\{name} is not read; write one scalar equation with plain letters")
     return name + " " * (rest[:1] != "("), rest
 
 

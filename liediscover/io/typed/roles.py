@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from liediscover.errors import InputError
 from liediscover.io.typed.plain import GREEK, letters_of
-from liediscover.io.typed.syntax import EXAMPLE, Node
+from liediscover.io.typed.syntax import EXAMPLE, Node, two_readings
 
 # These are variables wherever they appear. Any other letter is one only if something is differentiated by it.
 COORDINATES = "txyz"
@@ -26,10 +26,6 @@ class Roles:
     fields: tuple[str, ...]
     primed: str
     indexed: bool
-
-
-def two_readings(text: str, one: str, other: str) -> InputError:
-    return InputError(f"'{text}' has two readings; write {one}, or {other}")
 
 
 def head_and_subscript(name: Node, indexed: bool) -> tuple[str, str]:
@@ -65,7 +61,7 @@ def _underscores(sides: Sides) -> dict[Node, Node]:
         ends = [(found[1][-1], found[2]) for found in words.values()]
         heads = {h for h, along in ends if h in "uvw" or len(along) > 1 or len({e for e in ends if e[0] == h}) > 1}
         other = None  # type: ignore[assignment]
-    words = {name: found for name, found in words.items() if found[1][-1] in heads}
+    words = {name: found for name, found in words.items() if found[1][-1] in heads - {"d"}}
     if words and other is not None and all(len(set(found[2])) == len(found[2]) for found in words.values()):
         head, along = next(iter(words.values())).groups()
         raise two_readings(
@@ -105,6 +101,7 @@ def roles_of(sides: Sides) -> Roles:
         z for name, *arguments in (call.parts for call in nodes(sides, "call")) for z in _own(name, arguments, fields)
     }
     bare = {GREEK.get(name.text, name.text) for name in names if not name.subscripts and name.text not in fields}
+    bare -= {GREEK.get(call.parts[0].text) for call in nodes(sides, "call") if call.text}
     ordinary = any(name.primes or name.dots for name in names if field_of(name, fields, indexed))
     ordinary = ordinary or any(node.primes for node in nodes(sides, "derivative"))
     stated |= _subscripts(sides, fields, indexed, stated | bare & set(COORDINATES), ordinary or bool(stated), bare)
@@ -114,6 +111,8 @@ def roles_of(sides: Sides) -> Roles:
         stated |= {"t"} if dotted else set()
         if any(node.primes for node in nodes(sides, "name", "derivative")):
             primed = _variable_of_primes(sides, fields, stated - set("t" * dotted), bare - set("t" * dotted), dotted)
+    if primed == "t" and any(name.text in fields and "t" in name.subscripts for name in names):
+        raise two_readings(f"{fields[0]}'", f"{fields[0]}_x", f"{fields[0]}_t")
     if any(nodes(sides, "laplacian")) and len((stated | bare & set(COORDINATES)) - {"t"}) < 2 - _has_arguments(
         sides, fields
     ):
@@ -181,7 +180,8 @@ def _fields(sides: Sides, indexed: bool) -> tuple[str, ...]:
             break
     if len(fields) > count:
         # A coefficient such as k_x or D_y is never written without its subscript.
-        likely = tuple(head for head in fields if head in plain or head not in COEFFICIENTS)
+        sure_fields = {*plain, *(head for _, head, subscript in marks if subscript.startswith("t"))}
+        likely = tuple(head for head in fields if head in sure_fields or head not in COEFFICIENTS)
         fields = likely if len(likely) == count else fields
     if len(fields) != count:
         said = f"the derivatives of {', '.join(fields)}" if fields else "no derivative"

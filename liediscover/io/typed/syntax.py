@@ -27,6 +27,8 @@ NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 # In `u_xu_xx` the letter before the second underscore begins a new name.
 SUBSCRIPT = rf"_(?:\{{[^{{}}]*\}}|\d+(?=_)|[^\W_]+?(?={LETTER}_|\W|_|$))"
 TOKEN = re.compile(rf"(\s*)({NUMBER}|{SUBSCRIPT}|Δ|{LETTER}(?:(?!Δ)[^\W_])*|\S)")
+# What the tokens of a bracket look like if it holds the arguments of a function, as in `c^2(t, x)`.
+ARGUMENTS = re.compile(rf"\({LETTER}+(?:,{LETTER}+)*\)")
 MOST_DIGITS, DEEPEST = 40, 40
 
 
@@ -40,8 +42,8 @@ class Node:
     """`kind` is number, name, sum, product, negative, inverse, power, function, call, derivative or laplacian.
 
     A name has its `subscripts`, its `primes` and its `dots`; so may a bracket, as a derivative. A `starred` name stands
-    beside a `*`. The `text` of a derivative lists its variables, and that of a power is "order" for `y^(4)`.
-    That of a call is "joined" if no space stands before its bracket.
+    beside a `*`. The `text` of a derivative lists its variables, and that of a power is "order" for `y^(4)`
+    and "called" for `c^2(x)`. That of a call is "joined" if no space stands before its bracket.
     """
 
     kind: str
@@ -63,6 +65,10 @@ def equations(text: str) -> list[tuple[Node, Node]]:
     text = plain(text.replace("\n", ";").replace("\0", ""))
     if found := re.search(r"[<>≤≥≠]|!=", text):
         raise InputError(f"an equation cannot hold '{found[0]}'; take one sign, and one '='")
+    if (label := re.search(r"(\w+|[)'\]}]),?\s+(\(\d+(?:\.\d+)*\))\s*(?:;|$)", text)) and label[1] not in KNOWN:
+        raise two_readings(label[2], "nothing for the number of an equation", f"*{label[2]} for a factor")
+    if "Derivative" in text:
+        text = re.sub(r",\s*\((\w+,\s*\d+)\)", r", \1", text)
     parser, pairs = _Parser(re.sub(r"(?<!\d)\.\s*$", "", text)), []
     while parser.next:
         if not parser.take(";", ",", "and"):
@@ -75,6 +81,10 @@ def equations(text: str) -> list[tuple[Node, Node]]:
     if not pairs:
         raise _not_one_sign()
     return pairs
+
+
+def two_readings(text: str, one: str, other: str) -> InputError:
+    return InputError(f"'{text}' has two readings; write {one}, or {other}")
 
 
 def _not_one_sign() -> InputError:
@@ -108,10 +118,14 @@ class _Parser:
             return text
         return ""
 
+    def since(self, start: int) -> str:
+        return "".join(" " * each.spaced + each.text for each in self.tokens[max(start, 0) : self.place]).strip()
+
     def refusal(self) -> InputError:
-        before = "".join(" " * each.spaced + each.text for each in self.tokens[max(self.place - 6, 0) : self.place])
         what = f"'{self.next}' was not expected" if self.next else "something is missing"
-        return InputError(f"cannot read the equation: {what} after '{before.strip()}'; write it as in {EXAMPLE}")
+        return InputError(
+            f"cannot read the equation: {what} after '{self.since(self.place - 6)}'; write it as in {EXAMPLE}"
+        )
 
     def sum(self) -> Node:
         if (depth := self.depth) > DEEPEST:
@@ -133,9 +147,7 @@ class _Parser:
                 factors.append(Node("inverse", parts=(below := self.signed(),)))
                 if self.joined and re.match(LETTER, self.next) and below.kind == "number" and not fraction:
                     number, name = below.text, self.next
-                    raise InputError(
-                        f"'/{number}{name}' has two readings; write /({number}*{name}), or /{number}*{name}"
-                    )
+                    raise two_readings(f"/{number}{name}", f"/({number}*{name})", f"/{number}*{name}")
             elif re.fullmatch(NUMBER, self.next) and factors[-1].kind in ("number", "name"):
                 raise self.refusal()
             else:
@@ -153,14 +165,26 @@ class _Parser:
         return Node("negative", parts=(self.factor(),)) if negative else self.factor()
 
     def factor(self) -> Node:
-        node = self.marked(self.primary())
+        start, node = self.place, self.marked(self.primary())
+        base = self.since(start)
         if not self.take("^"):
             return node
         if self.take("*") or [self.peek(i) for i in range(3)] == ["{", "*", "}"]:
             self.place += 3 * (self.next == "{" and self.peek(1) == "*")
             return Node("function", "conj", (node,))
         bracketed = self.next == "(" or (self.next, self.peek(1)) == ("{", "(")
-        exponent = self.exponent()
+        start, exponent = self.place, self.exponent()
+        power, after = self.since(start), self.next * self.joined
+        if re.fullmatch(r"1|-\d+", power) and after == "/" and self.peek(1).isdigit():
+            below = self.peek(1)
+            raise two_readings(f"{base}^{power}/{below}", f"{base}^({power}/{below})", f"({base}^{power})/{below}")
+        if base.endswith("e") and re.fullmatch(rf"-?{NUMBER}", power) and re.match(rf"{LETTER}|\(", after):
+            raise two_readings(f"e^{power}{after}", f"e^({power}*...)", f"e^{power}*...")
+        if node.kind == "name" and after == "(" and (found := ARGUMENTS.match("".join(map(self.peek, range(20))))):
+            if bracketed or exponent.kind != "number" or base == "e":
+                text, own = f"{base}^{power}", "a field without its arguments and a function as in c(x)^2"
+                raise two_readings(text + found[0], own, f"{text}*{found[0]} for a product")
+            return Node("power", "called", (Node("call", "joined", (node, *self.bracket())), exponent))
         order = bracketed and exponent.kind == "number" and exponent.text.isdigit() and node.kind == "name"
         return Node("power", "order" * order, (node, exponent))
 
@@ -199,10 +223,12 @@ class _Parser:
                 raise InputError(
                     f"the number {self.next[:MOST_DIGITS]} is too long or too large; name it as a constant"
                 )
+            if (self.next, self.peek(1)) == ("1", "j"):
+                raise InputError("1j is not read; write i for the imaginary unit")
             return Node("number", self.take())
         if self.next == "∂" and (letters := letters_of(self.peek(1)[1:].strip("{}"))):
             self.place += 2
-            return Node("derivative", letters, (self.factor(),))
+            return Node("derivative", letters, (self.operand(letters),))
         if self.next == "∇" or self.next.lower() == "laplacian" or (self.next == "Δ" and self.peek(1) not in "*/+-=)_"):
             return self.laplacian()
         if self.next in KNOWN:
@@ -212,9 +238,24 @@ class _Parser:
         if not re.match(LETTER, self.next):
             raise self.refusal()
         name = self.name()
-        if calls and self.next == "(":
+        along = "".join(name.subscripts)
+        # The D_x of `D_x u_xx` is a coefficient.
+        acts = self.next == "^" or (self.starts_factor() and self.peek(1)[:1] != "_")
+        if name.text in ("d", "D") and re.fullmatch("[txyz]+", along) and acts:
+            text = f"{name.text}_{along}"
+            raise two_readings(text, f"(...)_{along} for a derivative", f"{text}*... for a constant")
+        if calls and (self.next == "(" or (self.next == "[" and self.joined)):
             return Node("call", "joined" * self.joined, (name, *self.bracket()))
         return name
+
+    def operand(self, letters: str) -> Node:
+        """One factor. Without brackets only a name may have further factors after it, as in `∂_x u ∂_y u`."""
+        start, bracketed, node = self.place, self.next in CLOSING, self.factor()
+        simple = node.kind == "derivative" or (node.kind == "name" and node.text not in letters)
+        if not (bracketed or simple) and self.starts_factor():
+            text = self.since(start)
+            raise two_readings(f"∂_{letters} {text} ...", f"({text}*...)_{letters}", f"({text})_{letters}*...")
+        return node
 
     def bracket(self) -> list[Node]:
         closing, bars, self.bars = CLOSING[self.take()], self.bars, 0
@@ -251,18 +292,23 @@ class _Parser:
         name, power = self.take(), self.exponent() if self.take("^") else None
         if power is not None and power.kind == "negative":
             raise InputError(f"'{name}^-1' has two readings; write 1/{name}(...), or the name of the inverse function")
-        if self.next in CLOSING:
-            inner = self.primary()
-        else:
-            factors = [self.factor()]
-            while self.joined and re.match(LETTER, self.next) and self.next not in KNOWN:
-                factors.append(self.factor())
-            # The space after a LaTeX command such as \omega parts nothing.
-            if self.next in tuple("txyz") and factors[-1].kind == "name" and factors[-1].text not in tuple("txyzuvw"):
-                factors.append(self.factor())
-            inner = Node("product", parts=tuple(factors))
-        node = Node("function", name, (inner,))
+        node = Node("function", name, (self.primary() if self.next in CLOSING else self.unbracketed(name),))
         return node if power is None else Node("power", parts=(node, power))
+
+    def unbracketed(self, function: str) -> Node:
+        start, factors = self.place, [self.factor()]
+        while self.starts_factor() and self.next not in KNOWN:
+            text = self.since(start)
+            ended = re.search(r"(?:[txyzuvwθφ]|theta|phi)(?<!mu)(?<!nu)(?<!tau)(?:_\w+|\^\w+)?$", text)
+            variable = self.next in tuple("txyz") and self.peek(1)[:1] not in ("_", "'", "˙")
+            # The space after a LaTeX command such as \omega parts nothing.
+            if re.fullmatch(NUMBER, text) or (self.joined and re.match(LETTER, self.next)) or (variable and not ended):
+                factors.append(self.factor())
+            elif variable or not ended:
+                raise two_readings(f"{function} {text} ...", f"{function}({text}*...)", f"{function}({text})*...")
+            else:
+                break
+        return Node("product", parts=tuple(factors))
 
     def written_out(self) -> Node:
         """`diff(u, x, 2)`, as computer algebra writes it."""
