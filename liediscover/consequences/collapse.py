@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy  # It loads each subpackage on first use, and a typed equation needs few.
 import sympy as sp
-from scipy import linalg, ndimage
+from scipy import linalg
 
 from liediscover.arrays import Array
 from liediscover.consequences.grading import Entry
@@ -46,7 +47,7 @@ def collapse(fields: Sequence[Field], data: Trajectories) -> Entry | None:
             for name, u, own in zip(space.dependent, values, slopes, strict=True)
         )
         blurred = (
-            ndimage.gaussian_filter(part / (u.std() or 1), widths)[inside]
+            scipy.ndimage.gaussian_filter(part / (u.std() or 1), widths)[inside]
             for part, u in zip(parts, values, strict=True)
         )
         return np.concatenate([each.ravel() for each in blurred])

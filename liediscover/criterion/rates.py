@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
+import scipy  # It loads each subpackage on first use, and a typed equation needs few.
 import sympy as sp
-from scipy import optimize
 
 from liediscover.config import Config
 from liediscover.criterion.columns import Criterion
@@ -102,7 +102,7 @@ class Rates:
                 # Each pass is accurate relative to its own reach; a false dip is left after the first.
                 for reach, worst in ((SCAN_STEP, 1.0), (ZOOM * SCAN_STEP, max(ZOOM, coarse.bounds.high))):
                     if depth <= worst:
-                        fit = optimize.minimize_scalar(
+                        fit = scipy.optimize.minimize_scalar(
                             lambda offset, at=size * direction, d=direction, n=null: values(at + d * offset)[n] ** 2,
                             bounds=(-reach, reach), options={"xatol": 1e-9 * reach if worst < 1 else 1e-5},
                         )  # fmt: skip

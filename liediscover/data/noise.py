@@ -6,8 +6,9 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import scipy  # It loads each subpackage on first use, and a typed equation needs few.
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import sparse, special
+from scipy import sparse
 
 from liediscover.arrays import Array, along, rms
 from liediscover.data.trajectories import Axis, Block
@@ -104,7 +105,7 @@ def strided_differences(field: Array) -> Iterator[tuple[int, Array, float]]:
     for axis, stride in product(range(field.ndim - 1), (1, 2, 3, 5)):
         order = min(ORDER, (field.shape[axis + 1] - 2) // stride)
         weights = np.zeros(order * stride + 1)
-        weights[::stride] = (-1) ** np.arange(order + 1) * special.comb(order, np.arange(order + 1))
+        weights[::stride] = (-1) ** np.arange(order + 1) * scipy.special.comb(order, np.arange(order + 1))
         weights /= np.linalg.norm(weights)
         yield axis, weights, float(np.mean((sliding_window_view(field, len(weights), axis + 1) @ weights) ** 2))
 

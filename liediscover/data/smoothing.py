@@ -5,7 +5,8 @@ from dataclasses import replace
 from math import prod
 
 import numpy as np
-from scipy import fft, linalg
+import scipy  # It loads each subpackage on first use, and a typed equation needs few.
+from scipy import linalg
 
 from liediscover.arrays import Array, along
 from liediscover.data.noise import differences, noise_levels
@@ -117,10 +118,10 @@ def without_ripple(block: Block, order: int) -> Block:
 
 
 def _cut(values: Array, position: int, order: int) -> Array:
-    spectrum = fft.rfft(np.moveaxis(values, position, -1))
+    spectrum = scipy.fft.rfft(np.moveaxis(values, position, -1))
     energy = np.mean(np.abs(spectrum.reshape(-1, spectrum.shape[-1])) ** 2, axis=0)
     bands = np.array_split(np.arange(len(energy)), BANDS)
     steepness = [np.mean(energy[k] * k.astype(float) ** (2 * order)) for k in bands]
     faint = [energy[k[-1] + 1 :].sum() <= RIPPLE**2 * energy[1:].sum() for k in bands]
     end = bands[np.argmin(np.where(faint, steepness, np.inf))][-1] + 1
-    return np.moveaxis(fft.irfft(spectrum[..., :end], values.shape[position]), -1, position)
+    return np.moveaxis(scipy.fft.irfft(spectrum[..., :end], values.shape[position]), -1, position)
