@@ -62,7 +62,8 @@ class Arbitrary(sp.Function):
 
 
 @cache
-def arbitrary(letter: str, along: tuple[int, ...] = ()) -> Any:
+def arbitrary(letter: str, along: tuple[int, ...], /) -> Any:
+    """One class for each function: sympy tells functions apart by their classes, not by their names."""
     name = letter + f"_d{''.join(str(i + 1) for i in along)}" * bool(along)
     return sp.FunctionClass(name, (Arbitrary,), {"letter": letter, "along": along})
 
@@ -70,7 +71,7 @@ def arbitrary(letter: str, along: tuple[int, ...] = ()) -> Any:
 def named(name: str) -> Any:
     """The arbitrary function, or the derivative of one, that is printed under this name."""
     found = BY_POSITION.fullmatch(name)
-    return arbitrary(found[1], tuple(sorted(int(i) - 1 for i in found[2]))) if found else arbitrary(name)
+    return arbitrary(found[1], tuple(sorted(int(i) - 1 for i in found[2]))) if found else arbitrary(name, ())
 
 
 def may_name_a_function(name: str) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 import sympy as sp
 
 from liediscover.errors import InputError
+from liediscover.notation.opaque import named
 from liediscover.notation.parse import FUNCTIONS, parse
 
 # These are spelled with the functions that the criterion can differentiate.
@@ -29,14 +30,16 @@ def read_formula(text: str, names: Collection[str]) -> sp.Expr:
     return _read(text, names, {})
 
 
-def read_field(text: str, variables: Sequence[str], others: Collection[str] = ()) -> dict[str, sp.Expr]:
-    """Σ component × d_z over the `variables`. The components may also hold the names in `others`."""
+def read_field(
+    text: str, variables: Sequence[str], others: Collection[str] = (), functions: Collection[str] = ()
+) -> dict[str, sp.Expr]:
+    """Σ component × d_z over the `variables`. The components may also hold `others`, and arbitrary `functions`."""
     names, partials = [*variables, *others], {}
     for name in variables:
         partials[name] = f"d_{name}"
         while partials[name] in names:
             partials[name] = f"_{partials[name]}"
-    expr, symbols = _read(text, names, partials), list(map(sp.Symbol, partials.values()))
+    expr, symbols = _read(text, names, partials, functions), list(map(sp.Symbol, partials.values()))
     field = {name: value for name, d in zip(variables, symbols, strict=True) if (value := expr.diff(d)) != 0}
     example = f"such as '{variables[0]}*{partials[variables[-1]]}'"
     if any(value.has(*symbols) for value in field.values()) or expr.xreplace(dict.fromkeys(symbols, sp.S.Zero)) != 0:
@@ -44,6 +47,11 @@ def read_field(text: str, variables: Sequence[str], others: Collection[str] = ()
     if not field:
         raise InputError(f"{text!r} is zero; write a generator {example}")
     return field
+
+
+def is_called(word: str, functions: Collection[str]) -> bool:
+    """Whether it names one of the arbitrary `functions`, a derivative of one, or an integral."""
+    return word in ("Integral", "Derivative") or (bool(functions) and named(word).letter in functions)
 
 
 def most_digits(text: str) -> int:
@@ -67,9 +75,12 @@ def with_products(tokens: Iterable[str], functions: Collection[str]) -> str:
     return spelled
 
 
-def _read(text: str, names: Collection[str], partials: Mapping[str, str]) -> sp.Expr:
-    tokens = (part for word in TOKEN.findall(plain_signs(text)) for part in _meant(word, names, partials))
-    expr = parse(with_products(tokens, WRITTEN.keys() - names), [*names, *partials.values()], WRITTEN)
+def _read(text: str, names: Collection[str], partials: Mapping[str, str], functions: Collection[str] = ()) -> sp.Expr:
+    words = TOKEN.findall(plain_signs(text))
+    called = {word for word in words if is_called(word, functions)}
+    tokens = (part for word in words for part in _meant(word, {*names, *called}, partials))
+    spelled = with_products(tokens, WRITTEN.keys() - names | called)
+    expr = parse(spelled, [*names, *partials.values()], WRITTEN, functions)
     return expr.xreplace({number: sp.Rational(str(number)) for number in expr.atoms(sp.Float)})
 
 

@@ -13,7 +13,7 @@ from liediscover.consequences.reductions import reduction
 from liediscover.consequences.solutions import invariant_solutions
 from liediscover.errors import InconclusiveError, InputError
 from liediscover.notation.pretty import pretty
-from liediscover.notation.typed import WRITTEN, read_field
+from liediscover.notation.typed import WRITTEN, is_called, read_field
 from liediscover.report.phrases import parsed
 from liediscover.result import Result, labelled, result_of
 from liediscover.surrogate.typed import typed_law
@@ -80,19 +80,27 @@ def reduce_equation(run: Result | str | Path, generator: Generator | str) -> Red
 
 def _field(generator: Generator | str, result: Result) -> tuple[Field, list[str]]:
     """And the new constants in it."""
-    space, listed = result.space, labelled(result)
+    space, listed, functions = result.space, labelled(result), dict(result.space.functions)
     text = (
         generator if isinstance(generator, str) else " + ".join(f"({c})*∂{z}" for z, c in generator.components.items())
     )
     words = dict.fromkeys(re.findall(r"(?<![\w∂])(?!d_|[eE][-+]?\d)[^\W\d]\w*", text))
-    known = {*space.variables, *space.constants, *listed, *WRITTEN, "pi", "e"}
+    known = {
+        *space.variables,
+        *space.constants,
+        *listed,
+        *WRITTEN,
+        "pi",
+        "e",
+        *(w for w in words if is_called(w, functions)),
+    }
     new = [word for word in words if word not in known and not set(word) <= set(space.variables)]
     if labels := [word for word in words if word in listed and word not in space.variables]:
         marked = re.sub(rf"(?<!\w)({'|'.join(labels)})(?!\w)", r"∂\1", text)
-        parts = read_field(marked, [*space.variables, *labels], [*space.constants, *new])
+        parts = read_field(marked, [*space.variables, *labels], [*space.constants, *new], functions)
         fields = (listed[name].components if name in labels else {name: sp.S.One} for name in parts)
         return weighted_sum(parts.values(), fields, space.variables), new
-    return read_field(text, space.variables, [*space.constants, *new]), new
+    return read_field(text, space.variables, [*space.constants, *new], functions), new
 
 
 def _reduced(equation: Equation, field: Field) -> ReducedEquation | None:

@@ -118,6 +118,14 @@ def test_a_generator_of_one_s_own_reduces_the_equation(tmp_path, capsys):
     assert main(["reduce", str(tmp_path), "d_x"]) == 0 and "w = y_x" in capsys.readouterr().out
 
 
+def test_a_named_generator_may_hold_the_arbitrary_function(tmp_path):
+    result = found("u_t = a(t) u_xx")
+    assert liediscover.reduce_equation(result, "d_t/a(t)").equations
+    result.save(tmp_path)
+    assert all(liediscover.check(tmp_path, generator).holds for generator in result.generators)
+    assert not liediscover.check(result, "a(t)*d_t").holds
+
+
 def test_the_momentum_of_a_flow_is_called_so():
     def names(text):
         return {entry["density"]: entry["name"] for entry in found(text).details["conserved"]}

@@ -272,13 +272,13 @@ def _by_doubt(doubt: Doubt | None) -> Graded:
 
 
 def _field(generator: Generator | str, result: Result) -> Field:
-    variables, constants = result.space.variables, result.space.constants
+    names = result.space.variables, result.space.constants, dict(result.space.functions)
     if isinstance(generator, str):
-        return read_field(generator, variables, constants)
+        return read_field(generator, *names)
     if not isinstance(generator, Generator):
         raise InputError(f"the generator is a {type(generator).__name__}; pass text such as 't*d_x', or a Generator")
     text = " + ".join(f"({value})*∂{name}" for name, value in generator.components.items())
-    return read_field(text, variables, constants)
+    return read_field(text, *names)
 
 
 def _defined(field: Field, samples: Samples) -> Samples:
