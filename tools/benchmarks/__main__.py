@@ -57,7 +57,7 @@ def main() -> None:
         jobs = list(SECTIONS[name][0]())
         wanted = [job for job in jobs if options.seeds is None or job.labels["seed"] in options.seeds]
         _run_missing(wanted, work, options.workers)
-        if len(rows := [row for job in jobs if (row := job.row(work))]) == len(jobs):
+        if jobs and len(rows := [row for job in jobs if (row := job.row(work))]) == len(jobs):
             _publish(name, rows)
 
 

@@ -15,7 +15,8 @@ from tools.benchmarks.typed import HERE, delierium, stages
 
 def jobs() -> Iterator[Job]:
     if "KAMKE" not in os.environ:
-        raise SystemExit('set KAMKE to a JSON file of the form {"kamke_6.4": {"equation": "u_tt - 6*u**2 + 4*u = 0"}}')
+        print('skipped: set KAMKE to a JSON file like {"kamke_6.4": {"equation": "u_tt - 6*u**2 + 4*u = 0"}}')
+        return
     equations = json.loads(Path(os.environ["KAMKE"]).read_text(encoding="utf-8"))
     for tool, measure in (("delierium", _delierium), ("dsolve", _dsolve), ("liediscover", _ours)):
         for name, entry in equations.items():
