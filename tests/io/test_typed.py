@@ -97,6 +97,7 @@ def test_one_equation_in_many_spellings_gets_one_answer(jets, times, number, squ
         ("Derivative(u(t, x), t) = Derivative(u(t, x), (x, 2))", "u_t = u_xx"),
         ("u_t = D_x u_xx + ∂_y u ∂_y u", "u_t = D_x*u_xx + u_y^2"),
         ("y'' = y**-3/2", "y_xx = 1/(2*y^3)"),
+        ("x'' = γcos(ωt)", "x_tt = γ*cos(ω*t)"),
         ("exp(y'') = y", "y_xx = log(y)"),
         ("u_t^2 = u_x^2 + 1", "u_t = sqrt(u_x^2 + 1)"),
     ],

@@ -22,7 +22,7 @@ KNOWN: dict[str, Any] = WRITTEN | {
     **dict.fromkeys(("atanh", "artanh"), lambda z: (sp.log(1 + z) - sp.log(1 - z)) / 2),
 }  # fmt: skip
 # A function whose name runs together with a letter before it, or with the variables after it: `asinx` is neither.
-JOINED = re.compile(r"([b-zB-Z]?)(sinh|cosh|tanh|sin|cos|tan|exp|log|ln|sqrt)([txyzuθ]?)")
+JOINED = re.compile(r"([b-zB-Zα-ω]?)(sinh|cosh|tanh|sin|cos|tan|exp|log|ln|sqrt)([txyzuθ]?)")
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 # In `u_xu_xx` the letter before the second underscore begins a new name.
 SUBSCRIPT = rf"_(?:\{{[^{{}}]*\}}|\d+(?=_)|[^\W_]+?(?={LETTER}_|\W|_|$))"
