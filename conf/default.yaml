@@ -5,6 +5,7 @@ seed: 0
 data: # null: guessed from the file
   source: null # a file, a folder, a typed equation, a built-in name or a list of files; INPUT sets it
   field: null # key of the field, or several with commas; KEY[0] is one component
+  input: null # key of a measured input, which drives the system and obeys no law, or several with commas
   t: null # key or file of each coordinate
   x: null
   y: null

@@ -34,6 +34,7 @@ def discover(
     y0: float | None = None,
     z0: float | None = None,
     field: str | None = None,
+    input: str | None = None,
     axes: str | None = None,
     sheet: str | None = None,
     names: Sequence[str] | None = None,

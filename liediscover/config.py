@@ -38,6 +38,7 @@ Share = Annotated[float, Range(0, 1)]
 class DataConfig:
     source: Any
     field: str | None
+    input: str | None
     t: str | None
     x: str | None
     y: str | None

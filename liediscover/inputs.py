@@ -34,7 +34,7 @@ from liediscover.io.to_trajectories import joined, load
 
 # Each open layout costs a fit; among more than this many, the user must choose.
 MOST_LAYOUTS = 4
-GRID_OPTIONS = (*"txyz", "dt", "dx", "dy", "dz", "t0", "x0", "y0", "z0", "axes", "names")
+GRID_OPTIONS = (*"txyz", "dt", "dx", "dy", "dz", "t0", "x0", "y0", "z0", "axes", "names", "input")
 
 
 def read_study(source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None) -> Study:

@@ -19,7 +19,7 @@ def run(options: Namespace, rest: list[str]) -> None:
 
     config = config_of(options, rest)
     check_writable(options.out / FILE_NAME)
-    data = read_study(options.input, config.data, config.seed)
+    data = read_study(options.source, config.data, config.seed)
 
     # Bad input has been refused by now, without waiting for the mathematics to load.
     from liediscover.report.files import written

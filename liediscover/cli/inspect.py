@@ -15,4 +15,4 @@ def run(options: Namespace, rest: list[str]) -> None:
     from liediscover.report.inspection import inspection
 
     config = config_of(options, rest)
-    print(*inspection(summarise(read_study(options.input, config.data, config.seed))), sep="\n")
+    print(*inspection(summarise(read_study(options.source, config.data, config.seed))), sep="\n")

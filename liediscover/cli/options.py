@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 Flags = dict[str, tuple[str, str, str]]
 READING: Flags = {
     "field": ("data.field", "KEY[,KEY]", "the fields in the file, or a table's inputs; KEY[0] is one component"),
+    "input": ("data.input", "KEY[,KEY]", "columns or fields that drive the system, and obey no law of their own"),
     **{name: (f"data.{name}", "KEY|FILE", f"the {name} coordinates") for name in "txyz"},
     **{f"d{name}": (f"data.d{name}", "STEP", f"the step in {name}, in place of coordinates") for name in "txyz"},
     **{f"{name}0": (f"data.{name}0", "START", f"the first {name}, with --d{name} (default 0)") for name in "txyz"},
@@ -31,7 +32,7 @@ RUNNING: Flags = {
 def add_input(parser: ArgumentParser, flags: Flags) -> None:
     parser.epilog = "Any config key can be set as --section.key VALUE, such as --search.iterations 10."
     parser.add_argument(
-        "input", metavar="INPUT", nargs="+", help="data files or folders, an equation in quotes, or a built-in problem"
+        "source", metavar="INPUT", nargs="+", help="data files or folders, an equation in quotes, or a built-in problem"
     )
     parser.add_argument("--config", metavar="FILE", action="append", default=[], help="YAML file or named config")
     for flag, (_, metavar, text) in flags.items():
@@ -63,7 +64,7 @@ def config_of(options: Namespace, rest: list[str]) -> "Config":
     given = {key: getattr(options, flag, None) for flag, (key, *_) in (READING | RUNNING).items()}
     flags = {key: value for key, value in given.items() if value is not None}
     config = load_config(*options.config, _overrides(rest, vars(options)), flags)
-    config.data = located(config.data, options.input)
+    config.data = located(config.data, options.source)
     return config
 
 
@@ -80,7 +81,7 @@ def _overrides(arguments: list[str], flags: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"unexpected argument '{word}'; put every INPUT before the options")
         key, given, text = word[2:].partition("=")
         if "." not in key:
-            near = get_close_matches(key, set(flags) - {"input", "run"}, n=1)
+            near = get_close_matches(key, set(flags) - {"source", "run"}, n=1)
             raise InputError(f"unknown option --{key}; " + (f"did you mean --{near[0]}?" if near else "see --help"))
         if not given and not (text := next(words, "")):
             raise InputError(f"--{key} needs a value")

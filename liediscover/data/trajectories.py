@@ -14,8 +14,9 @@ if TYPE_CHECKING:
 
 AXIS_NAMES = ("t", "x", "y", "z")
 FIELD_NAMES = ("u", "v", "w")
-STATE_NAMES = (*FIELD_NAMES, "u4", "u5", "u6")
-AXIS, STATE = "axis", "state"
+# A time series has at most so many states and inputs together.
+STATE_NAMES = (*FIELD_NAMES, *(f"u{i}" for i in range(4, 13)))
+AXIS, STATE, INPUT = "axis", "state", "input"
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,10 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Trajectories:
-    """`keys` says where each variable came from, and `notes` what was chosen or mended in reading them."""
+    """`keys` says where each variable came from, and `notes` what was chosen or mended in reading them.
+
+    The `inputs` are those of the `fields` that drive the others and obey no law. They come last.
+    """
 
     blocks: tuple[Block, ...]
     fields: tuple[str, ...]
@@ -71,6 +75,7 @@ class Trajectories:
     ignored: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)
+    inputs: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return sum(len(block.values) for block in self.blocks)
@@ -81,7 +86,7 @@ class Trajectories:
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        roles = dict.fromkeys(self.independent, AXIS) | dict.fromkeys(self.fields, STATE)
+        roles = dict.fromkeys(self.independent, AXIS) | {z: INPUT if z in self.inputs else STATE for z in self.fields}
         return tuple(Variable(z, role, self.keys.get(z, z), self.units.get(z, "")) for z, role in roles.items())
 
     @property
@@ -93,7 +98,7 @@ class Trajectories:
         # Reading and inspecting a file does not wait for sympy.
         from liediscover.symbolic.jets import JetSpace
 
-        return JetSpace(self.independent, self.fields)
+        return JetSpace(self.independent, self.fields, inputs=self.inputs)
 
     @property
     def fingerprint(self) -> list[float]:

@@ -35,6 +35,7 @@ class LieDataModule(L.LightningDataModule):
         source: Source = None,
         *,
         field: str | None = None,
+        input: str | None = None,
         t: Coordinate = None,
         x: Coordinate = None,
         y: Coordinate = None,

@@ -17,22 +17,25 @@ class JetSpace:
     """Names the coordinates. A derivative is spelled `u_txx`, its letters in the order of `independent`.
 
     The `constants` of a typed equation are generic: no relation holds among them. Its arbitrary `functions` each have a
-    name and the text of their arguments.
+    name and the text of their arguments. The `inputs` are those of the `dependent` variables that have no equation.
     """
 
     independent: tuple[str, ...]
     dependent: tuple[str, ...]
     constants: tuple[str, ...] = ()
     functions: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    inputs: tuple[str, ...] = ()
 
     @classmethod
     def from_json(cls, names: Mapping[str, Any]) -> "JetSpace":
         functions = tuple((name, tuple(of)) for name, of in names.get("functions", {}).items())
-        return cls(tuple(names["independent"]), tuple(names["dependent"]), tuple(names.get("constants", ())), functions)
+        constants, inputs = (tuple(names.get(key, ())) for key in ("constants", "inputs"))
+        return cls(tuple(names["independent"]), tuple(names["dependent"]), constants, functions, inputs)
 
     def as_json(self) -> dict[str, Any]:
-        """Constants and functions are left out if there are none."""
-        further = {"constants": list(self.constants), "functions": {name: list(of) for name, of in self.functions}}
+        """Constants, functions and inputs are left out if there are none."""
+        functions = {name: list(of) for name, of in self.functions}
+        further = {"constants": list(self.constants), "functions": functions, "inputs": list(self.inputs)}
         names = {"independent": list(self.independent), "dependent": list(self.dependent)}
         return names | {key: value for key, value in further.items() if value}
 
@@ -50,6 +53,11 @@ class JetSpace:
     def variables(self) -> tuple[str, ...]:
         """The coordinates that a point symmetry moves: independent first, then dependent."""
         return self.independent + self.dependent
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The dependent variables that are no inputs."""
+        return tuple(name for name in self.dependent if name not in self.inputs)
 
     @property
     def is_static(self) -> bool:
