@@ -19,6 +19,8 @@ data: # null: guessed from the file
   y0: null
   z0: null
   sheet: null # the one sheet of an Excel workbook to read
+  runs: null # the text above the runs to read, or all; null: the commonest kind
+  dates: null # dmy, mdy or ymd: the order of day, month and year, where the dates leave it open
   axes: null # order of the field's axes, such as xt or ntxyc (n: trajectory, c: component)
   names: null # what to call the fields, such as [h, q]; null: u, v, w
   # These make the input a labelled table. `field` then lists its input columns; null: all numeric ones.

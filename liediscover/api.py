@@ -37,6 +37,8 @@ def discover(
     input: str | None = None,
     axes: str | None = None,
     sheet: str | None = None,
+    runs: str | None = None,
+    dates: str | None = None,
     names: Sequence[str] | None = None,
     target: str | None = None,
     seed: int | None = None,

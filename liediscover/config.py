@@ -52,6 +52,8 @@ class DataConfig:
     y0: Origin
     z0: Origin
     sheet: str | None
+    runs: str | None
+    dates: Annotated[str | None, ("dmy", "mdy", "ymd")]
     axes: str | None
     names: list[str] | None
     target: str | None

@@ -12,6 +12,9 @@ from contextvars import ContextVar
 PLACEHOLDER = r"[A-Z]{3,}(?:\[,[A-Z]+\])?"
 VALUES = {
     "axes": r"[ntxyzc]{2,}\b",
+    "dates": r"dmy|mdy|ymd",
+    "field": r'"[^"]*"',
+    "runs": r'all\b|"[^"]*"',
     "surrogate": r"neural|sparse",
     **dict.fromkeys("txyz", r"(?!names\b|or\b|and\b|sets\b)[^\s;,]+(?=$|[;,]| --| or | swaps)"),
 }
@@ -39,7 +42,7 @@ def as_keywords(message: str) -> str:
 def _literal(word: str) -> str:
     if word in ("true", "false"):
         return word.title()
-    return word if re.fullmatch(rf"{PLACEHOLDER}|\d+", word) else f'"{word}"'
+    return word if re.fullmatch(rf"{PLACEHOLDER}|\d+|\".*\"", word) else f'"{word}"'
 
 
 _spelling: ContextVar[Callable[[str], str]] = ContextVar("spelling", default=as_keywords)

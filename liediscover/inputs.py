@@ -23,8 +23,11 @@ from liediscover.io import long_format
 from liediscover.io.axis_order import Layout, layouts
 from liediscover.io.contents import Contents, Stored, is_numeric, lengths, part
 from liediscover.io.folders import MOST_FILES, is_folder
+from liediscover.io.readers.comsol import NUMBER
 from liediscover.io.readers.memory import as_array, from_memory
 from liediscover.io.readers.registry import has_known_suffix, opened, reading
+from liediscover.io.roles import on_own_grid
+from liediscover.io.sensors import expanded, sensor_grids
 from liediscover.io.series import read_series
 from liediscover.io.sources import Part, parts_in, parts_of
 from liediscover.io.subsampling import MOST_TRAJECTORIES
@@ -34,7 +37,9 @@ from liediscover.io.to_trajectories import joined, load
 
 # Each open layout costs a fit; among more than this many, the user must choose.
 MOST_LAYOUTS = 4
-GRID_OPTIONS = (*"txyz", "dt", "dx", "dy", "dz", "t0", "x0", "y0", "z0", "axes", "names", "input")
+# Coordinates that are listed in an option.
+NUMBERS = re.compile(rf" *{NUMBER}(?: *, *{NUMBER})+ *")
+GRID_OPTIONS = (*"txyz", "dt", "dx", "dy", "dz", "t0", "x0", "y0", "z0", "axes", "runs", "names", "input")
 
 
 def read_study(source: Any, options: DataConfig, seed: int = 0, given: Mapping[str, Any] | None = None) -> Study:
@@ -68,12 +73,18 @@ def read_source(
         for contents, chosen, name, share in found:
             with reading(name):
                 contents, chosen = _with_coordinates(contents, beside, chosen)
+                if chosen.runs and not contents.breaks:
+                    raise InputError(f"'{name}' has no lines of text that label runs; drop --runs")
+                grids = sensor_grids(contents, chosen)
+                chosen = replace(chosen, field=None) if grids else expanded(contents, chosen)
+                contents = on_own_grid(contents, chosen)
                 try:
-                    grids = long_format.gridded(contents, chosen) if long_format.is_long(contents) else [contents]
+                    long = not grids and long_format.is_long(contents)
+                    grids = long_format.gridded(contents, chosen) if long else grids or [contents]
                     possible = [layouts(grid, chosen) for grid in grids]
                 except InputError:
                     # What cannot be a field may be a time series.
-                    if (series := read_series(contents, chosen, budget * share)) is None:
+                    if (series := _series(contents, chosen, budget * share)) is None:
                         raise
                     parts.append(series)
                     continue
@@ -90,7 +101,7 @@ def read_table(source: Any, options: DataConfig, target: str) -> Table:
         name = each if is_path(each) else None
         if name and not Path(name).exists():
             raise InputError(f"no such file: '{name}'; pass a table that has the column '{target}'")
-        held = opened(Path(name), True, options.sheet) if name else nullcontext(from_memory(each))
+        held = opened(Path(name), options, labelled=True) if name else nullcontext(from_memory(each))
         with held as contents, reading(name or "the data"):
             for sheet in (contents, *contents.others):
                 columns, ignored = read_columns(sheet, target, options, len(sources) * (1 + len(contents.others)))
@@ -133,6 +144,9 @@ def is_path(source: Any) -> bool:
 
 def without_arrays(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The arguments that are config keys, and those of t, x, y and z that are the coordinates themselves."""
+    # Positions that are typed as a list are kept in the config, so that the file can be read again.
+    if isinstance(x := arguments.get("x"), list | tuple) and NUMBERS.fullmatch(listed := ",".join(map(str, x))):
+        arguments = {**arguments, "x": listed}
     arrays = {name: z for name in "txyz" if (z := arguments.get(name)) is not None and not is_path(z)}
     return {key: value for key, value in arguments.items() if key not in arrays}, arrays
 
@@ -151,7 +165,9 @@ def located(options: DataConfig, source: Any) -> DataConfig:
     sources = as_list(source)
     names: list[Any] = list(map(absolute, sources)) if all(map(is_path, sources)) else [None]
     files: dict[str, Any] = {
-        name: absolute(key) for name in "txyz" if (key := getattr(options, name)) and Path(key).suffix
+        name: absolute(key)
+        for name in "txyz"
+        if (key := getattr(options, name)) and Path(key).suffix and not NUMBERS.fullmatch(key)
     }
     files |= {name: absolute(path) for name in ("validation", "test") if (path := getattr(options, name))}
     files |= {"symmetries": options.symmetries and str(Path(options.symmetries).resolve())}
@@ -173,16 +189,44 @@ def _loaded(contents: Contents, possible: list[Layout], earlier: str | None, sha
 
     fitting = list(filter(fits, possible)) if len(possible) <= MOST_LAYOUTS else []
     left = fitting or possible
+    first = left[0].components[0]
+    if first.key in contents.cells and len({len(layout.components) for layout in left}) > 1:
+        raise _open_cell(first.key, first.order)
     unmeasured = any(coordinate.points is None for coordinate in left[0].coordinates.values())
     if len({layout.time for layout in left}) > 1 or (unmeasured and not fitting):
-        others = ", or another order such as ntxy" * (unmeasured and len(left[0].components[0].order) > 2)
+        others = ", or another order such as ntxy" * (unmeasured and len(first.order) > 2)
         choices = " or ".join(dict.fromkeys(layout.flags for layout in left[:6]))
-        key = left[0].components[0].key
-        raise InputError(f"neither the file nor a fit tells the axes of '{key}' apart; pass {choices}{others}")
+        raise InputError(f"neither the file nor a fit tells the axes of '{first.key}' apart; pass {choices}{others}")
     reason = "in which an equation of first order in time fits" if fitting else "the most usual"
     data = load(contents, left[0], share)
     note = f"the file leaves its layout open; it is read as with {left[0].flags}, {reason}"
     return left[0].flags, replace(data, notes=(*data.notes, note))
+
+
+def _series(contents: Contents, options: DataConfig, share: float) -> Trajectories | None:
+    """The time series, if the contents are one. A fit tells whether the members of a cell are its runs or states."""
+    data = read_series(contents, options, share)
+    key = data.keys[data.fields[0]].partition("[")[0] if data else ""
+    if options.axes or key not in contents.cells or len(lengths(contents.arrays[key])) != 2:
+        return data
+    if data is None or len({data.keys[name].partition("[")[0] for name in data.fields}) > 1:
+        return data
+    from liediscover.surrogate.sparse.time_axis import evolves
+
+    ways = {order: read_series(contents, replace(options, axes=order), share) for order in ("nt", "ct")}
+    fitting = {order: way for order, way in ways.items() if way and evolves(joined([way]))}
+    if len(fitting) != 1:
+        raise _open_cell(key, "nt")
+    ((order, data),) = fitting.items()
+    note = f"the cell '{key}' is read as with --axes {order}, in which an equation of first order in time fits"
+    return replace(data, notes=(*data.notes, note))
+
+
+def _open_cell(key: str, order: str) -> InputError:
+    return InputError(
+        f"neither the file nor a fit tells what the members of the cell '{key}' are; "
+        f"pass --axes n{order[1:]} for runs, or --axes c{order[1:]} for the components of one run"
+    )
 
 
 def _parts(sources: list[Any], options: DataConfig, seed: int) -> Generator[Part, None, None]:
@@ -226,12 +270,14 @@ def is_built_in(source: Any) -> bool:
 def _with_coordinates(
     contents: Contents, beside: Mapping[str, Array], options: DataConfig
 ) -> tuple[Contents, DataConfig]:
-    """Add the coordinates that come as arguments, or as files named by `--t`, `--x`, ..."""
+    """Add the coordinates that come as arguments, or as lists or files in `--t`, `--x`, ..."""
+    lists = {name: key for name in "txyz" if (key := getattr(options, name)) and NUMBERS.fullmatch(key)}
+    beside = {**{name: np.array(key.split(","), float) for name, key in lists.items()}, **beside}
     arrays: dict[str, Stored] = {**contents.arrays, **beside}
     for name in "txyz":
         key = getattr(options, name)
         if name not in beside and key is not None and key not in arrays and Path(key).is_file():
-            with opened(Path(key)) as other:
+            with opened(Path(key), replace(options, sheet=None, field=None)) as other:
                 found = [array for array in other.arrays.values() if is_numeric(array) and lengths(array)]
                 if len(found) != 1:
                     raise InputError(f"--{name} names the file '{key}', which holds {len(found)} arrays; save just one")

@@ -12,12 +12,14 @@ if TYPE_CHECKING:
 # Short flags: the config key that each one sets, its placeholder and its help.
 Flags = dict[str, tuple[str, str, str]]
 READING: Flags = {
-    "field": ("data.field", "KEY[,KEY]", "the fields in the file, or a table's inputs; KEY[0] is one component"),
+    "field": ("data.field", "KEY[,KEY]", "the fields, or a table's inputs; KEY[0] is one component, KEY* a pattern"),
     "input": ("data.input", "KEY[,KEY]", "columns or fields that drive the system, and obey no law of their own"),
-    **{name: (f"data.{name}", "KEY|FILE", f"the {name} coordinates") for name in "txyz"},
+    **{name: (f"data.{name}", "KEY|FILE", f"the {name} coordinates, or a list such as 3,8,13") for name in "txyz"},
     **{f"d{name}": (f"data.d{name}", "STEP", f"the step in {name}, in place of coordinates") for name in "txyz"},
     **{f"{name}0": (f"data.{name}0", "START", f"the first {name}, with --d{name} (default 0)") for name in "txyz"},
     "sheet": ("data.sheet", "NAME", "the one sheet of an Excel workbook to read"),
+    "runs": ("data.runs", "TEXT|all", "of the runs that lines of text part, those under this text"),
+    "dates": ("data.dates", "dmy|mdy|ymd", "the order of day, month and year, where the dates leave it open"),
     "axes": ("data.axes", "ORDER", "order of the field's axes, such as xt or ntxyc (n: trajectory, c: component)"),
     "target": ("data.target", "COLUMN", "read a labelled table, and find the invariances of this column"),
     "names": ("data.names", "NAME[,NAME]", "what to call the fields (default u, v, w)"),

@@ -47,7 +47,9 @@ class Contents:
 
     They are empty where the format has no convention. `notes` tell the user about choices made in reading.
     `others` are further trajectories in the same file, each with arrays of its own. A `spare` array is the field only
-    if it is asked for, or if there is no other.
+    if it is asked for, or if there is no other. `breaks` holds the lines of text above each row of a table that follows
+    any. `grids` has the `coordinates` of each field, where they differ. `cells` are stacks whose members may as well be
+    components as runs.
     """
 
     kind: str
@@ -59,6 +61,18 @@ class Contents:
     units: Mapping[str, str] = field(default_factory=dict)
     others: tuple["Contents", ...] = ()
     spare: tuple[str, ...] = ()
+    breaks: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
+    grids: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    cells: tuple[str, ...] = ()
+
+
+def unreadable(shape: tuple[int, ...], dtype: np.dtype, error: InputError) -> View:
+    """An array whose fault matters only if it is used."""
+
+    def refuse(_: Index) -> Array:
+        raise error
+
+    return View(shape, dtype, refuse)
 
 
 def stacked(arrays: Sequence[Stored]) -> View:

@@ -31,7 +31,11 @@ def is_folder(source: Any) -> bool:
 def files_in(source: str | os.PathLike) -> tuple[list[Path], tuple[str, ...]]:
     """Those whose names differ only in their numbers, if most do; and a note on any others."""
     found: Iterable[Path] = Path(source).iterdir() if Path(source).is_dir() else map(Path, glob.iglob(str(source)))  # noqa: PTH207
-    data = (path for path in found if has_known_suffix(path.name) and not path.name.startswith((".", "~$")))
+    # A pattern that spells out a suffix means those files, whatever the suffix is.
+    spelled = not Path(source).is_dir() and re.search(r"\.\w+$", str(source))
+    data = (
+        path for path in found if (spelled or has_known_suffix(path.name)) and not path.name.startswith((".", "~$"))
+    )
     paths = list(islice(data, MOST_FILES + 1))
     if len(paths) > MOST_FILES:
         raise InputError(

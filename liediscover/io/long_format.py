@@ -10,9 +10,9 @@ from liediscover.arrays import Array
 from liediscover.config import DataConfig
 from liediscover.data.curvature import curved_kind
 from liediscover.errors import InputError
-from liediscover.io.contents import TRAJECTORY, Contents, Stored, is_numeric, lengths, listing, part
-from liediscover.io.roles import named_coordinates
-from liediscover.io.spellings import ROLES, find
+from liediscover.io.contents import TRAJECTORY, Contents, Stored, View, is_numeric, lengths, listing, part
+from liediscover.io.roles import named_coordinates, resolved
+from liediscover.io.spellings import ROLES, find, role
 from liediscover.io.subsampling import MOST_TRAJECTORIES
 from liediscover.io.to_trajectories import FEWEST_POINTS
 
@@ -31,8 +31,13 @@ def is_long(contents: Contents) -> bool:
 def gridded(contents: Contents, options: DataConfig) -> list[Contents]:
     """One grid for each trajectory. A grid point without a row is NaN."""
     longest = max(lengths(array) for array in contents.arrays.values())
-    columns = {key: part(array, ()) for key, array in contents.arrays.items() if lengths(array) == longest}
-    keys = named_coordinates({key: c for key, c in columns.items() if is_numeric(c)}, contents.coordinates, options)
+    stored = {key: array for key, array in contents.arrays.items() if lengths(array) == longest}
+    keys = named_coordinates({key: c for key, c in stored.items() if is_numeric(c)}, contents.coordinates, options)
+    asked = [resolved(key.strip(), stored) for key in (options.field or "").split(",")]
+    # A column that cannot be read is no obstacle unless it is needed.
+    unused = [key for key, c in stored.items() if isinstance(c, View) and all(asked)] + list(contents.spare)
+    unused = [key for key in unused if key not in (*asked, *keys.values()) and role(key) != TRAJECTORY]
+    columns = {key: part(c, ()) for key, c in stored.items() if key not in unused or curved_kind(key)}
     # In a table, y is a common name for the field itself.
     keys = {name: key for name, key in keys.items() if name in "tx" or getattr(options, name) or _repeats(columns[key])}
     curved = [key for key, c in columns.items() if curved_kind(key) and key not in keys.values() and is_numeric(c)]
@@ -44,9 +49,9 @@ def gridded(contents: Contents, options: DataConfig) -> list[Contents]:
     if missing := [name for name in "tx" if name not in keys]:
         flags = " and ".join(f"--{name} COLUMN" for name in missing)
         among = listing(columns, 8)
-        raise InputError(
-            f"no {' or '.join(missing)} column among {among}; pass {flags}, or stack snapshots into one array"
-        )
+        untimed = "t" in missing or keys["t"] in contents.spare
+        other = "--dt STEP for a series with evenly spaced rows" if untimed else "stack snapshots into one array"
+        raise InputError(f"no {' or '.join(missing)} column among {among}; pass {flags}, or {other}")
     for key in keys.values():
         if np.iscomplexobj(columns[key]) or not np.isfinite(columns[key]).all():
             raise InputError(f"'{key}' lacks a real value in some rows; fill those in or delete them")

@@ -14,12 +14,16 @@ from liediscover.data.curvature import curved_kind
 from liediscover.data.trajectories import FIELD_NAMES
 from liediscover.errors import InputError
 from liediscover.io.contents import Contents, Stored, is_numeric, lengths, listing, part
-from liediscover.io.spellings import DERIVATIVE, FIELDS, ROLES, find, role, stem
+from liediscover.io.spellings import DERIVATIVE, FIELDS, ROLES, find, role, split_unit, stem
 
 # A list of coordinates for each trajectory is loaded whole, up to this many values.
 MOST_COORDINATES = 20_000_000
-# Arrays are compared at so many points of each axis. One within this share of another's spread is its noisy copy.
+# Arrays are compared at so many points of each axis. One within this share of another's spread may be its copy.
 SAMPLED, COPY = 24, 0.5
+# A difference whose neighbours are correlated beyond this is more than noise, and one below this share is rounding.
+SMOOTH, ROUNDING = 0.25, 1e-5
+# Words in the name of another version of a field, whose difference from it may be smooth.
+VERSION = re.compile(r"(?i)exact|true|truth|clean|nois|pred|approx|smooth|filt|denois|recon|analyt|ref|fit|raw|copy")
 
 
 @dataclass(frozen=True)
@@ -45,8 +49,8 @@ class Coordinate:
 
 
 def resolved(key: str, arrays: Mapping[str, Stored]) -> str | None:
-    """`key` itself, or the one key that ends in it."""
-    near = [key] if key in arrays else [each for each in arrays if stem(each) == key]
+    """`key` itself, or the one key that ends in it or lacks its unit."""
+    near = [key] if key in arrays else [each for each in arrays if stem(each) == key or each == split_unit(key)[0]]
     return near[0] if len(near) == 1 else None
 
 
@@ -188,19 +192,58 @@ def fields(contents: Contents, taken: Mapping[str, Coordinate], options: DataCon
     if named := [key for spellings in FIELDS if (key := find(grids, spellings))]:
         return named
     grids = {key: array for key, array in grids.items() if not DERIVATIVE.fullmatch(stem(key))} or grids
-    if len(grids) > 1 and not _one_system(list(grids.values())):
+    if len(grids) > 1 and not _one_system(grids):
         raise InputError(f"the field could be any of {listing(grids)}; choose one or several with --field KEY[,KEY]")
     return list(grids)
 
 
-def _one_system(arrays: list[Stored]) -> bool:
+def _one_system(arrays: Mapping[str, Stored]) -> bool:
     """Whether these can be the fields of one law: of one shape, and none a copy of another or the same at all times."""
-    if len(arrays) > len(FIELD_NAMES) or len(set(map(lengths, arrays))) > 1:
+    if len(arrays) > len(FIELD_NAMES) or len(set(map(lengths, arrays.values()))) > 1:
         return False
-    index = tuple(slice(None, None, 1 + n // SAMPLED) for n in lengths(arrays[0]))
-    samples = [np.nan_to_num(np.real(part(array, index)).astype(float), posinf=0, neginf=0) for array in arrays]
-    varying = all(np.ptp(each, axis=axis).any() for each in samples for axis in range(each.ndim))
-    return varying and all(rms(a - b) > COPY * min(a.std(), b.std()) for a, b in combinations(samples, 2))
+    samples = {key: _sample(array) for key, array in arrays.items()}
+    varying = all(np.ptp(each, axis=axis).any() for each in samples.values() for axis in range(each.ndim))
+    close = (
+        (a, b) for a, b in combinations(arrays, 2)
+        if rms(samples[a] - samples[b]) <= COPY * min(samples[a].std(), samples[b].std())
+    )  # fmt: skip
+    return varying and all(_differ_smoothly(arrays[a], arrays[b]) and not VERSION.search(f"{a} {b}") for a, b in close)
+
+
+def _sample(array: Stored, start: int = 0, stop: int | None = None, axis: int = 0) -> Array:
+    """Evenly spread values, with missing ones as zero, from between `start` and `stop` along one axis."""
+    index = [slice(None, None, 1 + n // SAMPLED) for n in lengths(array)]
+    index[axis] = slice(start, stop, index[axis].step)
+    return np.nan_to_num(np.real(part(array, tuple(index))).astype(float), posinf=0, neginf=0)
+
+
+def _differ_smoothly(one: Stored, other: Stored) -> bool:
+    """Whether what a gain and an offset leave of their difference is correlated along two axes, unlike noise."""
+    smooth = 0
+    for axis, n in enumerate(lengths(one)):
+        a, b = (np.array([_sample(z, i, n - 1 + i, axis).ravel() for i in (0, 1)]) for z in (one, other))
+        known = (a != 0).all(axis=0) & (b != 0).all(axis=0)
+        if known.sum() > SAMPLED:
+            a, b = (z[:, known] - z[:, known].mean() for z in (a, b))
+            rest = b - a * np.sum(a * b) / (np.sum(a * a) or 1)
+            smooth += rms(rest) > ROUNDING * rms(b) and np.mean(rest[0] * rest[1]) > SMOOTH * np.mean(rest**2)
+    return smooth >= 2
+
+
+def on_own_grid(contents: Contents, options: DataConfig) -> Contents:
+    """With the coordinates of the fields that are asked for, or of all. Fields on different grids are refused."""
+    asked = [split_component(key.strip(), contents.arrays)[0] for key in (options.field or "").split(",") if key]
+    named = (resolved(key, contents.arrays) for key in asked or contents.grids)
+    keys = [key for key in named if key and key in contents.grids]
+    if not keys:
+        return contents
+    grid = contents.grids[keys[0]]
+    if others := [key for key in keys if contents.grids[key] != grid]:
+        raise InputError(
+            f"'{keys[0]}' and '{others[0]}' lie on different grids; choose fields of one grid with --field KEY[,KEY]"
+        )
+    foreign = {key for own in contents.grids.values() for key in own.values()} - set(grid.values())
+    return replace(contents, arrays={k: a for k, a in contents.arrays.items() if k not in foreign}, coordinates=grid)
 
 
 def split_component(key: str, arrays: Mapping[str, Stored]) -> tuple[str, int | None]:

@@ -10,10 +10,11 @@ from liediscover.config import DataConfig
 from liediscover.data import grids
 from liediscover.data.trajectories import STATE_NAMES, Trajectories
 from liediscover.errors import InputError
+from liediscover.io.columns import readings, runs_in, time_key
 from liediscover.io.contents import COMPONENT, TRAJECTORY, Contents, is_numeric, lengths, listing, part
-from liediscover.io.long_format import counts_rows, runs_of
 from liediscover.io.roles import resolved, split_component
-from liediscover.io.spellings import FIELDS, ROLES, find, is_time, role, stem
+from liediscover.io.sensors import sensor_hint
+from liediscover.io.spellings import FIELDS, ROLES, find, role, stem
 from liediscover.io.subsampling import MOST_TRAJECTORIES, MOST_VALUES
 from liediscover.io.to_trajectories import FEWEST_POINTS, real_fields
 
@@ -22,6 +23,8 @@ FEWEST_TIMES, MOST_TIMES = 16, 200_000
 WIDE_GAP, MOST_CUTS = 7.5, 40
 # Neighbours that are correlated beyond this are points of one curve.
 ALIKE = 0.7
+# An axis of up to this length, after the time, counts states; a longer one counts runs, unless its name says states.
+FEW_STATES = 6
 # The times of one run, and its states with the shape (state, time).
 Record = tuple[Array, Array]
 
@@ -34,12 +37,13 @@ def read_series(contents: Contents, options: DataConfig, share: float = 1.0) -> 
         return None
     if not order and any("x" in each for each in contents.orders.values()):
         return None
-    time = _time_key(contents, list(arrays), options)
+    time = time_key(contents, options)
     if not (time or options.dt) or (options.t and not time):
         return None
     label = find(set(contents.arrays) - {time}, (*ROLES[TRAJECTORY], TRAJECTORY))
     label = label if label and len(lengths(contents.arrays[label])) == 1 else None
     others = [key for key in arrays if key not in (time, label)]
+    others = [key for key in others if key not in contents.spare] or others
     wanted = [split_component(key.strip(), arrays) for key in options.field.split(",")] if options.field else None
     keys = [resolved(key, arrays) for key, _ in wanted] if wanted else _states(contents, others, bool(order))
     if not keys or None in keys or len({lengths(arrays[key]) for key in keys if key}) > 1:
@@ -60,28 +64,18 @@ def read_series(contents: Contents, options: DataConfig, share: float = 1.0) -> 
     records = [(t + (options.t0 or 0), values) for t, values in records] if options.dt else records
     data = _assembled("--dt" if options.dt else str(time), labels, records, share)
     units = {name: contents.units[key] for name, key in data.keys.items() if key in contents.units}
-    notes += [f"'{data.keys[name]}' is measured in {unit}" for name, unit in units.items()]
-    notes = [note for note in contents.notes if "--x" not in note] + notes + list(data.notes)
+    for unit in dict.fromkeys(units.values()):
+        alike = [f"'{data.keys[name]}'" for name in units if units[name] == unit]
+        notes.append(f"{', '.join(alike)} {'are' if len(alike) > 1 else 'is'} measured in {unit}")
+    unused = tuple(f"'{key}' is" for key in ignored if key in contents.spare)
+    notes = [note for note in contents.notes if "--x" not in note and not note.startswith(unused)] + notes
+    notes += data.notes
     kind = f"{contents.kind.split(',')[0]}, time series"
     return replace(data, kind=kind, ignored=ignored, notes=tuple(notes), units=units)
 
 
 def _is_used(key: str, labels: list[str]) -> bool:
     return any(label == key or label.startswith(f"{key}[") for label in labels)
-
-
-def _time_key(contents: Contents, keys: list[str], options: DataConfig) -> str | None:
-    """By the option, by its name with or without a unit, or as a first column that rises."""
-    if options.t:
-        return resolved(options.t, {key: contents.arrays[key] for key in keys})
-    named = [contents.coordinates.get("t"), find(keys, ROLES["t"])]
-    named += [key for key in keys if is_time(key)]
-    if found := next((key for key in named if key in keys), None):
-        return found
-    first = contents.arrays[keys[0]]
-    tabular = contents.kind.startswith(("CSV", "Excel")) and len(lengths(first)) == 1
-    rises = tabular and (np.diff(part(first, ()).real) > 0).all()
-    return keys[0] if rises and not options.dt else None
 
 
 def _states(contents: Contents, keys: list[str], stated: bool) -> list[str]:
@@ -98,38 +92,22 @@ def _states(contents: Contents, keys: list[str], stated: bool) -> list[str]:
 def _of_columns(
     contents: Contents, keys: list[str], times: Array | None, label: str | None, options: DataConfig
 ) -> tuple[list[str], list[Record], list[str]] | None:
-    columns = {key: part(contents.arrays[key], ()) for key in keys}
-    count, notes = len(columns[keys[0]]), []
-    if times is not None and len(times) != count:
+    (count,) = lengths(contents.arrays[keys[0]])
+    if (times is not None and len(times) != count) or not (runs := runs_in(contents, times, count, label, options)):
         return None
-    if label is None or lengths(contents.arrays[label]) != (count,) or counts_rows(part(contents.arrays[label], ())):
-        label = None if times is None else _numbering(contents, times)
-        notes += [f"'{label}' is taken to number the runs"] * (label is not None)
-    runs, sampled = runs_of(part(contents.arrays[label], ()), label) if label else ([np.ones(count, bool)], ())
-    if times is not None and any(len(np.unique(times[rows])) < rows.sum() / 2 + 1 for rows in runs if rows.sum() > 2):
+    if not (keys := keys if options.field else readings(contents, keys, runs)):
         return None
-    if not options.field:
-        steady = [key for key, c in columns.items() if all(len(np.unique(c[rows])) == 1 for rows in runs)]
-        counting = [key for key, c in columns.items() if np.isrealobj(c) and np.diff(c).all() and grids.is_even(c)]
-        columns = {key: c for key, c in columns.items() if key not in (label, *steady, *counting)}
-    if not columns:
-        return None
-    values, records = np.array(list(columns.values())), []
-    for rows in runs:
-        own = options.dt * np.arange(rows.sum()) if options.dt or times is None else times[rows]
-        records.append((np.sort(own), values[:, rows][:, np.argsort(own, kind="stable")]))
+    if len(keys) > len(STATE_NAMES):
+        raise InputError(
+            f"a time series has at most {len(STATE_NAMES)} states; choose among "
+            f"{listing({key: contents.arrays[key] for key in keys})} with --field; {sensor_hint(keys, always=True)}"
+        )
+    values = np.array([part(contents.arrays[key], ()) for key in keys])
+    records = [(t, values[:, rows]) for t, rows in zip(runs.times, runs.rows, strict=True)]
     # Points that are scattered in space are no motion of x.
-    if any(role(key) == "x" and _likeness(records[0][1][i]) < ALIKE for i, key in enumerate(columns)):
+    if any(role(key) == "x" and _likeness(records[0][1][i]) < ALIKE for i, key in enumerate(keys)):
         return None
-    return list(columns), records, [*notes, *sampled]
-
-
-def _numbering(contents: Contents, times: Array) -> str | None:
-    """A column with another name that goes up by one wherever the time starts again, and only there."""
-    restarts = np.diff(times) < 0
-    columns = ((key, a) for key, a in contents.arrays.items() if is_numeric(a) and lengths(a) == times.shape)
-    found = (key for key, a in columns if role(key) is None and np.array_equal(np.diff(part(a, ())), restarts))
-    return next(found, None) if restarts.any() else None
+    return keys, records, [*runs.notes, *filter(None, [sensor_hint(keys)])]
 
 
 def _of_arrays(
@@ -171,7 +149,8 @@ def _order(shape: tuple[int, ...], times: Array | None, keys: list[str]) -> str:
         at = len(shape) - 1 - (shape[-1] <= len(STATE_NAMES))
     if len(shape) == 3:
         return ("tnc", "ntc", "nct")[at] * (shape[1 if at == 2 else 2] <= len(STATE_NAMES))
-    states = len(keys) == 1 and shape[1 - at] <= len(STATE_NAMES) and (at == 0 or stem(keys[0]) == "y")
+    most = len(STATE_NAMES) if stem(keys[0]) in ("y", "state", "states") else FEW_STATES
+    states = len(keys) == 1 and shape[1 - at] <= most and (at == 0 or stem(keys[0]) == "y")
     other = COMPONENT if states else TRAJECTORY
     return other + "t" if at else "t" + other
 

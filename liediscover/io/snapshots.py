@@ -60,7 +60,7 @@ def stacked(paths: Sequence[Path], options: DataConfig) -> Iterator[tuple[Conten
     check_size(f"'{paths[0].parent}'", sum(path.stat().st_size for path in paths), LARGEST_TOTAL)
     frames, times = [], []
     for path in paths:
-        with opened(path, sheet=options.sheet) as contents, reading(path):
+        with opened(path, options) as contents, reading(path):
             key = _time_key(contents, options)
             frames.append(_frame(contents, key, path))
             times.append(_own_time(contents, key, path))
@@ -79,7 +79,9 @@ def stacked(paths: Sequence[Path], options: DataConfig) -> Iterator[tuple[Conten
         axes = options.axes and "t" + options.axes
         own = options.t if options.t and Path(options.t).is_file() else None
         yield (
-            replace(whole, units={key: unit for key, unit in contents.units.items() if unit != DATED}),
+            replace(
+                whole, spare=contents.spare, units={key: unit for key, unit in contents.units.items() if unit != DATED}
+            ),
             replace(options, t=own, dt=None, t0=None, axes=axes),
         )
 

@@ -31,7 +31,7 @@ def parts_of(names: Sequence[str | PathLike], options: DataConfig, together: boo
         raise InputError(f"'{paths[0]}' and the others are {len(sets)} runs; pass at most {MOST_TRAJECTORIES}")
     for group in sets:
         with ExitStack() as stack:
-            read = {path: stack.enter_context(opened(path, sheet=options.sheet)) for path in group}
+            read = {path: stack.enter_context(opened(path, options)) for path in group}
             if len(read) > 1 and all(each.kind == "Dedalus" for each in read.values()):
                 with reading(group[0]):
                     read = {group[0]: _continued({path: read[path] for path in folders.in_order(group)})}
@@ -47,7 +47,7 @@ def parts_in(folder: str | PathLike, options: DataConfig) -> Iterator[Part]:
 
 
 def _are_snapshots(paths: list[Path], options: DataConfig, together: bool) -> bool:
-    with opened(paths[0], sheet=options.sheet) as first, reading(paths[0]):
+    with opened(paths[0], options) as first, reading(paths[0]):
         timed = any(map(snapshots.TIME.search, folders.words(paths[0].stem)[:-1]))
         if together and timed and first.kind.endswith("wide") and "t" in first.arrays:
             raise InputError(

@@ -27,6 +27,24 @@ ROLES = {
 }  # fmt: skip
 FIELDS = tuple((letter, f"{letter}sol", 2 * letter) for letter in "uvw")
 DERIVATIVE = re.compile(r"(?i).+_[txyz]+|[uvw][txyz]+|d\d?[a-z]+_?d[txyz]\d?")
+TIME_UNIT = r"[mµμunp]?s|(?i:(?:milli|micro)?sec(?:ond)?s?|min(?:ute)?s?|h(?:ou)?rs?|days?|years?)|h"
+UNIT = (
+    rf"(?:{TIME_UNIT}|[kMGcmµμunp]?(?:m|g|V|A|W|N|J|K|Hz|Pa|S|bar|mol|[lL]|Ω|[oO]hms?)|[mµμun][MTF]|[°º]?[CF]|[°%]"
+    r"|(?i:volts?|amp(?:ere)?s?|watts?|met(?:er|re)s?|kelvin|celsius|deg(?:rees?)? ?[CF]?|rad|rpm|pp[mb]|psi|dB|lux"
+    r"|counts?|TS|RN|px|a\.?u\.?))(?:\^?-?\d|[²³])?"
+)
+UNITS = rf"(?:1/)?{UNIT}(?:[/·* ]{UNIT})*"
+
+
+def is_unit(text: str) -> bool:
+    """Whether this is a common unit, or anything in brackets."""
+    return bool(re.fullmatch(rf"{UNITS}|\(.*\)|\[.*\]", text))
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """`speed/m/s` gives `("speed", "m/s")`. A heading such as `dx/dt` has no unit."""
+    match = re.fullmatch(rf"([^/(\[]+?) ?/ ?({UNITS})", heading)
+    return (match[1], match[2]) if match else (heading, "")
 
 
 def stem(key: str) -> str:
@@ -56,4 +74,13 @@ def role(key: str) -> str | None:
 
 def is_time(key: str) -> bool:
     """Also with its unit, as in `t_ms`, or as nothing but a unit."""
-    return role(key) == "t" or bool(re.fullmatch(r"(?i)(t|time|elapsed)[_ /-]\w{1,12}|years?|days?|sec\w*", stem(key)))
+    others = (
+        r"(t|time|elapsed)[_ /-]\w{1,12}|time\b.*|elapsed|years?|days?|hours?|minutes?|sec\w*|millis|micros|m?jd\w{0,3}"
+    )
+    key = split_unit(key)[0]
+    return role(key) == "t" or bool(re.fullmatch(others, stem(key), re.IGNORECASE))
+
+
+def may_be_temperature(key: str) -> bool:
+    """A capital T, as in `T (K)` or `T_in`, is more often a temperature than a time."""
+    return bool(re.match(r"T(?![A-Za-z])", stem(split_unit(key)[0])))

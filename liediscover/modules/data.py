@@ -49,6 +49,8 @@ class LieDataModule(L.LightningDataModule):
         y0: float | None = None,
         z0: float | None = None,
         sheet: str | None = None,
+        runs: str | None = None,
+        dates: str | None = None,
         axes: str | None = None,
         names: list[str] | None = None,
         target: str | None = None,

@@ -372,3 +372,58 @@ def test_a_radius_is_an_axis_of_space():
     check(trajectories({"t": T, "r": X, "z": Y, "u": PLANES[0, 0]}), PLANES[:1, :1])
     times, radii = np.meshgrid(T, X, indexing="ij")
     check(trajectories({"t": times.ravel(), "r (mm)": radii.ravel(), "c": U.ravel()}), U[None, None])
+
+
+def test_dedalus_tasks_on_two_grids_and_with_a_slash(tmp_path):
+    (path,) = dedalus(tmp_path, {"b/N2": U, "c": LINES[0, 1]}, [np.arange(len(T))], x=X)
+    check(data := trajectories(path), LINES[:1, :2])
+    assert data.keys["u"] == "b/N2"
+    with h5py.File(path, "a") as file:
+        file["tasks/c"].dims[1].detach_scale(file["scales/x_hash_0a1b"])
+        file.create_dataset("scales/x_hash_2c3d", data=X**3).make_scale("x")
+        file["tasks/c"].dims[1].attach_scale(file["scales/x_hash_2c3d"])
+    with pytest.raises(InputError, match=r"different grids.*--field"):
+        trajectories(path)
+    check(trajectories(path, field="b/N2"), U[None, None])
+    check(trajectories(path, field="c"), LINES[:1, 1:2], T, X**3)
+
+
+def test_netcdf_flags_and_uncertainties_are_no_fields(tmp_path):
+    variables = {
+        "c": (("t", "x"), 1e38 * U, {"ancillary_variables": "spread"}),
+        "spread": (("t", "x"), LINES[0, 1]),
+        "quality": (("t", "x"), (LINES[0, 2] > 0).astype("i1"), {"flag_values": [0, 1]}),
+    }
+    dataset = xr.Dataset(variables, {"t": T, "x": X})
+    dataset.to_netcdf(tmp_path / "a.nc", encoding={"c": {"_FillValue": -999.0}})
+    check(trajectories(tmp_path / "a.nc"), 1e38 * U[None, None])
+    check(trajectories(tmp_path / "a.nc", field="spread"), LINES[:1, 1:2])
+    assert trajectories(xr.open_dataset(tmp_path / "a.nc").isel(x=0, drop=True)).keys == {"t": "t", "u": "c"}
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_fields_that_follow_each_other_are_no_copies(noise):
+    a = np.sin(2 * X - T[:, None]) + noise * U
+    b = np.sin(2 * X - T[:, None] + 0.1) + noise * LINES[0, 1]
+    check(trajectories({"Ca": a, "Cb": b, "t": T, "x": X}), np.array([[a, b]]))
+    for other in ({"Cb": a}, {"Cb": a.astype("float32")}, {"Cb": 1.05 * a + 0.02 * LINES[0, 2]}, {"Ca_pred": b}):
+        with pytest.raises(InputError, match="--field"):
+            trajectories({"Ca": a, "t": T, "x": X} | other)
+
+
+def test_a_fit_tells_a_cell_of_components_from_one_of_runs(tmp_path):
+    def read(members, **lines):
+        scipy.io.savemat(tmp_path / "a.mat", {"sol": cell(members), **lines})
+        data = trajectories(tmp_path / "a.mat")
+        return len(data), len(data.fields)
+
+    t, x, k = np.linspace(0, 1, 41), np.linspace(0, 2 * np.pi, 48, endpoint=False), np.arange(1, 5)[:, None, None]
+    heat = [np.sum(np.exp(-0.1 * k**2 * t[:, None]) * np.sin(k * x + n * k**2) / k, axis=0) for n in (1, 2)]
+    turning = (heat[0] + 1j * heat[1]) * np.exp(2j * t[:, None])
+    assert read(heat, t=t, x=x) == (2, 1)
+    assert read([turning.real, turning.imag], t=t, x=x) == (1, 2)
+    t = np.linspace(0, 8, 200)
+    assert read([np.exp(-t / 5) * np.cos(t), np.exp(-t / 5) * np.sin(t)], t=t) == (1, 2)
+    with pytest.raises(InputError, match="--axes ntx for runs, or --axes ctx"):
+        read(LINES[0, :2], t=T, x=X)
+    check(trajectories(tmp_path / "a.mat", axes="ctx"), LINES[:1, :2])

@@ -234,7 +234,7 @@ def test_csv_with_units_and_runs(tmp_path):
         (lambda lines: [*lines, "0.5,1,7"], "two values at t = 0.5, x = 1"),
         (lambda lines: ["a,b,c", *lines[1:]], "--t COLUMN and --x COLUMN"),
         (lambda lines: [*lines, "0.5,(1.0),7"], r"'\(1.0\)' in 'x'"),
-        (lambda lines: [*lines, "#DIV/0!,1,7"], "'#DIV/0!' in 't'"),
+        (lambda lines: [*lines, "#DIV/0!,1,7"], "'t' lacks a real value"),
         (lambda lines: lines[:1], "no rows of numbers"),
         (lambda lines: [lines[0], *(f"{i},{i / 7},0.5" for i in range(300))], "scattered"),
     ],

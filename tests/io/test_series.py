@@ -24,6 +24,8 @@ def shape(data):
         ({"t": T, "y": np.array([A[0], B[0]])}, {}, 1, 2),
         ({"t": T, "states": np.stack([A, B], axis=-1)}, {}, 9, 2),
         ({"t": T, "states": A[:6].T}, {}, 1, 6),
+        ({"t": T, "u": A.T}, {}, 9, 1),
+        ({"t": T, "y": A}, {}, 1, 9),
         ({"t": T, "states": A[:3].T}, {"axes": "tn"}, 3, 1),
         ({"t": T, "states": A[:3].T}, {"field": "states[0]"}, 1, 1),
         (A[0], {"dt": 0.05}, 1, 1),
@@ -32,7 +34,7 @@ def shape(data):
 )
 def test_arrays_without_space(source, options, runs, states):
     data = trajectories(source, **options)
-    assert shape(data) == (runs, ("u", "v", "w", "u4", "u5", "u6")[:states], 101)
+    assert shape(data) == (runs, ("u", "v", "w", "u4", "u5", "u6", "u7", "u8", "u9")[:states], 101)
     assert data.blocks[0].values[0, 0] == pytest.approx(A[0]) and data.blocks[0].axes[0].points == pytest.approx(T)
 
 
@@ -58,7 +60,7 @@ def test_holes_and_repeats_are_dropped_and_a_wide_gap_cuts_the_record():
         ({"t": T, "u": np.sin(T + np.linspace(0, 3, 30)[:, None])}, "--dx STEP.*--axes nt"),
         ({"t": T.repeat(9), "q": np.tile(np.arange(9) / 4, 101), "u": A.T.ravel()}, "--x COLUMN"),
         ({"t": T, "x": np.random.default_rng(0).random(101), "u": A[0]}, "scattered"),
-        ({"t": T} | {f"s{i}": A[i] for i in range(7)}, "at most 6 states"),
+        ({"t": T} | {f"s{i}": A[i % 9] + i for i in range(13)}, "at most 12 states"),
         ({"t": T[:9], "u": A[0, :9]}, "record at least 16"),
     ],
 )

@@ -1,4 +1,4 @@
-"""How a text table is written: its encoding, separator and decimal mark, and where its data start."""
+"""How a text table is written: its encoding, separator and decimal mark, and which of its lines are rows."""
 
 import codecs
 import csv
@@ -7,13 +7,15 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from liediscover.errors import InputError
-from liediscover.io.spellings import role
+from liediscover.io.readers.clocks import is_clock, is_date
+from liediscover.io.readers.csv_header import Header, find_header
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,32 +25,68 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
 }  # fmt: skip
 SEPARATORS = (",", ";", "\t", "|", " ")
-MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "missing")
-COMMENTS = ("#", "%")
-SNIFFED_LINES = 200
+# What people write for no value, a spreadsheet's errors in any language, and an instrument's overflow.
+ERROR = r"#[A-Z¡¿/0]+(?:[!?]|/[AD])|#NV"
+MISSING = re.compile(rf"(?i)|-?nan|n/?a|null|none|--?-?|\?|missing|{ERROR}|#{{3,}}|err:\d+|-?1\.#\w+|ovf|overload")
+COMMENT = re.compile(rf"\s*(?!{ERROR})[#%]")
+# Only a line with one of these characters, or without a digit, can be text.
+WORDY = re.compile(r'[^\d\s.,;|+\-eE"]|^\D*$')
+QUOTED = re.compile(r'(?m)(?:^|(?<=[,;\t|]))"(?:[^"]|""){0,500}"(?=[,;\t|]|$)')
+ZEROS = str.maketrans("123456789", "0" * 9)
+SNIFFED_LINES, COMPARED_LINES = 600, 40
+# Fewer rows of numbers than this, above a header, are settings.
+FEWEST_ROWS = 3
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """`start` is the first line of data, from 0, and `header` has `width` cells unless it is empty."""
+    """`start` is the first line of data, from 0. The columns `numeric`, among `width`, mostly hold values."""
 
     separator: str
     decimal: str
-    start: int
     width: int
-    header: list[str]
+    numeric: frozenset[int]
+    start: int = 0
+    header: Header = field(default_factory=Header)
 
-    def table(self, text: str, path: Path) -> "pd.DataFrame":
-        """The data as columns 0, 1, ..., indexed by line, without empty lines and comments."""
+    def words(self, cells: list[str]) -> list[int]:
+        """The columns in which these cells have text where a value, or nothing, belongs."""
+        places = (i for i in range(len(cells)) if i in self.numeric or i >= self.width)
+        return [i for i in places if not (MISSING.fullmatch(cells[i]) or _is_value(cells[i], self.decimal))]
+
+    def is_text(self, line: str) -> bool:
+        """Whether this is a comment, a message or a heading, and not a row, be it one with a faulty cell."""
+        cells = _cells(line, self.separator)
+        filled = [i for i, cell in enumerate(cells) if not MISSING.fullmatch(cell)]
+        values, words = sum(_is_value(cells[i], self.decimal) for i in filled), self.words(cells)
+        if COMMENT.match(line) or not values or not words:
+            return bool(COMMENT.match(line) or (filled and not values))
+        if words[0] == filled[0]:
+            return len(words) >= values or not re.search(r"(?<!\w)\d", cells[words[0]])
+        return len(words) >= values and len(filled) != len(self.numeric)
+
+    def table(self, text: str, path: Path) -> tuple["pd.DataFrame", dict[int, str]]:
+        """The rows as columns 0, 1, ..., and the lines of text around them but the header, both indexed by line."""
         # Only a table waits for pandas.
         import pandas as pd
 
-        body = re.sub(r"(?m)^[ \t]*[#%](?![A-Z/0]+(?:[!?]|/A)).*$", "", text)
+        lines, is_text = text.split("\n"), cache(self.is_text)
+        # Lines that differ only in their digits are judged once.
+        texts = [
+            i for i, line in enumerate(lines)
+            if i < self.start or (WORDY.search(line) and is_text(line.translate(ZEROS)))
+        ]  # fmt: skip
+        headings = {lines[i] for i in self.header.lines}
+        remarks = {i: " ".join(filter(None, _cells(lines[i], self.separator))) for i in texts}
+        remarks = {i: remark for i, remark in remarks.items() if remark}
+        remarks |= {i: "" for i in remarks if lines[i] in headings}
+        for i in texts:
+            lines[i] = ""
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", pd.errors.ParserWarning)
                 table = pd.read_csv(
-                    io.BytesIO(body.encode()), sep=r"\s+" if self.separator == " " else self.separator,
+                    io.BytesIO("\n".join(lines).encode()), sep=r"\s+" if self.separator == " " else self.separator,
                     decimal=self.decimal, skiprows=self.start, names=range(self.width + 1), index_col=False,
                     skip_blank_lines=False, skipinitialspace=self.separator != "\t",
                     low_memory=False,
@@ -59,7 +97,7 @@ class Dialect:
         table.index += self.start
         if (extra := table.pop(self.width).dropna()).size:
             raise InputError(f"line {extra.index[0] + 1} of '{path}' has more than {self.width} cells; mend that line")
-        return table.dropna(how="all")
+        return table.dropna(how="all"), remarks
 
 
 def decoded(raw: bytes) -> str:
@@ -72,6 +110,8 @@ def decoded(raw: bytes) -> str:
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a\0")
+    if any(line.count('"') % 2 for line in re.findall(r'(?m)".*$', text)):
+        text = QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)
     return text.replace("−", "-").replace("\xa0", " ").replace("\ufeff", "").replace("\u200b", "")
 
 
@@ -85,42 +125,64 @@ def number(cell: str, decimal: str) -> complex | None:
         return None
 
 
-def is_date(cell: str) -> bool:
-    return bool(re.match(r"\d{4}-\d\d-\d\d", cell))
-
-
 def detect(text: str, path: Path, labelled: bool = False, separators: Sequence[str] = SEPARATORS) -> Dialect:
-    """The separator and decimal mark under which the first lines hold the most numbers."""
+    """The dialect, from the first lines."""
     lines = [line.rstrip("\n") for line in islice(io.StringIO(text[:4_000_000]), SNIFFED_LINES)]
-    splits = {separator: [_cells(line, separator) for line in lines] for separator in separators}
-
-    def merit(separator: str, decimal: str) -> int:
-        rows = [row for row in splits[separator][-20:] + splits[separator][:20] if len(row) > 1]
-        return sum(
-            _is_value(cell, decimal) or -bool(re.search(r"\d[,;\t| ]+-?\d", cell)) for row in rows for cell in row
-        )
-
-    separator, decimal = max(((s, d) for s in separators for d in ".,"), key=lambda pair: merit(*pair))
-    rows = splits[separator]
-    numeric = [
-        i for i, row in enumerate(rows)
-        if len(row) > 1 and not lines[i].lstrip().startswith(COMMENTS) and _is_data(row, decimal, labelled)
-    ]  # fmt: skip
-    if not numeric:
-        column = [i for i, line in enumerate(lines) if _is_value(line.strip(), ".")]
-        if len(column) > len(lines) / 2:
-            return Dialect(",", ".", column[0], 1, [])
+    separator, decimal = _marks(lines, separators)
+    rows = [_cells(line, separator) for line in lines]
+    data = [i for i, row in enumerate(rows) if _is_data(row, decimal, labelled) and not COMMENT.match(lines[i])]
+    single = [i for i, line in enumerate(lines) if _is_value(line.strip(" \t,;"), ".")]
+    if len(single) > max(len(data), sum(map(bool, lines)) / 2) and not any(len(rows[i]) > 2 for i in single):
+        separator, decimal, data = "\t" if "\t" in lines[single[0]] else ",", ".", single
+        rows = [_cells(line, separator) for line in lines]
+    if not data:
         raise InputError(f"'{path}' has no rows of numbers; write a header such as t,x,u and then a row for each point")
-    width = Counter(len(rows[i]) for i in numeric).most_common(1)[0][0]
-    start, *later = (i for i in numeric if len(rows[i]) >= width - 1)
-    header = _header(rows[:start], width, separator)
-    # The header of a wide table is itself a row of numbers, but for its first cell.
-    worded = not re.search(r"(?i)\d|^-?(nan|inf)$", rows[start][0])
-    if not header and later and worded and re.search(r"\d", rows[later[0]][0]):
-        header, start = rows[start], later[0]
-    return Dialect(
-        separator, decimal, start, max(width, len(header)), header + [""] * (width - len(header)) * bool(header)
-    )
+    width = Counter(len(rows[i]) for i in data).most_common(1)[0][0]
+    usual = [rows[i] for i in data if len(rows[i]) == width]
+    numeric = {i for i in range(width) if 2 * sum(_is_value(row[i], decimal) for row in usual) > len(usual)}
+    dialect = Dialect(separator, decimal, width, frozenset(numeric))
+    start, *later = _data_lines(dialect, rows, data)
+    filled = max(i + 1 for row in usual for i, cell in enumerate(row) if cell)
+    header = find_header(rows[:start], width, filled, separator)
+    # The header of a wide table may be a row of numbers with an empty corner.
+    numbered = [bool(re.search(r"(?i)\d|nan|inf", rows[i][0])) for i in (start, *later[:1])]
+    if not header.names and numbered == [False, True]:
+        header, start = Header(rows[start], lines=(start,)), later[0]
+    return replace(dialect, width=max(width, len(header.names)), start=start, header=header)
+
+
+def _marks(lines: list[str], separators: Sequence[str]) -> tuple[str, str]:
+    """The separator and the decimal mark under which the lines that are rich in digits hold the most values.
+
+    Spaces also stand inside dates and words, so any other separator goes first if it leaves no numbers joined.
+    """
+    rich = [line for line in lines if 2 * len(re.findall(r"\d", line[:200])) > len(re.findall(r"\w", line[:200]))]
+    rich = rich if len(rich) >= FEWEST_ROWS else lines
+    sample = rich[:: 1 + len(rich) // COMPARED_LINES]
+
+    def merit(separator: str, decimal: str) -> tuple[bool, int]:
+        rows = [row for line in sample if len(row := _cells(line, separator)) > 1]
+        scores = [
+            _is_value(cell, decimal) or -bool(re.search(r"\d[,;\t| ]+-?\d", cell)) for row in rows for cell in row
+        ]
+        return separator != " " and sum(scores) > len(sample) and -1 not in scores, sum(scores)
+
+    return max(((s, d) for s in separators for d in ".,"), key=lambda pair: merit(*pair))
+
+
+def _data_lines(dialect: Dialect, rows: list[list[str]], data: list[int]) -> list[int]:
+    """Those of the lines `data` that are rows of the table, and not settings above it."""
+    last = max(dialect.numeric, default=0)
+    whole = [i for i in data if last < len(rows[i]) <= dialect.width + 1 and not dialect.words(rows[i])] or data
+    early = range(whole[0], whole[min(FEWEST_ROWS, len(whole)) - 1])
+    headers = [i for i in early if len(rows[i]) == dialect.width == len(dialect.words(rows[i])) > 1]
+    whole = [i for i in whole if not headers or i > headers[0]]
+    # Rows with a faulty cell are kept, so that the fault is named.
+    while (i := whole[0] - 1) >= 0 and len(rows[i]) == dialect.width and dialect.words(rows[i]):
+        if not (_is_value(rows[i][0], dialect.decimal) or (i in data and re.search(r"(?<!\w)\d", rows[i][0]))):
+            break
+        whole.insert(0, i)
+    return whole
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -132,24 +194,10 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _is_value(cell: str, decimal: str) -> bool:
-    return number(cell, decimal) is not None or is_date(cell)
+    return number(cell, decimal) is not None or is_date(cell) or is_clock(cell)
 
 
 def _is_data(row: list[str], decimal: str, labelled: bool) -> bool:
     """At least two values and, but in a labelled table, more values than words."""
     values = sum(_is_value(cell, decimal) for cell in row)
-    return values >= max(2, 0 if labelled else sum(cell.lower() not in MISSING for cell in row) / 2)
-
-
-def _header(rows: list[list[str]], width: int, separator: str) -> list[str]:
-    """Among the lines above the data, the nearest that names most columns; one that names a coordinate goes first."""
-    rows = [[cell.rstrip(",;") for cell in (row[0].lstrip("#% "), *row[1:])] for row in rows if row]
-    rows = [row[1:] if separator == " " and not row[0] else row for row in rows]
-    # R writes no heading above its row names.
-    rows = [
-        ["", *row] if len(row) == width - 1 and len(row) > 2 and all(row) and separator in " \t" else row
-        for row in rows
-    ]
-    fitting = [row for row in reversed(rows) if abs(len(row) - width) <= 1 and sum(map(bool, row)) > max(1, width / 2)]
-    named = [row for row in fitting if any(role(cell) in tuple("txyz") for cell in row)]
-    return next(iter(named + [row for row in fitting if len(row) == width]), [])
+    return values >= max(2, 0 if labelled else sum(not MISSING.fullmatch(cell) for cell in row) / 2)

@@ -10,7 +10,7 @@ import numpy as np
 
 from liediscover.arrays import Array
 from liediscover.errors import InputError
-from liediscover.io.contents import Contents, Index, Stored, View
+from liediscover.io.contents import Contents, Index, Stored, View, unreadable
 from liediscover.io.readers import hdf5_layouts, pandas_hdf5
 from liediscover.io.spellings import is_time, role
 
@@ -59,11 +59,10 @@ def _hollow(dataset: h5py.Dataset) -> View | None:
     gone = sorted(
         name for name in names if not any(p.exists() for p in (folder / name, folder / Path(name).name, Path(name)))
     )
-
-    def refuse(_: Index) -> Array:
-        raise InputError(f"'{dataset.name}' is made of other files, and '{gone[0]}' is missing; put it in '{folder}'")
-
-    return View(dataset.shape, dataset.dtype, refuse) if gone else None
+    if not gone:
+        return None
+    fault = InputError(f"'{dataset.name}' is made of other files, and '{gone[0]}' is missing; put it in '{folder}'")
+    return unreadable(dataset.shape, dataset.dtype, fault)
 
 
 def _complex(dataset: h5py.Dataset) -> View:

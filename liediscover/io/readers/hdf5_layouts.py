@@ -97,22 +97,34 @@ def dedalus(file: h5py.File, arrays: Arrays) -> Contents | None:
         return None
     found: dict[str, Stored] = {"sim_time": arrays["scales/sim_time"]}
     spaces, notes = {}, []
-    for name, task in file["tasks"].items():
+    # A slash in a task's name makes a group.
+    for name in (key.removeprefix("tasks/") for key in arrays if key.startswith("tasks/")):
+        task = file["tasks"][name]
         scales = {dim.label or dim[0].name: dim[0] for dim in list(task.dims)[1:] if len(dim) and dim[0].size > 1}
         rank = next((i for i, dim in enumerate(list(task.dims)[1:]) if len(dim) or dim.label), task.ndim - 1)
         if not np.all(task.attrs.get("grid_space", True)):
             notes.append(f"'{name}' holds coefficients and is left out; save it with layout='g'")
             continue
         constant = [i for i in range(1 + rank, task.ndim) if task.shape[i] == 1]
-        found[name], spaces[name] = _flattened(arrays[f"tasks/{name}"], constant, 1, rank), (rank, list(scales))
-        found |= {label: scale[()].ravel() for label, scale in scales.items()}
-    labels = max((labels for _, labels in spaces.values()), key=len, default=[])
+        found[name] = _flattened(arrays[f"tasks/{name}"], constant, 1, rank)
+        spaces[name] = rank, {label: scale[()].ravel() for label, scale in scales.items()}
+    labels = max((list(lines) for _, lines in spaces.values()), key=len, default=[])
     letters = labels if set(labels) <= set("xyz") else list("xyz"[: len(labels)])
-    keys = {"t": "sim_time"} | dict(zip(letters, labels, strict=False))
-    orders = {
-        name: "t" + COMPONENT * bool(rank) + "".join(letters) for name, (rank, own) in spaces.items() if own == labels
-    }
-    return Contents("Dedalus", found, (), keys, orders, tuple(notes))
+    orders, grids = {}, {}
+    for name, (rank, lines) in sorted(spaces.items(), key=lambda item: -len(item[1][1])):
+        keys = [_line_key(found, label, line, name) for label, line in lines.items()]
+        found |= dict(zip(keys, lines.values(), strict=True))
+        if list(lines) == labels:
+            orders[name] = "t" + COMPONENT * bool(rank) + "".join(letters)
+            grids[name] = {"t": "sim_time"} | dict(zip(letters, keys, strict=False))
+    first = next(iter(grids.values()), {"t": "sim_time"})
+    return Contents("Dedalus", found, (), first, orders, tuple(notes), grids=grids)
+
+
+def _line_key(found: Arrays, label: str, line: np.ndarray, task: str) -> str:
+    """The key of an equal grid line with this label, or else a new one."""
+    alike = (key for key in found if key.partition(" (of ")[0] == label and np.array_equal(found[key][:], line))
+    return next(alike, f"{label} (of {task})" if label in found else label)
 
 
 def _texts(values: list) -> list[str]:

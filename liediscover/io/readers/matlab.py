@@ -1,6 +1,5 @@
 """MATLAB files: v7.3 through h5py, and the older versions through scipy."""
 
-import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from liediscover.data.trajectories import STATE_NAMES
 from liediscover.errors import InputError
 from liediscover.io.contents import Contents, Stored, View, check_size, is_numeric, lengths, part, stacked
 from liediscover.io.roles import as_coordinate
@@ -26,7 +26,7 @@ DEEPEST, MOST_CELLS = 6, 20_000
 
 def read(path: Path, stack: ExitStack) -> Contents:
     with path.open("rb") as file:
-        if re.fullmatch(rb"(# Created by Octave.*|[-+.\deE\s]{40,})", file.read(128), re.DOTALL):
+        if file.read(128).startswith(b"# Created by Octave"):
             raise InputError(f"'{path}' is text, not a MAT-file; save it again with save('-v7', ...)")
     if scipy.io.matlab.matfile_version(path, appendmat=False)[0] == 2:
         from liediscover.io.readers.hdf5 import open_file
@@ -86,9 +86,17 @@ def _contents(kind: str, variables: dict[str, Any], dot: str) -> Contents:
             arrays |= {key: _together(members)} if _alike(members) else _apart(key, members)
     spare = tuple(key for key in arrays if plain and key not in plain and not find([key], FIELDS[0]))
     kept = range(0, count, -(-count // MOST_TRAJECTORIES)) if count else [0]
+    # An array of structs lists runs, but a cell of a few plain arrays is as often the components of one.
+    few = [key for key, members in cells.items() if 1 < len(members) <= len(STATE_NAMES) and key in arrays]
+    stacks = tuple(key for key in few if _is_cell(variables, key.split(dot)) and arrays[key] is not cells[key][0])
     first, *others = (Contents(kind, arrays | {key: members[i] for key, members in runs.items()}) for i in kept)
     notes = (f"{len(kept)} of the {count} trajectories are sampled",) * (len(kept) < count)
-    return replace(first, others=tuple(others), notes=notes, spare=spare)
+    return replace(first, others=tuple(others), notes=notes, spare=spare, cells=stacks)
+
+
+def _is_cell(struct: Any, path: list[str]) -> bool:
+    """Whether only single structs lead to this member."""
+    return not path or (isinstance(struct, dict) and path[0] in struct and _is_cell(struct[path[0]], path[1:]))
 
 
 def _is_field(key: str, array: Stored) -> bool:

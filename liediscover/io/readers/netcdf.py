@@ -20,7 +20,7 @@ SPLIT_SECONDS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9
 # A dimension of no known name is taken for space from this length; a shorter one may count ensemble members.
 LONG = 16
 # NetCDF fills with 9.97e36 where a variable names no fill value, and xarray leaves that in.
-DEFAULT_FILL = 9.9e36
+DEFAULT_FILL = 9.96921e36
 # The same for whole numbers, which xarray unpacks as if they were values.
 WHOLE_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint32": 4294967295}
 
@@ -68,7 +68,21 @@ def from_xarray(dataset: xr.Dataset | xr.DataArray, kind: str = "xarray") -> Con
         for key, variable in dataset.data_vars.items()
         if len(set(order := "".join(letters.get(str(d), "n") for d in variable.dims))) == len(order) and "t" in order
     }
-    return Contents(kind, arrays, coordinates=coordinates, orders=orders, notes=tuple(notes), units=units)
+    return Contents(kind, arrays, (), coordinates, orders, tuple(notes), units, spare=_ancillary(dataset))
+
+
+def _ancillary(dataset: xr.Dataset) -> tuple[str, ...]:
+    """The variables that describe others, by the CF conventions: uncertainties, counts, flags and cell bounds."""
+    attributes = {str(key): variable.attrs for key, variable in dataset.variables.items()}
+    listed = " ".join(
+        str(own.get(name, "")) for own in attributes.values() for name in ("ancillary_variables", "bounds")
+    )
+    return tuple(
+        key for key, own in attributes.items()
+        if key in re.split(r"[\s,]+", listed)
+        or own.keys() & {"flag_values", "flag_masks", "flag_meanings"}
+        or re.search(r"(_flag| standard_error|number_of_observations)$", str(own.get("standard_name", "")))
+    )  # fmt: skip
 
 
 def _date(variable: xr.Variable) -> Array | None:
@@ -110,7 +124,10 @@ def _is_default_fill(values: Array, encoding: Mapping[str, Any]) -> Array | bool
     if fill and values.dtype.kind in "iuf" and not encoding.keys() & {"_FillValue", "_Unsigned"}:
         scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
         return abs(values - (fill * scale + offset)) < abs(scale) / 2
-    return values.dtype.kind == "f" and values.itemsize > 2 and values > DEFAULT_FILL
+    if values.dtype.kind != "f" or values.itemsize <= 2:
+        return False
+    declared = encoding.get("_FillValue") is not None or encoding.get("missing_value") is not None
+    return np.isclose(values, DEFAULT_FILL) if declared else values > 0.99 * DEFAULT_FILL
 
 
 def _dimensions(dataset: xr.Dataset) -> tuple[dict[str, str], dict[str, str]]:

@@ -3,63 +3,53 @@
 import re
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from liediscover.arrays import Array, rms
+from liediscover.config import DataConfig
 from liediscover.data.curvature import curved_kind
+from liediscover.data.trajectories import STATE_NAMES
 from liediscover.errors import InputError
-from liediscover.io.contents import TRAJECTORY, Contents, Stored, check_size, seconds
-from liediscover.io.readers import comsol
-from liediscover.io.readers.csv_dialect import MISSING, SEPARATORS, Dialect, decoded, detect, is_date, number
+from liediscover.io.contents import TRAJECTORY, Contents, Stored, check_size, part
+from liediscover.io.long_format import runs_of
+from liediscover.io.readers import comsol, logs
+from liediscover.io.readers.csv_columns import columns_of
+from liediscover.io.readers.csv_dialect import SEPARATORS, Dialect, decoded, detect, number
 from liediscover.io.spellings import is_time, role
 
 LARGEST_FILE = 200_000_000
-# A long table has no more columns than this, unless its header shows it to be long.
+# A table with no more columns than this is never wide.
 MOST_COLUMNS = 8
 # A line of coordinates differs from the next line by this many times what that differs from its own next.
 OUT_OF_LINE = 5.0
 # The unit of a heading, or of the number in one.
 LENGTH, DURATION = re.compile(r"[(\[_/ ] ?[nµμumck]?m[)\]]?$"), re.compile(r"\d ?([nµμum]?s|sec|min|h|days?)\)?$")
-SUMMARY = r"(?i)(totals?|sum|mean|average|avg|median|std|stdev|min|max):?"
 
 
-def read(path: Path, stack: ExitStack, labelled: bool = False) -> Contents:
+def read(path: Path, stack: ExitStack, options: DataConfig, labelled: bool) -> Contents:
     check_size(f"'{path}'", path.stat().st_size, LARGEST_FILE)
     text = decoded(path.read_bytes())
-    return (None if labelled else comsol.of_text(text, path)) or of_text(text, path, labelled)
+    if re.match(r"(?i)\s*<(\?xml|!doctype|html|table)", text):
+        raise InputError(f"'{path}' is HTML or XML inside; open it in a spreadsheet, and save it as .xlsx or CSV")
+    if labelled:
+        return of_text(text, path, options, labelled)
+    return comsol.of_text(text, path) or of_text(logs.as_table(text), path, options, labelled)
 
 
-def of_text(text: str, path: Path, labelled: bool, separators: Sequence[str] = SEPARATORS) -> Contents:
+def of_text(
+    text: str, path: Path, options: DataConfig, labelled: bool, separators: Sequence[str] = SEPARATORS
+) -> Contents:
+    """The columns by their names, unless they are the points of one field."""
     dialect = detect(text, path, labelled, separators)
-    table = dialect.table(text, path)
-    # A spreadsheet often ends in the sums or the means of its columns.
-    summary = table[0].tail(MOST_COLUMNS).astype(str).str.strip().str.fullmatch(SUMMARY).fillna(False)
-    table = (
-        table
-        if table[0].head(-MOST_COLUMNS).isin(table[0][summary.index[summary]]).any()
-        else table.drop(summary.index[summary])
-    )
-    header = dialect.header or [""] * table.shape[1]
-    names = [cell or f"column{i + 1}" for i, cell in enumerate(header)]
-    used = [i for i in table if header[i] or table[i].notna().any()]
-    if labelled and any(header) and not header[0]:
-        # pandas and R write the row's number there, which in a sorted file would give the label away.
-        used = [i for i in used if i]
-    columns = {i: _column(table[i], names[i], dialect, path, labelled) for i in used}
-    notes = tuple(
-        f"'{names[i]}' is measured in seconds since its first date" for i in used if is_date(str(table[i].iloc[0]))
-    )
-    if (
-        labelled
-        or len(used) <= MOST_COLUMNS
-        or _names_space([names[i] for i in used], columns[used[0]], columns[used[1]])
-    ):
-        if len({names[i] for i in used}) < len(used):
+    table, header = columns_of(text, dialect, path, options.dates, labelled)
+    columns, by_name = list(table.arrays.values()), options.field not in (None, "values")
+    if labelled or by_name or len(columns) <= MOST_COLUMNS or not _is_wide(header, dialect, options):
+        if len(set(filter(None, header))) < sum(map(bool, header)):
             raise InputError(f"'{path}' has two columns of one name; rename one")
-        return Contents("CSV" if labelled else "CSV, long", {names[i]: columns[i] for i in used}, notes=notes)
+        return table
     # A word above the row of numbers names that row.
     above = text.split("\n", dialect.start)[: dialect.start][-2:-1]
     if (
@@ -69,42 +59,44 @@ def of_text(text: str, path: Path, labelled: bool, separators: Sequence[str] = S
         and is_time(above[0].strip(dialect.separator))
     ):
         header = ["x", *header[1:]]
-    return _wide([header[i] for i in used], np.column_stack(list(columns.values())), dialect, notes)
+    runs, notes = [np.ones(columns[0].shape, bool)], table.notes
+    if role(header[0]) == TRAJECTORY and role(header[1]):
+        runs, sampled = runs_of(part(columns.pop(0), ()), header.pop(0))
+        notes += sampled
+    values = np.column_stack([part(column, ()) for column in columns])
+    first, *others = (_wide(header, values[rows], dialect, notes) for rows in runs)
+    return replace(first, others=tuple(others))
 
 
-def _names_space(names: list[str], first: Array, second: Array) -> bool:
-    """Whether a table of many columns is still long: it names a space coordinate beside t, or its rows repeat one."""
-    letters = set(map(role, names))
-    repeating = any(len(np.unique(column)) < len(column) / 2 for column in (first, second))
-    return bool(letters & set("xyz") and "t" in letters) or (repeating and not re.search(r"\d", "".join(names[:3])))
+def _is_wide(header: list[str], dialect: Dialect, options: DataConfig) -> bool:
+    """Whether there are no headings, or those after the row's own coordinate differ only in a number.
+
+    A few that merely count, such as S1 to S9, name the states of a series, unless the options give them positions.
+    """
+    indexed = (not header[0] or role(header[0]) == TRAJECTORY) and role(header[1])
+    corner, *across = header[bool(indexed) :]
+    positions = [_position(cell, dialect) for cell in across]
+    words = {re.sub(r"[-+]?[\d.,]+([eE][-+]?\d+)?", "", cell) for cell in across}
+    if not any(across) or len(words) > 1 or None in positions:
+        return not any(across) or (role(corner) in tuple("xyz") and not any(map(is_time, across)) and bool(options.dt))
+    # Without a column of times, the first heading is one of the count.
+    counted = (_counts(each, across[-1], dialect) for each in (positions, [_position(corner, dialect), *positions]))
+    few = len(across) <= len(STATE_NAMES) and words != {""} and any(counted)
+    return not few or role(corner) in tuple("xyz") or bool(options.x or options.dx or options.axes)
 
 
-def _column(cells: pd.Series, name: str, dialect: Dialect, path: Path, labelled: bool) -> Array:
-    """Numbers, seconds or labels. A column that mixes numbers with other text is refused."""
-    if cells.dtype.kind in "iuf" or (labelled and cells.dtype.kind == "b"):
-        return cells.to_numpy(float)
-    texts = cells.fillna("").astype(str).str.strip()
-    present = ~texts.str.lower().isin(MISSING)
-    if present.any() and is_date(texts[present].iloc[0]):
-        dates = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
-        if not dates.isna().any():
-            return seconds(dates.dt.tz_localize(None).to_numpy())
-        bad = dates.isna()
-    else:
-        values = texts.map({text: number(text, dialect.decimal) for text in texts.unique()})
-        bad = present & values.isna()
-        if not bad.any():
-            found = values.to_numpy(complex, na_value=np.nan)
-            return found if found.imag.any() else found.real
-        if role(name) == TRAJECTORY or (
-            (labelled or role(name) is None) and not texts.str.fullmatch(r"[-+(]?[\d.][\d.,' eE+)-]*").any()
-        ):
-            return texts.to_numpy(str)
-    row = bad.idxmax()
-    raise InputError(
-        f"line {row + 1} of '{path}' has {texts[row]!r} in '{name}'; write numbers as 1234{dialect.decimal}5, "
-        "dates as 2024-12-31 23:59:59, and leave a missing value empty"
-    )
+def _counts(positions: list[float | None], last: str, dialect: Dialect) -> bool:
+    """u0, u1, ... and pandas' own 0, 1, ... count the columns; they do not say where those lie."""
+    counting = any(positions == list(range(first, first + len(positions))) for first in (0, 1))
+    return counting and not {dialect.decimal, "="} & set(last)
+
+
+def _is_turned(corner: str, last: str) -> bool:
+    """Whether the first and the last heading show a row for each position."""
+    letter = role(re.split(r"[\\/_]", corner)[0])
+    in_space = letter in tuple("xyz") or curved_kind(corner) or LENGTH.search(corner)
+    timed = role(re.split(r"[\W\d_]", last)[0]) == "t" or DURATION.search(last)
+    return letter != "t" and bool(in_space or timed)
 
 
 def _wide(header: list[str], values: Array, dialect: Dialect, notes: tuple[str, ...]) -> Contents:
@@ -117,14 +109,10 @@ def _wide(header: list[str], values: Array, dialect: Dialect, notes: tuple[str, 
         header, values = header[1:], values[:, 1:]
     corner = role(re.split(r"[\\/_]", header[0])[0])
     labelled = bool(corner) or _position(header[0], dialect) is None
-    in_space = corner in tuple("xyz") or curved_kind(header[0]) or LENGTH.search(header[0])
-    turned = in_space or role(re.split(r"[\W\d_]", header[-1])[0]) == "t" or DURATION.search(header[-1])
-    down, across = ("x", "t") if turned and corner != "t" else ("t", "x")
+    down, across = ("x", "t") if _is_turned(header[0], header[-1]) else ("t", "x")
     arrays: dict[str, Stored] = {"values": values[:, labelled:]} | ({down: values[:, 0].real} if labelled else {})
     positions = [_position(cell, dialect) for cell in header[labelled:]]
-    # u0, u1, ... and pandas' own 0, 1, ... count the columns; they do not say where those lie.
-    counting = any(positions == list(range(first, first + len(positions))) for first in (0, 1))
-    if None not in positions and not (counting and not {dialect.decimal, "="} & set(header[-1])):
+    if None not in positions and not _counts(positions, header[-1], dialect):
         arrays[across] = np.array(positions)
     return _gridded(arrays, down + across, notes)
 
