@@ -156,7 +156,7 @@ def test_without_a_time_column(read):
     check(read("a,b\n" + rows("{1},{2}"), dt=0.25), "--dt|a|b")
     check(read("T_1,T_2\n" + rows("{1},{2}"), dt=0.25), "--dt|T_1|T_2")
     check(read("volts\n" + rows("{1}") + "Done\n", dt=0.25), "--dt|volts", [A])
-    check(read("a\n" + rows("{1}") + "Run 2\n" + rows("{1}"), dt=0.25), "--dt|a", [A], runs=2)
+    check(read("a\nRun 1\n" + rows("{1}") + "Run 2\n" + rows("{1}"), dt=0.25), "--dt|a", [A], runs=2)
     with pytest.raises(InputError, match="--dt STEP"):
         read("a,b,c\n" + rows("{1},{2},{1}"))
 

@@ -59,6 +59,8 @@ def _headings(row: list[str], width: int, filled: int, separator: str) -> list[s
 
 def _fits(row: list[str], width: int, separator: str) -> bool:
     """With spaces between the cells, a title such as `Run 1` can have as many words as there are columns."""
+    if re.fullmatch(r"(?i)(run|trial|experiment)\W*\d+", row[0] if len(row) == 1 else ""):
+        return False
     titled = separator == " " and not _names_coordinate(row)
     if titled and (len(row) != width or (width <= NEAREST and any(map(_is_numeral, row)))):
         return False
