@@ -2,15 +2,18 @@
 
 import json
 import re
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from liediscover.algebra.commutators import Commutator
 from liediscover.algebra.families import Family
 from liediscover.algebra.structure import LieAlgebra, lie_algebra
+from liediscover.arrays import Array
 from liediscover.errors import InputError
 from liediscover.evidence import Evidence, read_evidence, write_evidence
 from liediscover.io.writing import write_json
@@ -67,6 +70,26 @@ class Result:
         return [
             {z: parse_freely(text) for z, text in each["fields"].items()} for each in self.details.get("solutions", ())
         ]
+
+    def simulate(
+        self,
+        start: ArrayLike | Mapping[str, float],
+        t: ArrayLike,
+        inputs: Mapping[str, ArrayLike | Callable[[float], float]] | None = None,
+    ) -> dict[str, Array]:
+        """Integrate the equation of a time series or a typed ODE, and return each state's values at `t` by its letter.
+
+        `start` holds at `t[0]`. It lists each state, followed by its derivatives below the law's order, as in
+        `[u, u_t, v]`; or it maps those names to values. `inputs` maps each input to its values at `t`, to one number,
+        or to a function of time. A mapping may use the file's own names. Values are NaN from where the solution blows
+        up or leaves the domain of the law.
+
+        Raises `InputError` for unusable arguments, and for a field, a table, a network or a law with free constants.
+        """
+        from liediscover.report.names import columns_of
+        from liediscover.symbolic.simulation import simulate
+
+        return simulate(self.space, self.equation, columns_of(self), start, t, inputs)
 
     def _parsed(self, texts: dict[str, str]) -> dict[str, sp.Expr]:
         return Equation.from_text(self.space, texts).solved

@@ -21,6 +21,8 @@ TIE = 4.0
 SMALL = 0.1
 # What only a correction breaks is listed as approximate. In an exact law or a network, that is one under this share.
 SLIGHT = SMALL / 2
+# What may be broken by more than this share may be broken by more than it holds, and is undecided.
+MOSTLY_BROKEN = 0.5
 
 # --- Which terms the law has
 

@@ -1,8 +1,10 @@
 """The grade of each generator, from what the data leave open about the law.
 
-A generator is certain if it survives every doubt, undecided if a rival law lacks it, and approximate otherwise.
+A generator is certain if it survives every doubt, undecided if a rival law lacks it or it may be mostly broken, and
+approximate otherwise.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,10 +21,10 @@ from liediscover.algebra.survival import Survival
 from liediscover.config import CriterionConfig
 from liediscover.criterion.columns import Criterion
 from liediscover.notation.numbers import percent
-from liediscover.surrogate.law import Doubt, Law, Uncertainty
+from liediscover.surrogate.law import APPROXIMATE, UNDECIDED, Doubt, Law, Uncertainty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator
-from liediscover.thresholds import ROUGHEST
+from liediscover.thresholds import MOSTLY_BROKEN, ROUGHEST
 
 MORE_DATA = "more trajectories from varied starts, less noise or a finer grid would settle it"
 RICHER_DATA = "trajectories from other starts, with more wavelengths and amplitudes in them, would settle it"
@@ -36,7 +38,7 @@ def graded(found: Findings, law: Law, of_core: list[Generator], judge: Criterion
         return found
     if equation is None:
         return _of_rough_network(found, uncertainty.doubts[0], judge)
-    points, rivals = judge.samples.points, [doubt for doubt in uncertainty.doubts if doubt.rival]
+    points, rivals = judge.samples.points, [doubt for doubt in map(_weighed, uncertainty.doubts) if doubt.rival]
     survival = Survival(judge)
 
     def shared(generators: list[Generator], law: Equation, doubts: Sequence[Doubt]) -> list[Generator]:
@@ -50,17 +52,23 @@ def graded(found: Findings, law: Law, of_core: list[Generator], judge: Criterion
         shared(of_core, uncertainty.core or equation, broken),
     )
     unrivalled = shared(of_core, uncertainty.core or equation, rivals) + shared(candidates, equation, rivals)
-    approximate = beyond(certain, filter(_worth_listing, unrivalled), points)
-    undecided = beyond(certain + unrivalled, filter(_worth_listing, candidates + of_core), points)
+    offered = beyond(certain, filter(_worth_listing, unrivalled), points)
+    offered += beyond(certain + unrivalled, filter(_worth_listing, candidates + of_core), points)
 
-    def explained(generator: Generator) -> Generator:
+    # The doubt that `check` would name gives the grade, so the two agree.
+    by_grade: dict[str | None, list[Generator]] = defaultdict(list)
+    for generator in offered:
         doubt = objection(generator.components, equation, uncertainty, survival) or UNPROVED
         residual = judge.residual(generator.components)
-        return replace(generator, residual=residual, proved=False, broken=doubt.share, reason=doubt.reason)
+        explained = replace(generator, residual=residual, proved=False, broken=doubt.share, reason=doubt.reason)
+        by_grade[doubt.grade if generator in unrivalled else doubt.grade and UNDECIDED].append(explained)
+    approximate, undecided = by_grade[APPROXIMATE], by_grade[UNDECIDED]
 
     notes = list(found.doubts)
-    if rivals:
-        notes.append(f"{rivals[0].reason}; {RICHER_DATA}")
+    if rival := next((doubt for doubt in uncertainty.doubts if doubt.rival), None):
+        notes.append(f"{rival.reason}; {RICHER_DATA}")
+    elif undecided:
+        notes.append(f"the data leave open terms that could break the undecided generators altogether; {MORE_DATA}")
     elif any(exact.proves(equation, generator.components) for generator in approximate):
         notes.append(f"the data are too rough to confirm the approximate generators; {MORE_DATA}")
     if certain != found.generators:
@@ -71,8 +79,7 @@ def graded(found: Findings, law: Law, of_core: list[Generator], judge: Criterion
         families = [replace(family, members=members) for family in whole if family.name != ARBITRARY]
         families = [THE_REST] if THE_REST in found.families else families
         found = replace(found, generators=certain, commutators=table, families=families)
-    uncertain = found.uncertain + list(map(explained, undecided))
-    return replace(found, approximate=tuple(map(explained, approximate)), uncertain=uncertain, doubts=notes)
+    return replace(found, approximate=tuple(approximate), uncertain=found.uncertain + undecided, doubts=notes)
 
 
 def with_companion(found: Findings, network: Law, config: CriterionConfig) -> Findings:
@@ -103,12 +110,25 @@ def objection(field: Field, equation: Equation, uncertainty: Uncertainty, surviv
 
 def weightiest(doubts: Sequence[Doubt], small: Sequence[Doubt], survives: Callable[[Doubt], bool]) -> Doubt | None:
     """Of those that something does not survive, the one that says most; or else the largest of the `small`."""
+    small = list(map(_weighed, small))
     ranked = sorted(
-        (*small, *doubts),
-        key=lambda each: (not each.seen, not each.rival, each not in small, bool(each.terms), -each.share),
+        (*small, *map(_weighed, doubts)),
+        key=lambda each: (
+            each.grade is not None,
+            not each.rival,
+            not each.seen,
+            each not in small,
+            bool(each.terms),
+            -each.share,
+        ),
     )
     breaking = (each for each in ranked if not (each.terms and survives(each)))
     return next(breaking, max(small, key=lambda each: each.share, default=None))
+
+
+def _weighed(doubt: Doubt) -> Doubt:
+    """A law that differs from the fitted one by more than it agrees with it is another law."""
+    return replace(doubt, rival=True) if doubt.share > MOSTLY_BROKEN and not doubt.seen else doubt
 
 
 def _worth_listing(generator: Generator) -> bool:

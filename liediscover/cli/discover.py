@@ -13,13 +13,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, rest: list[str]) -> None:
+    from liediscover.data.study import summarise
     from liediscover.inputs import read_study
     from liediscover.io.writing import check_writable
+    from liediscover.report.inspection import inspection
     from liediscover.result import FILE_NAME
 
     config = config_of(options, rest)
     check_writable(options.out / FILE_NAME)
     data = read_study(options.source, config.data, config.seed)
+    reading = list(inspection(summarise(data)))
+    print(*reading, sep="\n", flush=True)
 
     # Bad input has been refused by now, without waiting for the mathematics to load.
     from liediscover.report.files import written
@@ -29,4 +33,4 @@ def run(options: Namespace, rest: list[str]) -> None:
 
     setup = Setup(not options.quiet, config.trainer.accelerator)
     result = run_discovery(data, Run(config, setup, options.out), may_fork=True)
-    print(f"{summary(result)}\n\n{written(options.out)}")
+    print(f"{summary(result, said=reading)}\n\n{written(options.out)}")

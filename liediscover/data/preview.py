@@ -14,6 +14,8 @@ GRID_POINTS = {2: 128, 3: 48, 4: 20}
 TABLE_POINTS = 1500
 # Of a series, so many runs are kept, and about so many points. A long one is cut short, so that its path stays smooth.
 SERIES_RUNS, SERIES_POINTS, SERIES_STRIDE = 6, 3000, 4
+# It is thinned only as far as a step stays under this share of each state's spread.
+SERIES_STEP = 0.3
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,20 @@ def _of_series(data: Trajectories) -> Preview:
     parts: list[Array] = []
     for block in data.blocks[:SERIES_RUNS]:
         (axis,), smoother = block.axes, Smoother(block)
-        kept = np.arange(len(axis))[:: min(1 + len(axis) * min(len(data), SERIES_RUNS) // SERIES_POINTS, SERIES_STRIDE)]
+        wanted = min(1 + len(axis) * min(len(data), SERIES_RUNS) // SERIES_POINTS, SERIES_STRIDE)
         for states in block.values[: SERIES_RUNS - len(parts)]:
-            rate = np.gradient(smoother(states)[0], axis.points)
-            parts.append(np.vstack([axis.points, states, rate, np.arange(len(axis)) == 0])[:, kept[:SERIES_POINTS]])
-    *rows, starts = np.hstack(parts)
-    return Preview(dict(zip(("t", *data.fields, f"{data.fields[0]}_t"), rows, strict=True)), masked=starts > 0)
+            smooth = smoother(states)
+            rows = np.vstack([axis.points, states, np.gradient(smooth[0], axis.points), np.arange(len(axis)) == 0])
+            # The law is integrated along these points, for which no sample of an input may be missing.
+            parts.append(rows[:, :: 1 if data.inputs else _stride(smooth, wanted)][:, :SERIES_POINTS])
+    *lines, starts = np.hstack(parts)
+    return Preview(dict(zip(("t", *data.fields, f"{data.fields[0]}_t"), lines, strict=True)), masked=starts > 0)
+
+
+def _stride(states: Array, wanted: int) -> int:
+    """The largest up to the `wanted` one at which the `states` (state, time) still move in small steps."""
+    step = np.max(np.diff(states).std(axis=1) / (states.std(axis=1) + 1e-300))
+    return int(np.clip(SERIES_STEP / (step + 1e-300), 1, wanted))
 
 
 def of_table(rows: Table, shade: Array) -> Preview:

@@ -68,6 +68,7 @@ def summarise(data: Study) -> dict[str, Any]:
         "keys": dict(data.keys),
         "units": dict(data.units),
         "ignored": list(data.ignored),
+        "inputs": list(data.inputs),
         "trajectories": len(data),
         "grids": len({tuple(axis.points.tobytes() for axis in block.axes) for block in data.blocks}),
         "axes": axes,

@@ -10,6 +10,7 @@ from liediscover.notation.opaque import Arbitrary, Primitive
 from liediscover.notation.piecewise import Abs
 
 SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+PRIMES = ("", "′", "″", "‴", "⁗")
 SHOWN_DIGITS = 6
 
 

@@ -3,6 +3,7 @@
 Margins are set by hand, since an automatic layout triples the time of a report with dozens of figures.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ def curve_figure(curves: list[dict[str, Any]]) -> Figure:
     return figure
 
 
-def coefficient_figure(field: Field, space: JetSpace) -> Figure:
+def coefficient_figure(field: Field, space: JetSpace, rename: Callable[[str], str] = str) -> Figure:
     """W in v = WΘ·∇: a row for each variable, and a column for each linear term and each other one that v has."""
     entries = coefficients(field)
     if len(space.variables) > MOST_VARIABLES:
@@ -72,7 +73,8 @@ def coefficient_figure(field: Field, space: JetSpace) -> Figure:
     linear, names = list(initial_library(space, "linear").found_by), space.variables
     terms = linear + sorted({term for _, term in entries} - set(linear), key=complexity)
     matrix = np.array([[entries.get((name, term), 0.0) for term in terms] for name in names])
-    rows, columns, largest = [f"∂{name}" for name in names], list(map(pretty, terms)), np.abs(matrix).max()
+    rows, columns = [f"∂{rename(name)}" for name in names], [rename(pretty(term)) for term in terms]
+    largest = np.abs(matrix).max()
 
     longest, (width, height) = LETTER * max(map(len, columns)), np.multiply(CELL, matrix.shape[::-1])
     slanted = longest > CELL[0]

@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 
 from liediscover.consequences.conservation import UNNAMED
 from liediscover.data.preview import Preview
-from liediscover.notation.latex import latex, latex_equations, latex_field, latex_name, latex_sum
+from liediscover.notation.latex import Namer, latex, latex_equations, latex_field, latex_sum
 from liediscover.notation.numbers import percent
 from liediscover.notation.parse import parse_freely
 from liediscover.notation.pretty import pretty
 from liediscover.report import typed
 from liediscover.report.charts import chart, panel
+from liediscover.report.names import Names
 from liediscover.report.phrases import Line, joined, parsed
 from liediscover.result import Result, entries
 from liediscover.symbolic.flow import integrated
@@ -35,7 +36,7 @@ STEPS |= {
 WIDTH, PROFILES = 96, 6
 
 
-def lines(result: Result) -> Iterator[str]:
+def lines(result: Result, with_structure: bool) -> Iterator[str]:
     """One for each kind."""
     for key, title, text in (
         ("discrete", "Discrete", _map),
@@ -52,7 +53,7 @@ def lines(result: Result) -> Iterator[str]:
             yield f"{title:<11}{';  '.join(items[:count])}" + f";  and {len(items) - count} more" * (count < len(items))
     if collapse := result.details.get("collapse"):
         yield f"Collapse   {collapse_phrase(collapse)}"
-    yield from typed.lines(result)
+    yield from typed.lines(result, with_structure)
     yield from (f"Unfinished {phrase}" for phrase in unfinished(result))
 
 
@@ -68,13 +69,13 @@ def collapse_phrase(collapse: Mapping[str, Any]) -> str:
     return phrase + f"; {', '.join(powers)}, about their origins" * bool(powers)
 
 
-def page_items(result: Result, key: str) -> list[tuple[Line, str, bool]]:
+def page_items(result: Result, key: str, names: Names) -> list[tuple[Line, str, bool]]:
     """For each entry its formulas, a remark, and whether it is certain."""
     line = {"discrete": _map_line, "conserved": _law_line, "reductions": _reduction_line}[key]
     items = []
     for each in entries(result, key):
         remark = [each.get("name"), _drift(each), each.get("grade"), each.get("reason")]
-        items.append((line(each), ", ".join(filter(None, remark)), "grade" not in each))
+        items.append((line(each, names.latex), names.text(", ".join(filter(None, remark))), "grade" not in each))
     return items
 
 
@@ -101,27 +102,27 @@ def _solution(entry: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {form}" for name, form in zip(solution, forms, strict=True))
 
 
-def _map_line(entry: Mapping[str, Any]) -> Line:
-    return joined([[rf"{latex_name(name)} \to {latex(value)}"] for name, value in parsed(entry["map"]).items()])
+def _map_line(entry: Mapping[str, Any], name: Namer) -> Line:
+    return joined([[rf"{name(z)} \to {latex(value, name)}"] for z, value in parsed(entry["map"]).items()])
 
 
-def _law_line(entry: Mapping[str, Any]) -> Line:
+def _law_line(entry: Mapping[str, Any], name: Namer) -> Line:
     """In words, since any letter for a density may be that of a field."""
-    density, *fluxes = (latex_sum(parse_freely(text)) for text in (entry["density"], *entry["flux"].values()))
+    density, *fluxes = (latex_sum(parse_freely(text), name) for text in (entry["density"], *entry["flux"].values()))
     words = (
         f", with the flux along {axis} " if not i else f", and along {axis} " for i, axis in enumerate(entry["flux"])
     )
     return [density, *(part for pair in zip(words, fluxes, strict=True) for part in pair)]
 
 
-def _reduction_line(entry: Mapping[str, Any]) -> Line:
+def _reduction_line(entry: Mapping[str, Any], name: Namer) -> Line:
     invariants = parsed(entry["invariants"])
-    named = {name: value for name, value in list(invariants.items())[: -len(entry["solution"])] if str(value) != name}
+    named = {z: value for z, value in list(invariants.items())[: -len(entry["solution"])] if str(value) != z}
     return [
-        *("Under ", latex_field(parsed(entry["generator"])), ": "),
-        *joined(latex_equations(parsed(entry["solution"]) | named)),
+        *("Under ", latex_field(parsed(entry["generator"]), name), ": "),
+        *joined(latex_equations(parsed(entry["solution"]) | named, name)),
         " gives ",
-        *joined([[*latex_sum(parse_freely(text)), "= 0"] for text in entry["equations"]]),
+        *joined([[*latex_sum(parse_freely(text), name), "= 0"] for text in entry["equations"]]),
     ]
 
 

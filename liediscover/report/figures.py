@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 
 from liediscover.report.charts import coefficient_figure, curve_figure, reward_figure, spectrum_figure
 from liediscover.report.consequences import collapse_figure, drift_figure
+from liediscover.report.names import shown_names
+from liediscover.report.overlay import overlay_figure
 from liediscover.report.pictures import data_figure, flow_figure
 from liediscover.report.portraits import moved_series, series_figure
 from liediscover.result import Result, labelled
@@ -25,11 +27,13 @@ def figures(result: Result) -> dict[str, Figure]:
     details, evidence, drawn = result.details, result.evidence, dict[str, Figure | None]()
     plain, moved = (series_figure, moved_series) if result.space.is_series else (data_figure, flow_figure)
     logs = evidence.logarithmic if evidence else ()
+    names = shown_names(result)
     with _styled():
+        drawn["simulation"] = overlay_figure(result, names)
         if details.get("spectrum"):
             drawn["spectrum"] = spectrum_figure(details["spectrum"], len(labelled(result)))
         for label, generator in () if result.space.is_generic else labelled(result).items():
-            drawn[f"coefficients-{label}"] = coefficient_figure(generator.components, result.space)
+            drawn[f"coefficients-{label}"] = coefficient_figure(generator.components, result.space, names.text)
             if evidence:
                 drawn[f"flow-{label}"] = moved(
                     in_logarithms(generator.components, logs), evidence.preview, result.space
@@ -42,9 +46,9 @@ def figures(result: Result) -> dict[str, Figure]:
         drawn["rewards"] = reward_figure(details["rewards"]) if details.get("rewards") else None
         drawn["data"] = plain(evidence.preview, result.space) if evidence else None
     found = {name: figure for name, figure in drawn.items() if figure is not None}
-    for axes in (figure.axes[0] for name, figure in found.items() if name.startswith(("flow", "data"))):
+    for axes in (each for name in found if name.startswith(("flow", "data", "drift")) for each in found[name].axes):
         for text in (axes.xaxis.label, axes.yaxis.label):
-            text.set_text("log " * (text.get_text() in logs) + text.get_text())
+            text.set(text="log " * (text.get_text() in logs) + names.label(text.get_text()), parse_math=False)
     return found
 
 

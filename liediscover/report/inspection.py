@@ -45,7 +45,7 @@ def _table(data: dict[str, Any]) -> Iterator[str]:
 def _trajectories(data: dict[str, Any]) -> Iterator[str]:
     grids = f" on {data['grids']} grids" * (data["grids"] > 1)
     yield f"Data       {data['kind']}; {counted(data['trajectories'], 'trajectory', 'trajectories')}{grids}"
-    width = max(map(len, data["keys"].values())) + 2
+    width, letters = max(map(len, data["keys"].values())) + 2, max(map(len, data["axes"] | data["fields"]))
     for name, variable in (data["axes"] | data["fields"]).items():
         if name in data["axes"]:
             ends = "periodic" if variable["periodic"] else "not periodic"
@@ -53,5 +53,6 @@ def _trajectories(data: dict[str, Any]) -> Iterator[str]:
         else:
             share = f"{noise:.1%}" if (noise := variable["noise"]) >= 1e-3 else f"{noise:.0e}"
             remarks = f"noise about {share} of its spread" if noise else "no noise seen"
+            remarks += "; an input" * (name in data.get("inputs", ()))
         low, high = variable["range"]
-        yield f"  {name} = {data['keys'][name]!r:<{width}}  from {low:.6g} to {high:.6g}; {remarks}"
+        yield f"  {name:<{letters}} = {data['keys'][name]!r:<{width}}  from {low:.6g} to {high:.6g}; {remarks}"

@@ -6,18 +6,19 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from liediscover.data.trajectories import AXIS_NAMES, STATE_NAMES
+from liediscover.data.trajectories import AXIS_NAMES, FIELD_NAMES, STATE_NAMES
 from liediscover.notation.latex import latex_name
 from liediscover.notation.parse import parse_freely
 from liediscover.notation.piecewise import Abs
-from liediscover.notation.pretty import pretty
+from liediscover.notation.pretty import PRIMES, pretty
 from liediscover.result import Result
 
 # A heading such as "angle (rad)" or "T [K]". A number in brackets counts a component.
 WITH_UNIT = re.compile(r"(.*\S)\s*(?:\((.*\D.*)\)|\[(.*\D.*)\])")
+# A heading of the time such as "t_ms".
+TIME_WITH_UNIT = re.compile(r"(t|time)[_/ ](s|sec|seconds|ms|us|µs|ns|min|h|hours|days)", re.IGNORECASE)
 # What the readers call a column that has no heading, or a coordinate that came from an option or a file.
-UNNAMED = re.compile(r"--.*|column \d+|.*\.\w{2,4}|data|array")
-PRIMES = ("", "′", "″", "‴")
+UNNAMED = re.compile(r"--.*|column ?\d+|.*\.\w{2,4}|data|array")
 LONGEST_NAME = 24
 
 
@@ -42,19 +43,30 @@ class Names:
         spaced = re.sub(rf"(?<=\d)(?={token})", lambda at: " " * (len(self.own.get(at[1], "")) > 1), formula)
         return re.sub(token, lambda found: self._derivative(found[1], found[2] or ""), spaced)
 
+    def label(self, letter: str) -> str:
+        """For the axis of a figure."""
+        return self.text(letter) + (f" ({self.units[letter]})" if letter in self.units else "")
+
+    def _primed(self, along: str) -> bool:
+        """Whether this derivative gets primes, as it does in a series whose names are longer than letters."""
+        return len(self.axes) == 1 and len(along) < len(PRIMES) and any(name[1:] for name in self.changed.values())
+
     def _derivative(self, letter: str, along: str) -> str:
         name, axes = self.own.get(letter, letter), [self.own.get(each, each) for each in along]
+        if self._primed(along):
+            return name + PRIMES[len(axes)]
         if all(len(axis) == 1 for axis in axes):
             return name + f"_{''.join(axes)}" * bool(axes)
-        if len(self.axes) == 1 and len(axes) < len(PRIMES):
-            return name + PRIMES[len(axes)]
         return f"{name}_{{{','.join(axes)}}}" if axes[1:] else f"{name}_{axes[0]}"
 
     def latex(self, symbol: str) -> str:
         letter, _, along = symbol.partition("_")
-        if not self.changed or letter not in self.own or not set(along) <= set(self.axes):
+        numbered = letter in STATE_NAMES[len(FIELD_NAMES) :]
+        if letter not in self.own or not set(along) <= set(self.axes) or (not self.changed and not numbered):
             return latex_name(symbol)
         name, axes = latex_name(self.own[letter]), [self.own[each] for each in along]
+        if along and self._primed(along):
+            return "{" * 2 + name + "}^{" + r"\prime" * len(along) + "}" * 2
         apart = "," * any(len(axis) > 1 for axis in axes)
         return f"{{{name}}}_{{{apart.join(map(latex_name, axes))}}}" if axes else name
 
@@ -87,7 +99,7 @@ def names_of(result: Result) -> Names:
     data, space = result.details.get("data", {}), result.space
     own, units = {letter: letter for letter in space.variables}, dict(data.get("units", {}))
     for letter, key in data.get("keys", {}).items():
-        if found := WITH_UNIT.fullmatch(key):
+        if found := WITH_UNIT.fullmatch(key) or (letter == "t" and TIME_WITH_UNIT.fullmatch(key)):
             key, units[letter] = found[1], units.get(letter) or found[2] or found[3]
         name = re.sub(r"\W+", "_", re.sub(r"\[(\d+)\]", r"\1", key)).strip("_")
         usable = name.isidentifier() and len(name) <= LONGEST_NAME and not UNNAMED.fullmatch(key)
@@ -96,3 +108,14 @@ def names_of(result: Result) -> Names:
     while shared := [letter for letter, name in own.items() if name != letter and Counter(own.values())[name] > 1]:
         own |= {letter: letter for letter in shared}
     return Names(own, units, space.independent)
+
+
+def shown_names(result: Result) -> Names:
+    """Those of the terminal and the page: the file's own for a series, and otherwise the letters."""
+    return names_of(result) if result.space.is_series else Names()
+
+
+def columns_of(result: Result) -> dict[str, str]:
+    """The letter for each heading of the file, as it is written and as it is shown."""
+    keys = result.details.get("data", {}).get("keys", {})
+    return {name: letter for table in (names_of(result).changed, keys) for letter, name in table.items()}

@@ -26,7 +26,7 @@ def markdown(result: Result) -> str:
     before = [f"Note: {as_keywords(note)}" for note in result.details.get("data", {}).get("notes", ())]
     before += remarks(result, names)
     families = [f"Family ({family.name}): {names.text(family.description)}" for family in result.families]
-    after = families + [line for section in closing_lines(result, names) for line in section]
+    after = families + [line for section in closing_lines(result, names, all_approximate=True) for line in section]
     parts = [_aligned(law) * bool(law), _items(before), f"**{_escaped(phrases.headline(result))}**"]
     return "\n\n".join(filter(None, [*parts, _aligned(generators) * bool(generators), _items(after)]))
 

@@ -10,10 +10,13 @@ from latex2mathml.converter import convert
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from liediscover.notation.latex import latex_equations, latex_field, latex_name
+from liediscover.notation.latex import latex, latex_equations, latex_field, latex_name
+from liediscover.notation.parse import parse_freely
 from liediscover.report import consequences, phrases, typed
+from liediscover.report.dynamics import dynamics
 from liediscover.report.figures import rendered
 from liediscover.report.inspection import inspection
+from liediscover.report.names import shown_names
 from liediscover.result import Result, is_typed_run, labelled
 from liediscover.symbolic.generator import confidence
 
@@ -27,19 +30,22 @@ TEMPLATES = Environment(
 def page(result: Result, figures: Mapping[str, Figure]) -> str:
     details = result.details
     source = details.get("config", {}).get("data", {}).get("source") or []
-    names = source if isinstance(source, list) else [source]
+    names, files = shown_names(result), source if isinstance(source, list) else [source]
     return TEMPLATES.get_template("page.html").render(
         result=result,
         details=details,
-        source=", ".join(each if is_typed_run(result) else PurePath(each).name for each in names),
+        source=", ".join(each if is_typed_run(result) else PurePath(each).name for each in files),
         labelled=labelled(result),
         images={name: _image(figure) for name, figure in figures.items()},
         inspection=list(inspection(details["data"])) if "data" in details else [],
+        names=names,
+        dynamics=dynamics(result, names),
+        caption=figures["simulation"].get_label() if "simulation" in figures else "",
         phrases=phrases,
         consequences=consequences,
         further=typed.sections(result),
         math=_math,
-        **{each.__name__: each for each in (confidence, latex_equations, latex_field, latex_name)},
+        **{each.__name__: each for each in (confidence, latex, latex_equations, latex_field, latex_name, parse_freely)},
     )
 
 

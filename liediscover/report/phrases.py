@@ -7,12 +7,13 @@ from typing import Any
 
 from liediscover.algebra.commutators import Commutator
 from liediscover.algebra.families import UNKNOWNS, Family
-from liediscover.notation.latex import latex, latex_equations, latex_field, latex_name, latex_summands
+from liediscover.notation.latex import latex_equations, latex_field, latex_name, latex_summands
 from liediscover.notation.numbers import percent
 from liediscover.notation.parse import parse_freely
-from liediscover.notation.pretty import pretty
+from liediscover.notation.pretty import SHOWN_DIGITS, pretty
 from liediscover.notation.typed import read_field, read_formula
 from liediscover.report.inspection import counted
+from liediscover.report.names import Names
 from liediscover.result import Result, is_typed_run
 from liediscover.thresholds import RESIDUAL_FLOOR
 
@@ -63,17 +64,14 @@ def approximate_heading(result: Result) -> str:
 
 def coefficient_rows(surrogate: dict[str, Any]) -> list[tuple[str, str, str]]:
     """The left side, the term, and its coefficient to the digits that the standard error leaves."""
-    rows = []
-    for each in surrogate.get("coefficients", ()) if surrogate.get("fit_error", 0) > RESIDUAL_FLOOR else ():
-        value, error = each["value"], each["error"]
-        digits = max(2, 2 + floor(log10(abs(value))) - floor(log10(error)))
-        text = re.sub(r"\.(?!\d)", "", f"{value:#.{digits}g} ± {error:#.2g}")
-        rows.append((each["lhs"], each["term"], text.replace("-", "−", value < 0)))
-    return rows
+    listed = surrogate.get("coefficients", ()) if surrogate.get("fit_error", 0) > RESIDUAL_FLOOR else ()
+    return [(each["lhs"], each["term"], with_error(each["value"], each["error"])) for each in listed]
 
 
-def latex_term(text: str) -> list[str]:
-    return [latex(parse_freely(text))]
+def with_error(value: float, error: float) -> str:
+    """`value ± error`, with two digits of the error."""
+    digits = max(2, 2 + floor(log10(abs(value))) - floor(log10(error))) if value and error else SHOWN_DIGITS
+    return re.sub(r"\.(?!\d)", "", f"{value:#.{digits}g} ± {error:#.2g}").replace("-", "−", value < 0)
 
 
 def fit_phrase(surrogate: dict[str, Any]) -> str:
@@ -101,8 +99,11 @@ def groups_phrase(result: Result) -> str | None:
     )
 
 
-def own_names(result: Result) -> str:
-    return ", ".join(f"{name} for {key}" for name, key in result.details.get("data", {}).get("keys", {}).items())
+def letters_phrase(result: Result, names: Names) -> str:
+    """Which letter stands for each name that is shown. Empty if they are the same."""
+    inputs = result.space.inputs
+    letters = [f"{letter} for {'the input ' * (letter in inputs)}{name}" for letter, name in names.changed.items()]
+    return f"result.json, check and the result's attributes have {', '.join(letters)}" * bool(letters)
 
 
 def network_phrase(surrogate: dict[str, Any]) -> str:

@@ -1,28 +1,35 @@
 """A result as terminal text."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from math import inf
 from typing import Any
+
+import sympy as sp
 
 from liediscover.errors import as_keywords
 from liediscover.notation.parse import parse_freely
 from liediscover.notation.pretty import combination, pretty
 from liediscover.report import consequences, phrases, typed
-from liediscover.report.inspection import inspection
-from liediscover.report.names import Names, names_of
+from liediscover.report.dynamics import dynamics
+from liediscover.report.inspection import counted, inspection
+from liediscover.report.names import Names, names_of, shown_names
 from liediscover.result import Result, labelled
 from liediscover.symbolic.generator import Generator, confidence
+from liediscover.thresholds import RESIDUAL_FLOOR
 
-# Longer formulas push their own remarks to the right, not everyone's.
-FORMULA_WIDTH = 56
+# Longer formulas push their own remarks to the right, not everyone's. A longer law gets a line for each equation.
+FORMULA_WIDTH, LAW_WIDTH = 56, 80
 MOST_COMMUTATORS = 24
-MOST_UNCERTAIN = 8
+# Of the approximate and of the undecided generators, so many are shown, if they have no more characters than this.
+MOST_APPROXIMATE, MOST_UNDECIDED, SHORT = 5, 4, 32
 
 
-def summary(result: Result, names: Names | None = None) -> str:
-    """In the letters of `result.json`, unless `names` has others."""
-    names = names or Names()
-    sections = [_setting(result, names), _generators(result, names), _approximate(result, names)]
-    return "\n\n".join(text for lines in (*sections, *closing_lines(result, names)) if (text := "\n".join(lines)))
+def summary(result: Result, names: Names | None = None, said: Collection[str] = ()) -> str:
+    """The answer, without the lines on the reading of the data that have been `said` already."""
+    names = names or shown_names(result)
+    setting = [*_reading(result, said), *_law(result, names)]
+    sections = [setting, _generators(result, names), _approximate(result, names), *closing_lines(result, names)]
+    return "\n\n".join(text for lines in sections if (text := "\n".join(lines)))
 
 
 def printed(result: Result) -> str:
@@ -30,17 +37,23 @@ def printed(result: Result) -> str:
     return as_keywords(summary(result, names_of(result)))
 
 
-def _setting(result: Result, names: Names) -> Iterator[str]:
-    if "data" in result.details:
-        yield from inspection(result.details["data"])
+def _reading(result: Result, said: Collection[str]) -> list[str]:
+    lines = (
+        [line for line in inspection(result.details["data"]) if line not in said] if "data" in result.details else []
+    )
+    return ["Data       as the fit took them", *lines] if lines and lines[0].startswith(" ") else lines
+
+
+def _law(result: Result, names: Names) -> Iterator[str]:
     surrogate = result.details.get("surrogate")
     if phrases.is_typed_run(result) or (surrogate is None and result.equation):
         yield f"Law        {result.equation}"
     elif surrogate is not None:
         fit, *rest = remarks(result, names)
         if not result.space.is_static:
-            law = str(result.equation) if result.equation else phrases.network_phrase(surrogate)
-            yield f"Law        {names.text(law)}   ({phrases.fit_phrase(surrogate)})"
+            law = names.text(str(result.equation) if result.equation else phrases.network_phrase(surrogate))
+            law = law.replace(";  ", "\n" + " " * 11) if len(law) > LAW_WIDTH else law
+            yield f"Law        {law}   ({phrases.fit_phrase(surrogate)})"
         elif surrogate["kind"] != "model":
             yield fit
         yield from _coefficients(surrogate, names)
@@ -48,11 +61,12 @@ def _setting(result: Result, names: Names) -> Iterator[str]:
 
 
 def remarks(result: Result, names: Names) -> Iterator[str]:
-    """How well a fitted law fits, why it was chosen, and what it may have missed."""
+    """How well a fitted law fits, how it moves, why it was chosen, and what it may have missed."""
     if (surrogate := result.details.get("surrogate")) is None or phrases.is_typed_run(result):
         return
     of_table = f"held-out error {surrogate['fit_error']:.1e} of the target's spread"
     yield f"Fit        {of_table if result.space.is_static else phrases.fit_phrase(surrogate)}"
+    yield from (f"{title:<11}{text}" for title, text in dynamics(result, names))
     yield f"Surrogate  {surrogate['kind']}: {surrogate['reason']}"
     yield from (f"Found      {names.text(flaw)}" for flaw in surrogate.get("flaws", ()))
     if limit := phrases.detection_limit(surrogate):
@@ -80,36 +94,82 @@ def _generators(result: Result, names: Names) -> Iterator[str]:
 
 
 def _approximate(result: Result, names: Names) -> Iterator[str]:
-    if result.approximate:
-        yield phrases.approximate_heading(result)
-        yield from _rows(list(labelled(result).items())[len(result.generators) :], names)
+    """Those that share a reason stand under one statement of it."""
+    rows = list(labelled(result).items())[len(result.generators) :]
+    if result.space.is_static:
+        yield from [phrases.approximate_heading(result), *_rows(rows, names)] if rows else ()
+        return
+    groups: dict[str, list[tuple[str, Generator]]] = {}
+    for label, generator in (rows[i] for i in _usable(result.approximate, MOST_APPROXIMATE)):
+        groups.setdefault(confidence(generator), []).append((label, generator))
+    for reason, group in groups.items():
+        yield f"Approximate{' (each)' * (len(group) > 1)}: {names.text(reason)}"
+        yield from _rows(group, names, with_confidence=False)
 
 
-def closing_lines(result: Result, names: Names) -> list[Iterable[str]]:
-    """The sections that follow the generators."""
-    groups, following = filter(None, [phrases.groups_phrase(result)]), map(names.text, consequences.lines(result))
-    return [groups, _commutators(result), following, typed.case_lines(result), _doubts(result, names), _legend(names)]
+def _usable(generators: Sequence[Generator], most: int) -> list[int]:
+    """The positions of the simplest, by the degree of their components. A long formula is of no use at a glance."""
+
+    def degree(generator: Generator) -> float:
+        values = generator.components.values()
+        return max(sp.total_degree(value) if value.is_polynomial() else inf for value in values)
+
+    short = (i for i, generator in enumerate(generators) if len(str(generator)) <= SHORT)
+    return sorted(short, key=lambda i: degree(generators[i]))[:most]
 
 
-def _legend(names: Names) -> Iterator[str]:
-    letters = [f"{letter} for {name}" for letter, name in names.changed.items()]
+def closing_lines(result: Result, names: Names, all_approximate: bool = False) -> list[Iterable[str]]:
+    """The sections that follow the generators, of which `all_approximate` ones may have been shown."""
+    groups, brief = filter(None, [phrases.groups_phrase(result)]), _is_rough_series(result)
+    following = map(names.text, consequences.lines(result, with_structure=not brief))
+    notes = [*_doubts(result, names), *_left_out(result, all_approximate or result.space.is_static)]
+    commutators = _commutators(result) if _shows_commutators(result) else ()
+    return [groups, commutators, following, typed.case_lines(result), notes, _legend(result, names)]
+
+
+def _is_rough_series(result: Result) -> bool:
+    return bool(result.space.is_series and result.details.get("surrogate", {}).get("fit_error", 0) > RESIDUAL_FLOOR)
+
+
+def _shows_commutators(result: Result) -> bool:
+    return len(result.commutators) <= MOST_COMMUTATORS and not _is_rough_series(result)
+
+
+def _left_out(result: Result, all_approximate: bool) -> Iterator[str]:
+    """One line for all that only the report has."""
+    parts = []
+    for grade, listed, most in (
+        ("approximate", [] if all_approximate else result.approximate, MOST_APPROXIMATE),
+        ("undecided", result.uncertain, MOST_UNDECIDED),
+    ):
+        if (shown := len(_usable(listed, most))) < len(listed):
+            noun = f"{'more ' * bool(shown)}{grade} generator"
+            parts.append(counted(len(listed) - shown, noun, f"{noun}s"))
+    if result.commutators and not _shows_commutators(result):
+        parts.append("the commutators")
+    if parts:
+        yield f"The report also has {' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))}."
+
+
+def _legend(result: Result, names: Names) -> Iterator[str]:
     if units := [f"{names.own.get(letter, letter)} in {unit}" for letter, unit in names.units.items()]:
         yield f"Units      {', '.join(units)}"
-    if letters:
-        yield f"Letters    the attributes of the result, and result.json, have {', '.join(letters)}"
+    if letters := phrases.letters_phrase(result, names):
+        yield f"Letters    {letters}"
 
 
-def _rows(rows: list[tuple[str, Generator]], names: Names) -> Iterator[str]:
+def _rows(rows: list[tuple[str, Generator]], names: Names, with_confidence: bool = True) -> Iterator[str]:
     formulas = [names.text(str(generator)) for _, generator in rows]
     width = min(max(map(len, formulas), default=0), FORMULA_WIDTH)
     for (label, generator), formula in zip(rows, formulas, strict=True):
-        yield f"  {label:<4}{formula:<{width}}   {generator.name}, {names.text(confidence(generator))}"
+        yield (
+            f"  {label:<4}{formula:<{width}}   {generator.name}"
+            + f", {names.text(confidence(generator))}" * with_confidence
+        )
 
 
 def _commutators(result: Result) -> Iterator[str]:
-    if len(result.commutators) > MOST_COMMUTATORS:
-        yield f"{len(result.commutators)} commutators do not vanish; the report has their table."
-    elif result.commutators:
+    if result.commutators:
         yield "Commutators (the others vanish)"
         for entry in result.commutators:
             value = (
@@ -119,10 +179,7 @@ def _commutators(result: Result) -> Iterator[str]:
 
 
 def _doubts(result: Result, names: Names) -> Iterator[str]:
-    yield from (f"Uncertain: {note}" for note in result.details.get("notes", ()))
-    if result.uncertain:
-        yield f"{len(result.uncertain)} undecided: {phrases.UNDECIDED}"
-    for generator in result.uncertain[:MOST_UNCERTAIN]:
-        yield f"  ?   {names.text(str(generator))}"
-    if len(result.uncertain) > MOST_UNCERTAIN:
-        yield f"  and {len(result.uncertain) - MOST_UNCERTAIN} more in result.json"
+    yield from (f"Uncertain: {names.text(note)}" for note in result.details.get("notes", ()))
+    if shown := _usable(result.uncertain, MOST_UNDECIDED):
+        yield f"Undecided: {phrases.UNDECIDED}"
+        yield from (f"  ?   {names.text(str(result.uncertain[i]))}" for i in shown)

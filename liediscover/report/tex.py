@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from liediscover.notation.latex import latex_equations, latex_field, latex_name, latex_text
 from liediscover.report import consequences, typed
+from liediscover.report.names import Names
 from liediscover.report.phrases import Line, commutator_table, family_line, headline
 from liediscover.result import Result, is_typed_run, labelled
 
@@ -82,7 +83,7 @@ def _commutators(result: Result) -> Iterator[str]:
 
 def _following(result: Result) -> Iterator[str]:
     for key, title in consequences.TITLES.items():
-        if items := consequences.page_items(result, key):
+        if items := consequences.page_items(result, key, Names()):
             yield f"{title}:\n\\begin{{itemize}}\\raggedright"
             yield from (
                 rf"  \item {_prose(line)}" + f" ({latex_text(remark)})" * bool(remark) for line, remark, _ in items

@@ -20,9 +20,9 @@ MOST_SOLUTIONS, MOST_CASES, WIDTH = 6, 12, 110
 WIDEST_ADJOINT, ADJOINT_SECONDS = 6, 0.5
 
 
-def lines(result: Result) -> Iterator[str]:
+def lines(result: Result, with_structure: bool) -> Iterator[str]:
     details = result.details
-    if (structure := details.get("structure")) and len(structure["members"]) > 1:
+    if with_structure and (structure := details.get("structure")) and len(structure["members"]) > 1:
         yield f"Algebra    {_structure_phrase(result, structure)}"
     yield from lowering_lines(details.get("lowered"))
     yield from solution_lines(details.get("solutions", ()))

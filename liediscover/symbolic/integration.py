@@ -1,0 +1,160 @@
+"""A system of ordinary differential equations as an initial value problem, solved numerically."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy.integrate import LSODA, solve_ivp
+from scipy.interpolate import PchipInterpolator
+
+from liediscover.arrays import Array
+from liediscover.errors import InputError
+from liediscover.notation.opaque import Primitive
+from liediscover.notation.piecewise import Abs, sign
+from liediscover.symbolic.equation import Equation
+
+# An input: its values at the times of the solution, or a function of time.
+Signal = Array | Callable[[float], float]
+TOLERANCE = 1e-9
+# A coordinate is held to the tolerance down to this share of its largest size. The size is guessed at most so often.
+FLOOR, GUESSES = 1e-2, 6
+# sign(z) rises smoothly over so many tolerances, so that dry friction can stick without endless switching.
+LAYER = 10.0
+# A solution has ended if so many steps advance it by less than this share of the interval.
+STALL_STEPS, STALL_SHARE = 5000, 1e-7
+# An input function is differentiated over this share of the interval.
+DIFFERENCE = 1e-6
+
+
+@dataclass
+class Budget:
+    """The evaluations of a right side that may still be spent."""
+
+    evaluations: float = inf
+
+
+def first_order_form(equation: Equation) -> tuple[list[str], sp.Matrix]:
+    """The names of y, and f, in y′ = f. Each state in y is followed by its derivatives below the solved one."""
+    space, (time,) = equation.space, equation.space.independent
+    orders = {space.split(lhs)[0]: space.order(lhs) for lhs in equation.solved}
+    if equation.implicit or not all(orders.get(state) for state in space.states):
+        raise InputError("this law is not solved for the highest derivative of each state; type it in that form")
+    names = [space.derivative(state, time * k) for state in space.states for k in range(orders[state])]
+    rates = sp.Matrix([equation.on_solutions(sp.Symbol(space.derivative(name, time))) for name in names])
+    if rates.has(Primitive):
+        raise InputError("a law that holds an integral cannot be integrated; type the integral as a further state")
+    return names, rates
+
+
+def numeric(arguments: list[Any], expressions: sp.Matrix) -> Callable[..., list[Any]]:
+    """A NumPy function that lists the entries of `expressions`, row by row."""
+    plain = [each.replace(sign, sp.sign).replace(Abs, sp.Abs) for each in expressions]
+    return sp.lambdify(arguments, plain, ["scipy", "numpy"], dummify=True)
+
+
+class FirstOrderSystem:
+    """An equation as y′ = f(t, y, inputs), with the `coordinates` y and the `rates` f.
+
+    `drives` names the inputs, and the derivatives of inputs, that f holds.
+    """
+
+    def __init__(self, equation: Equation) -> None:
+        self.space, (self.time,) = equation.space, equation.space.independent
+        self.coordinates, self.rates = first_order_form(equation)
+        self.drives = sorted({z.name for z in self.rates.free_symbols} - {*self.coordinates, self.time})
+        self.is_autonomous = not (self.drives or self.rates.has(sp.Symbol(self.time)))
+        self._rates = self._compiled()
+
+    def _compiled(self) -> Callable[..., list[Any]]:
+        """f as a function of the time, y, the drives, and the width in each coordinate over which a sign switches."""
+        y, drives = (list(map(sp.Symbol, names)) for names in (self.coordinates, self.drives))
+        widths = [sp.Dummy() for _ in y]
+
+        def smoothed(z: sp.Expr) -> sp.Expr:
+            width = sp.Add(*(Abs(z.diff(each)) * w for each, w in zip(y, widths, strict=True)))
+            return sp.tanh(z / (width + 1e-300)) if width else sp.sign(z)
+
+        return numeric([sp.Symbol(self.time), y, drives, widths], self.rates.replace(sign, smoothed))
+
+    def solution(self, start: Array, times: Array, inputs: Mapping[str, Signal]) -> Array:
+        """y at the monotonic `times`, from `start` at the first; shape (coordinate, time). NaN once it has ended.
+
+        The tolerance is relative to the size that each coordinate reaches, which is found by trial.
+        """
+        span = abs(times[-1] - times[0])
+        if not span:
+            return start[:, None].copy()
+        per_time = span ** -np.array([float(self.space.order(name)) for name in self.coordinates])
+        sizes = np.where(start, np.abs(start), (np.abs(start / per_time).max() or 1) * per_time)
+        for _ in range(GUESSES):
+            (found,) = self.solutions(start[None], times, inputs, sizes, TOLERANCE, Budget())
+            reached = np.nanmax(np.abs(found), axis=1)
+            if not (overrated := (reached > 0) & (reached < FLOOR * sizes)).any():
+                break
+            sizes = np.where(overrated, reached, sizes)
+        return found
+
+    def solutions(
+        self, starts: Array, times: Array, inputs: Mapping[str, Signal], sizes: Array, tolerance: float, budget: Budget
+    ) -> Array:
+        """Solutions from several `starts` (start, coordinate), by LSODA; shape (start, coordinate, time).
+
+        They share their steps, so their differences are smooth in the starts. `sizes` are typical of the coordinates.
+        All are NaN from where one blows up or leaves the law's domain, or the `budget` is spent.
+        """
+        (copies, count), span = starts.shape, times[-1] - times[0]
+        # The solver sees the interval [0, 1] and values of order one, whatever the units and the origin of time.
+        shares, widths, units = (times - times[0]) / span, LAYER * tolerance * sizes, np.tile(sizes, copies)
+        drives = [self._drive(name, inputs, times) for name in self.drives]
+        slopes, factors = np.empty((copies, count)), span / units
+
+        def slope(share: float, scaled: Array) -> Array:
+            budget.evaluations -= 1
+            y = scaled * units if copies == 1 else (scaled * units).reshape(copies, count).T
+            elapsed = np.float64(share * span)
+            for i, rate in enumerate(self._rates(times[0] + elapsed, y, [each(elapsed) for each in drives], widths)):
+                slopes[:, i] = rate
+            return slopes.ravel() * factors
+
+        # A long step through a quiet stretch could pass over a pulse.
+        longest = inf if self.is_autonomous else min(float(np.median(np.diff(shares))), 0.01)
+        options = {"rtol": tolerance, "atol": FLOOR * tolerance, "max_step": longest, "budget": budget}
+        options |= {"lband": count - 1, "uband": count - 1} if copies > 1 else {}
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "lsoda")
+            solved = solve_ivp(slope, (0, 1), starts.ravel() / units, _GuardedLSODA, shares, **options)
+        found = np.full((copies * count, len(times)), np.nan)
+        found[:, : len(solved.t)] = np.reshape(solved.y, (len(found), -1)) * units[:, None]
+        found[:, 0] = starts.ravel()
+        return found.reshape(copies, count, -1)
+
+    def _drive(self, name: str, inputs: Mapping[str, Signal], times: Array) -> Callable[[float], Any]:
+        """An input or a derivative of one, as a function of the time since the first of `times`."""
+        signal, order = inputs[self.space.split(name)[0]], self.space.order(name)
+        if not callable(signal):
+            rising = np.argsort(times)
+            return PchipInterpolator((times - times[0])[rising], signal[rising]).derivative(order)
+        step = max(DIFFERENCE * abs(times[-1] - times[0]), 1e4 * np.spacing(np.abs(times).max()))
+        offsets = step * (np.arange(order + 1) - order / 2)
+        return lambda elapsed: np.diff([signal(times[0] + elapsed + each) for each in offsets], order)[0] / step**order
+
+
+class _GuardedLSODA(LSODA):
+    """Fails, and so keeps what has been integrated, where LSODA itself would go on without end."""
+
+    def __init__(self, *arguments: Any, budget: Budget, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._budget, self._steps, self._milestone = budget, 0, 0.0
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        before = self.t
+        success, message = super()._step_impl()
+        self._steps += 1
+        if self.t - self._milestone > STALL_SHARE:
+            self._steps, self._milestone = 0, self.t
+        moving = self.t > before and self._steps < STALL_STEPS
+        return success and moving and self._budget.evaluations > 0 and np.isfinite(self.y).all(), message
