@@ -37,6 +37,11 @@ def test_the_augmentation_example_runs():
     assert list(map(str, run_example("solvers.md")["augment"].used)) == ["∂x", "u ∂u"]
 
 
+def test_the_simulation_example_prints_its_comment(capsys):
+    run_example("python.md")
+    assert capsys.readouterr().out == "True\n"
+
+
 def test_the_model_example_runs():
     with seeded(0):
         assert str(run_example("tables.md")["result"].generators[0]) == "px ∂E + E ∂px"

@@ -60,7 +60,10 @@ class _Wording:
         if omega is not None and swings:
             cycles = omega.times(1 / tau)
             period = f"period {self.number(cycles.reciprocal())}{self.time}"
-            yield "Frequency", f"{self.number(cycles)} {self.frequency}; {period}; ω = {self.number(omega)}"
+            yield (
+                "Frequency",
+                f"{self.number(cycles)} {self.frequency}; {period}; ω = {self.number(omega)} rad {self.rate}",
+            )
         if decay is None:
             return
         grows = decay.value < 0 and _is_known(decay)

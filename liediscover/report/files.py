@@ -26,7 +26,7 @@ class Report:
 
     @cached_property
     def figures(self) -> dict[str, Figure]:
-        """Matplotlib figures by name: `simulation`, `spectrum`, `coefficients-v1`, `flow-v1`, ..., `rewards` and `data`."""
+        """Matplotlib figures by name, such as `simulation`, `spectrum`, `coefficients-v1`, `flow-v1` and `data`."""
         return figures(self._result)
 
     @property

@@ -79,10 +79,11 @@ def _draw_state(upper: Axes, lower: Axes, found: Reproduction, name: str) -> Non
 
 def _caption(found: Reproduction, result: Result, names: Names) -> str:
     """What was integrated, how often it was restarted, and how near it stays."""
-    data, times, driven = result.details.get("data", {}), found.times, bool(result.space.inputs)
-    run = f"one of your {data['trajectories']} runs" if data.get("trajectories", 1) > 1 else "your record"
-    text = f"The line is the law{', driven by the recorded input and' if driven else ','} integrated along {run}"
-    text += f" from {names.text('t')} = {times[0]:.12g} to {times[0] + float(f'{times[-1] - times[0]:.4g}'):.12g}. "
+    data, times = result.details.get("data", {}), found.times
+    runs, (first, last) = data.get("trajectories", 1), data["axes"]["t"]["range"] if data else times[[0, -1]]
+    whole = "your record" if np.ptp(times) > 0.99 * (last - first) else "the first part of your record"
+    text = f"The line is the law{', driven by the recorded input and' if result.space.inputs else ','} integrated "
+    text += f"along {f'one of your {runs} runs' if runs > 1 else whole}. "
     if len(found.starts) == 1:
         text += "It is one integration, and only its start was fitted to these points. "
     else:
@@ -98,9 +99,8 @@ def _caption(found: Reproduction, result: Result, names: Names) -> str:
     if np.isfinite(list(shares.values())).all():
         worst = max(shares, key=shares.__getitem__)
         size = percent(shares[worst]) if shares[worst] >= 1e-4 else "under 0.01%"
-        text += f"The residual is {size} of the spread of {names.text(worst)}" + ", and less for the others" * (
-            len(shares) > 1
-        )
+        text += f"The residual is {size} of the spread of {names.text(worst)}"
+        text += ", and less for the other states" * (len(shares) > 1)
         noise = data.get("fields", {}).get(worst, {}).get("noise", 0)
         text += f"; the noise is about {percent(noise)}." if noise >= 1e-4 else "."
     else:

@@ -1,12 +1,10 @@
 """A series' law, integrated along one of its runs from starts that are fitted to the data."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 from numpy.polynomial import Polynomial
-from scipy.optimize import least_squares
 
 from liediscover.arrays import Array, rms
 from liediscover.data.preview import Preview
@@ -18,11 +16,16 @@ FOLLOWS = 0.05
 # A run is cut into no more windows than this, since any law follows the data if it is restarted often enough. For the
 # same reason a window has so many times for each number of its start. It is lengthened by this factor while it follows.
 MOST_WINDOWS, FEWEST_TIMES, GROWTH = 24, 6, 3
-# The tolerance of the integrator, the change of a start that gives its derivatives, and the trials of one fit.
-TOLERANCE, NUDGE, TRIALS = 1e-5, 1e-4, 8
+# The tolerance of the integrator. An input with more than so many samples keeps the steps short by itself, and a tight
+# tolerance would spend the work on tracing its noise.
+TOLERANCE, DRIVEN_TOLERANCE, DENSE = 1e-5, 1e-3, 1000
+# The change of a start that gives its derivatives, and the most integrations for one fit.
+NUDGE, TRIALS = 1e-4, 8
+# A fit has converged when a step would lower its residual by less than this share.
+GAIN = 0.05
 # The work for one figure, in arithmetic operations on short arrays. It takes about a second. An evaluation of the law
 # costs its own operations, so many for the solver's step, and so many for each input.
-WORK, STEP_WORK, INPUT_WORK = 1_200_000, 30, 10
+WORK, STEP_WORK, INPUT_WORK = 1_100_000, 30, 15
 # A residual counts as no more than so many spreads, also where the solution has blown up.
 ASTRAY = 10.0
 
@@ -70,25 +73,40 @@ class _Record:
         self.rows = [system.coordinates.index(name) for name in space.states]
         self.orders = np.diff([*self.rows, len(system.coordinates)])
         self.shortest = max(len(times) // MOST_WINDOWS, FEWEST_TIMES * self.orders.max())
+        self.longest = len(times)
         cost = STEP_WORK + INPUT_WORK * len(system.drives) + sum(map(sp.count_ops, system.rates)) + system.rates.rows
         self.budget = Budget(WORK / cost)
 
     def longest_window(self, first: int) -> Array | None:
-        """The simulated states from the position `first`, for as long as they follow the data; shape (state, time)."""
+        """The simulated states from the position `first`, while they follow the data; shape (state, time).
+
+        Like a solver's step, the longest window to be tried shrinks after a failure and grows after a success.
+        """
         start, sizes = self._rough_start(first)
-        kept, length, rest = None, self.shortest, len(self.times) - first
+        kept, wanted, rest = None, self.shortest, len(self.times) - first
         while True:
-            length = rest if length + self.shortest > rest else length
-            start, simulated = self._fitted(start, sizes, slice(first, first + length))
+            length = rest if wanted + self.shortest > rest else wanted
+            window = slice(first, first + length)
+            start, simulated = self._fitted(start, sizes, window, needed=kept is None)
             if self.budget.evaluations <= 0:
                 return kept
-            misses = (simulated - self.states[:, first : first + length]) / self.spreads[:, None]
-            worst = np.max([np.sqrt(np.mean(part**2, axis=1)) for part in np.array_split(misses, 4, axis=1)], axis=0)
-            if not (worst <= FOLLOWS + 2 * self.noise).all():
-                return simulated if kept is None else kept
-            if length == rest:
+            if not self._follows(self._misses(simulated, window)):
+                kept = simulated if kept is None else kept
+                self.longest = kept.shape[1]
+                return kept
+            if length >= min(rest, self.longest):
+                self.longest += self.longest // 2
                 return simulated
-            kept, length = simulated, GROWTH * length
+            kept, wanted = simulated, min(GROWTH * length, self.longest)
+
+    def _misses(self, simulated: Array, window: slice) -> Array:
+        """The residuals in units of each state's spread; shape (..., state, time)."""
+        scaled = (simulated - self.states[:, window]) / self.spreads[:, None]
+        return np.clip(np.nan_to_num(scaled, nan=ASTRAY), -ASTRAY, ASTRAY)
+
+    def _follows(self, misses: Array) -> bool:
+        quarters = np.array([np.sqrt(np.mean(part**2, axis=1)) for part in np.array_split(misses, 4, axis=1)])
+        return bool((quarters <= FOLLOWS + 2 * self.noise).all())
 
     def _rough_start(self, first: int) -> tuple[Array, Array]:
         """The coordinates at the position `first` by local polynomials, and the sizes by which they vary."""
@@ -108,26 +126,27 @@ class _Record:
             sizes += [spread / reach**k for k in range(order)]
         return np.array(start), np.array(sizes)
 
-    def _fitted(self, start: Array, sizes: Array, window: slice) -> tuple[Array, Array]:
-        """The start whose solution is nearest to the data in least squares, sought from `start`; and its states."""
+    def _fitted(self, start: Array, sizes: Array, window: slice, needed: bool) -> tuple[Array, Array]:
+        """The start whose solution is nearest to the data in least squares, by Gauss–Newton steps; and its states.
+
+        A step is integrated only if it promises a gain and, unless the window is `needed`, a solution that follows.
+        """
         inputs = {name: self.values[name][window] for name in self.system.space.inputs}
-        nudges = NUDGE * np.vstack([np.zeros(len(start)), np.eye(len(start))])
-
-        @lru_cache(TRIALS)
-        def solutions(*shift: float) -> Array:
-            starts = start + sizes * (shift + nudges)
-            return self.system.solutions(starts, self.times[window], inputs, sizes, TOLERANCE, self.budget)[
-                :, self.rows
-            ]
-
-        def misses(shift: Array) -> Array:
-            scaled = (solutions(*shift) - self.states[:, window]) / self.spreads[:, None]
-            return np.clip(np.nan_to_num(scaled, nan=ASTRAY), -ASTRAY, ASTRAY).reshape(len(nudges), -1)
-
-        def slopes(shift: Array) -> Array:
-            own, *nudged = misses(shift)
-            return (np.array(nudged) - own).T / NUDGE
-
-        with np.errstate(all="ignore"):
-            shift = least_squares(lambda at: misses(at)[0], 0 * start, slopes, ftol=0.05, xtol=1e-3, max_nfev=TRIALS).x
-        return start + sizes * shift, solutions(*shift)[0]
+        nudges = NUDGE * sizes * np.vstack([np.zeros(len(start)), np.eye(len(start))])
+        tolerance = DRIVEN_TOLERANCE if self.system.drives and len(self.times) > DENSE else TOLERANCE
+        step, least, best = np.zeros(len(start)), np.inf, np.zeros(0)
+        for _ in range(TRIALS):
+            found = self.system.solutions(
+                start + step + nudges, self.times[window], inputs, sizes, tolerance, self.budget
+            )
+            misses = self._misses(found[:, self.rows], window)
+            if rms(misses[0]) >= least:
+                step /= 2
+                continue
+            start, least, best = start + step, rms(misses[0]), found[0, self.rows]
+            slopes = (misses[1:] - misses[0]).reshape(len(start), -1).T / NUDGE
+            shift = np.linalg.lstsq(slopes, -misses[0].ravel())[0]
+            promised, step = misses[0] + (slopes @ shift).reshape(misses[0].shape), sizes * shift
+            if rms(promised) > (1 - GAIN) * least - NUDGE or not (needed or self._follows(promised)):
+                break
+        return start, best

@@ -21,7 +21,8 @@ from liediscover.thresholds import RESIDUAL_FLOOR
 FORMULA_WIDTH, LAW_WIDTH = 56, 80
 MOST_COMMUTATORS = 24
 # Of the approximate and of the undecided generators, so many are shown, if they have no more characters than this.
-MOST_APPROXIMATE, MOST_UNDECIDED, SHORT = 5, 4, 32
+MOST_APPROXIMATE, MOST_UNDECIDED, SHORT = 7, 4, 32
+OF_NO_KIND = ("point symmetry", "change of field", "change of time")
 
 
 def summary(result: Result, names: Names | None = None, said: Collection[str] = ()) -> str:
@@ -67,7 +68,8 @@ def remarks(result: Result, names: Names) -> Iterator[str]:
     of_table = f"held-out error {surrogate['fit_error']:.1e} of the target's spread"
     yield f"Fit        {of_table if result.space.is_static else phrases.fit_phrase(surrogate)}"
     yield from (f"{title:<11}{text}" for title, text in dynamics(result, names))
-    yield f"Surrogate  {surrogate['kind']}: {surrogate['reason']}"
+    if not (result.space.is_series and result.equation):
+        yield f"Surrogate  {surrogate['kind']}: {surrogate['reason']}"
     yield from (f"Found      {names.text(flaw)}" for flaw in surrogate.get("flaws", ()))
     if limit := phrases.detection_limit(surrogate):
         yield f"Limit      {limit}"
@@ -108,14 +110,17 @@ def _approximate(result: Result, names: Names) -> Iterator[str]:
 
 
 def _usable(generators: Sequence[Generator], most: int) -> list[int]:
-    """The positions of the simplest, by the degree of their components. A long formula is of no use at a glance."""
+    """The positions of those that can be read at a glance, simplest first.
 
-    def degree(generator: Generator) -> float:
-        values = generator.components.values()
-        return max(sp.total_degree(value) if value.is_polynomial() else inf for value in values)
-
-    short = (i for i, generator in enumerate(generators) if len(str(generator)) <= SHORT)
-    return sorted(short, key=lambda i: degree(generators[i]))[:most]
+    Each is short and of a known kind, and is affine unless none of them is.
+    """
+    degrees = {
+        i: max(sp.total_degree(value) if value.is_polynomial() else inf for value in generator.components.values())
+        for i, generator in enumerate(generators)
+        if len(str(generator)) <= SHORT and generator.name not in OF_NO_KIND
+    }
+    affine = [i for i, degree in degrees.items() if degree <= 1]
+    return sorted(affine or degrees, key=degrees.__getitem__)[:most]
 
 
 def closing_lines(result: Result, names: Names, all_approximate: bool = False) -> list[Iterable[str]]:

@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy.integrate import LSODA, solve_ivp
+from scipy.integrate import LSODA, OdeSolver, Radau, solve_ivp
 from scipy.interpolate import PchipInterpolator
 
 from liediscover.arrays import Array
@@ -19,11 +20,14 @@ from liediscover.symbolic.equation import Equation
 
 # An input: its values at the times of the solution, or a function of time.
 Signal = Array | Callable[[float], float]
-TOLERANCE = 1e-9
+# The relative error of a step; and the same if an input is known only at its samples.
+TOLERANCE, SAMPLED_TOLERANCE = 1e-9, 1e-6
 # A coordinate is held to the tolerance down to this share of its largest size. The size is guessed at most so often.
 FLOOR, GUESSES = 1e-2, 6
 # sign(z) rises smoothly over so many tolerances, so that dry friction can stick without endless switching.
 LAYER = 10.0
+# The solver's own first step can be too long for it to notice that the law is stiff. This is a share of the interval.
+FIRST_STEP = 1e-13
 # A solution has ended if so many steps advance it by less than this share of the interval.
 STALL_STEPS, STALL_SHARE = 5000, 1e-7
 # An input function is differentiated over this share of the interval.
@@ -41,10 +45,14 @@ def first_order_form(equation: Equation) -> tuple[list[str], sp.Matrix]:
     """The names of y, and f, in y′ = f. Each state in y is followed by its derivatives below the solved one."""
     space, (time,) = equation.space, equation.space.independent
     orders = {space.split(lhs)[0]: space.order(lhs) for lhs in equation.solved}
-    if equation.implicit or not all(orders.get(state) for state in space.states):
+    names = [space.derivative(state, time * k) for state in space.states for k in range(orders.get(state, 0))]
+    rates = sp.Matrix([sp.Symbol(space.derivative(name, time)) for name in names])
+    # One right side may hold the left side of another.
+    for _ in equation.solved:
+        rates = rates.xreplace({sp.Symbol(lhs): rhs for lhs, rhs in equation.solved.items()})
+    unknown = {space.split(z.name)[0] for z in rates.free_symbols if z.name not in names} & set(space.states)
+    if unknown or not all(orders.get(state) for state in space.states):
         raise InputError("this law is not solved for the highest derivative of each state; type it in that form")
-    names = [space.derivative(state, time * k) for state in space.states for k in range(orders[state])]
-    rates = sp.Matrix([equation.on_solutions(sp.Symbol(space.derivative(name, time))) for name in names])
     if rates.has(Primitive):
         raise InputError("a law that holds an integral cannot be integrated; type the integral as a further state")
     return names, rates
@@ -88,14 +96,21 @@ class FirstOrderSystem:
         span = abs(times[-1] - times[0])
         if not span:
             return start[:, None].copy()
-        per_time = span ** -np.array([float(self.space.order(name)) for name in self.coordinates])
+        orders = np.array([self.space.order(name) for name in self.coordinates])
+        states, per_time = np.arange(len(orders)) - orders, span ** -orders.astype(float)
         sizes = np.where(start, np.abs(start), (np.abs(start / per_time).max() or 1) * per_time)
+        tolerance = TOLERANCE if all(map(callable, inputs.values())) else SAMPLED_TOLERANCE
+        (found,) = self.solutions(start[None], times, inputs, sizes, tolerance, Budget())
         for _ in range(GUESSES):
-            (found,) = self.solutions(start[None], times, inputs, sizes, TOLERANCE, Budget())
             reached = np.nanmax(np.abs(found), axis=1)
-            if not (overrated := (reached > 0) & (reached < FLOOR * sizes)).any():
+            reached = np.maximum(reached, reached[states] * per_time)
+            if not ((reached > 0) & (reached < FLOOR * sizes)).any():
                 break
-            sizes = np.where(overrated, reached, sizes)
+            sizes = np.where(reached, reached, sizes)
+            (finer,) = self.solutions(start[None], times, inputs, sizes, tolerance, Budget())
+            if np.isnan(finer).sum() > np.isnan(found).sum():
+                break
+            found = finer
         return found
 
     def solutions(
@@ -121,12 +136,19 @@ class FirstOrderSystem:
             return slopes.ravel() * factors
 
         # A long step through a quiet stretch could pass over a pulse.
-        longest = inf if self.is_autonomous else min(float(np.median(np.diff(shares))), 0.01)
-        options = {"rtol": tolerance, "atol": FLOOR * tolerance, "max_step": longest, "budget": budget}
-        options |= {"lband": count - 1, "uband": count - 1} if copies > 1 else {}
+        spacing = max(np.median(np.diff(shares)), 0.1 / len(shares))
+        options = {"rtol": tolerance, "atol": FLOOR * tolerance, "first_step": FIRST_STEP, "budget": budget}
+        options |= {} if self.is_autonomous else {"max_step": min(spacing, 0.01)}
+        band = {"lband": count - 1, "uband": count - 1} if copies > 1 else {}
+        problem = slope, (0, 1), starts.ravel() / units
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "lsoda")
-            solved = solve_ivp(slope, (0, 1), starts.ravel() / units, _GuardedLSODA, shares, **options)
+            solved = solve_ivp(*problem, _GuardedLSODA, shares, **options, **band)
+            # LSODA can lose its way where a sign switches. Radau is slower, and does not.
+            if not solved.success and self.rates.has(sign) and budget.evaluations > 0:
+                # It refuses a Jacobian that is not finite.
+                with suppress(ValueError):
+                    solved = max(solved, solve_ivp(*problem, _GuardedRadau, shares, **options), key=lambda s: len(s.t))
         found = np.full((copies * count, len(times)), np.nan)
         found[:, : len(solved.t)] = np.reshape(solved.y, (len(found), -1)) * units[:, None]
         found[:, 0] = starts.ravel()
@@ -143,8 +165,8 @@ class FirstOrderSystem:
         return lambda elapsed: np.diff([signal(times[0] + elapsed + each) for each in offsets], order)[0] / step**order
 
 
-class _GuardedLSODA(LSODA):
-    """Fails, and so keeps what has been integrated, where LSODA itself would go on without end."""
+class _Guarded(OdeSolver):
+    """Fails, and so keeps what has been integrated, where the solver itself would go on without end."""
 
     def __init__(self, *arguments: Any, budget: Budget, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -158,3 +180,11 @@ class _GuardedLSODA(LSODA):
             self._steps, self._milestone = 0, self.t
         moving = self.t > before and self._steps < STALL_STEPS
         return success and moving and self._budget.evaluations > 0 and np.isfinite(self.y).all(), message
+
+
+class _GuardedLSODA(_Guarded, LSODA):
+    pass
+
+
+class _GuardedRadau(_Guarded, Radau):
+    pass

@@ -1,6 +1,7 @@
 """Certain, approximate and undecided: small terms, rival laws and the errors of solvers."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,9 +14,13 @@ import liediscover
 from liediscover.algebra.exact import proves
 from liediscover.algebra.survival import Survival
 from liediscover.cli import main
+from liediscover.data.preview import of_trajectories
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.report.terminal import summary
+from liediscover.surrogate.law import Doubt, Uncertainty
+from liediscover.surrogate.random_jets import equation_law
 from liediscover.surrogate.sparse.fit import fit_sparse
+from liediscover.symbolic.equation import Equation
 from tools.benchmarks import calibration, cases, noise
 
 SCALING, BOOST = "2t ∂t + x ∂x − u ∂u", "t ∂x + ∂u"
@@ -75,6 +80,24 @@ def test_a_law_with_a_mixed_derivative_has_its_own_symmetries():
     assert texts(result.generators)[:4] == ["∂t", "∂x", "∂u", "u ∂u"]
     assert [each.name for each in result.approximate] == ["scaling", "Galilean boost", "projective"]
     assert "u_txx" in str(liediscover.discover_equation(result, data=solved("u_xx + u_txx/50")))
+
+
+@pytest.mark.parametrize(
+    ("share", "seen", "grade"), [(0.3, False, "approximate"), (1.43, False, "undecided"), (1.43, True, None)]
+)
+def test_nothing_is_approximate_that_may_be_broken_by_more_than_it_holds(monkeypatch, share, seen, grade):
+    def fit_law(data, config, setup):
+        equation = Equation.from_text(data.space, {"u_tt": "-u - u_t**2/u"})
+        doubts = Uncertainty((Doubt((("u_tt", sp.sympify("u**3")),), share, "by a cube", seen=seen),))
+        return replace(equation_law(data, equation, 0.0, 0), preview=of_trajectories(data), uncertainty=doubts)
+
+    monkeypatch.setattr("liediscover.run.run.fit_law", fit_law)
+    result = without_search({"t": T[:, 0], "u": 2 + np.sin(3 * T[:, 0])})
+    listed = {"approximate": texts(result.approximate), "undecided": texts(result.uncertain)}
+    assert texts(result.generators) == ["∂t"] and result.status == ("certain" if seen else "uncertain")
+    assert [key for key, each in listed.items() if each] == [key for key, each in listed.items() if "u ∂u" in each]
+    assert [key for key, each in listed.items() if each] == [grade] * bool(grade)
+    assert liediscover.check(result, "u*d_u").grade == grade
 
 
 def stepped(flux, substeps, euler):

@@ -90,7 +90,7 @@ def test_white_noise_gets_exit_3(folder, capsys, kind):
     assert main(["discover", "noise.npz", "--out", "run", "--surrogate", kind, "--surrogate.steps", "5"]) == 3
     printed = capsys.readouterr()
     assert "no conclusion" in printed.err
-    assert printed.out == ""
+    assert [line[:4] for line in printed.out.splitlines() if line[0] != " "] in (["Data"], ["Data", "Note"])
 
 
 def test_inspect_says_how_a_file_is_read_without_torch(tmp_path):
