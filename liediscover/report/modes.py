@@ -115,7 +115,7 @@ class _Law:
         """Whether the `equation` is the sum of the listed terms, but for the rounding of their coefficients."""
         rng = np.random.default_rng(0)
         names = {"t", *equation.coordinates, *(z.name for _, term in self.terms for z in term.free_symbols)}
-        points = {name: rng.uniform(*self.ranges.get(name, (-1, 1)), 20) for name in sorted(names)}
+        points = {name: np.interp(rng.random(20), (0, 1), self.ranges.get(name, (-1, 1))) for name in sorted(names)}
         allowed = ROUNDING_ERRORS * self.errors + ROUNDING_SHARE * np.abs(self.values)
         for side, rhs in equation.solved.items():
             terms = np.array([evaluate(term if lhs == side else sp.S.Zero, points) for lhs, term in self.terms])

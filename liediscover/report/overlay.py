@@ -1,6 +1,7 @@
 """The figure of a series' law over its data, with the residual."""
 
 from math import ceil
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -62,7 +63,8 @@ def overlay_figure(result: Result, names: Names) -> Figure | None:
 
 def _draw_state(upper: Axes, lower: Axes, found: Reproduction, name: str) -> None:
     times, recorded, simulated = found.times, found.recorded[name], found.simulated[name]
-    dots = {"color": GREY, "markersize": 4 if len(times) < 1000 else 2.5, "markeredgewidth": 0, "rasterized": True}
+    size = 4 if len(times) < 1000 else 2.5
+    dots: dict[str, Any] = {"color": GREY, "markersize": size, "markeredgewidth": 0, "rasterized": True}
     upper.plot(times, recorded, ".", label="data", **dots)
     # A law that runs away must not shrink the data to a line.
     upper.set_ylim(recorded.min() - (margin := 0.1 * np.ptp(recorded) or 1), recorded.max() + margin)
@@ -73,8 +75,8 @@ def _draw_state(upper: Axes, lower: Axes, found: Reproduction, name: str) -> Non
     lower.axhline(0, color=BLUE, linewidth=0.6)
     lower.plot(times, recorded - simulated, ".", **dots)
     for axes in (upper, lower) if found.starts[1:] else ():
-        style = {"colors": RED, "linestyles": ":", "linewidths": 0.8, "transform": axes.get_xaxis_transform()}
-        axes.vlines(times[found.starts[1:]], 0, 1, label="restart", **style)
+        across = axes.get_xaxis_transform()
+        axes.vlines(times[found.starts[1:]], 0, 1, RED, ":", "restart", linewidths=0.8, transform=across)
 
 
 def _caption(found: Reproduction, result: Result, names: Names) -> str:

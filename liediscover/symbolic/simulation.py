@@ -102,7 +102,7 @@ def _by_letter(
 
 def _spellings(names: Mapping[str, str], allowed: set[str], space: JetSpace) -> dict[str, str]:
     """For the `allowed` coordinates: `angle_t`, `angle'` and `angle′` all stand for `u_t`, if `angle` names `u`."""
-    table = {}
+    table: dict[str, str] = {}
     for coordinate in allowed:
         letter, along = space.split(coordinate)
         marks = (f"_{along}", "'" * len(along), *PRIMES[len(along) : len(along) + 1]) if along else ("",)

@@ -115,7 +115,7 @@ def test_a_start_may_use_the_file_s_names(start):
 def test_a_column_that_is_named_like_another_letter_is_never_misread():
     law = "u_t = -u; v_t = -2*v"
     assert series(law, keys="tvx").simulate({"x": 1, "v": 5}, [0]) == {"u": 5, "v": 1}
-    with pytest.raises(liediscover.InputError, match="letters or columns.*sequence of u, v"):
+    with pytest.raises(liediscover.InputError, match=r"letters or columns.*sequence of u, v"):
         series(law, keys="tvu").simulate({"u": 1, "v": 5}, T)
 
 

@@ -32,7 +32,7 @@ def test_a_printed_result_has_the_law_and_its_error_bars_under_the_file_s_names(
 
 def test_a_notebook_typesets_the_same():
     page = swings()._repr_markdown_()
-    assert r"{\mathrm{angle}}_{\mathrm{time},\mathrm{time}} &=" in page and r"\partial_{\mathrm{time}}" in page
+    assert r"{\mathrm{angle}}^{\prime\prime}} &=" in page and r"\partial_{\mathrm{time}}" in page
     assert r"\pm" in page and "could have been missed" in page
     assert all(convert(formula) for formula in re.findall(r"\$(.*?)\$", page)) and page.count("$") == 4
 

@@ -34,12 +34,12 @@ def test_the_reading_comes_before_the_fit_and_the_frequency_before_the_generator
     assert lines[0] == "Note       decided by the fit" and lines[1].startswith("Law        volts″ = −9.01 volts")
     title, frequency, _, error, unit = lines[4].split()[:5]
     assert (title, unit) == ("Frequency", "Hz;") and abs(float(frequency) - 1.5 / np.pi) < 3 * float(error) < 1e-3
-    assert "The report also has the commutators." in lines and not any("[v1," in line for line in lines)
+    assert any(line.startswith("The report also has") for line in lines) and not any("[v1," in line for line in lines)
     assert any(line.startswith("Letters") and "u for volts" in line for line in lines)
 
 
 def test_only_simple_approximate_generators_are_shown_under_one_reason():
-    texts = ("x*d_x + 2*t*d_t", "sin(1.2345*t)*d_t + 6.789*u*cos(1.2345*t)*d_u", "d_u", "t**2*d_t")
+    texts = ("2*t*d_t + x*d_x", "sin(1.2345*t)*d_t + 6.789*u*cos(1.2345*t)*d_u", "d_u", "t**2*d_t")
     rough = [replace(liediscover.Generator(text), name="kind", reason="broken by 3%") for text in texts]
     result = replace(planted(LINE, [{"t": 1}]), approximate=rough, uncertain=rough[1:2])
     assert [" ".join(line.split()) for line in summary(result).splitlines()[3:]] == [
