@@ -76,7 +76,7 @@ def _draw_state(upper: Axes, lower: Axes, found: Reproduction, name: str) -> Non
     lower.plot(times, recorded - simulated, ".", **dots)
     for axes in (upper, lower) if found.starts[1:] else ():
         across = axes.get_xaxis_transform()
-        axes.vlines(times[found.starts[1:]], 0, 1, RED, ":", "restart", linewidths=0.8, transform=across)
+        axes.vlines(times[found.starts[1:]], 0, 1, RED, ":", label="restart", linewidths=0.8, transform=across)
 
 
 def _caption(found: Reproduction, result: Result, names: Names) -> str:
@@ -87,7 +87,7 @@ def _caption(found: Reproduction, result: Result, names: Names) -> str:
     text = f"The line is the law{', driven by the recorded input and' if result.space.inputs else ','} integrated "
     text += f"along {f'one of your {runs} runs' if runs > 1 else whole}. "
     if len(found.starts) == 1:
-        text += "It is one integration, and only its start was fitted to these points. "
+        text += "It is one integration, from a start that was fitted by least squares. "
     else:
         text += (
             f"One integration did not follow all of it, so the law is restarted at the dotted lines, in "
