@@ -15,6 +15,7 @@ import numpy as np
 
 from liediscover.arrays import Array
 from liediscover.config import DataConfig
+from liediscover.data.redundancy import constant_sums, without_repeats
 from liediscover.data.study import Study
 from liediscover.data.table import Table
 from liediscover.data.trajectories import Trajectories
@@ -23,6 +24,7 @@ from liediscover.io import long_format
 from liediscover.io.axis_order import Layout, layouts
 from liediscover.io.contents import Contents, Stored, is_numeric, lengths, part
 from liediscover.io.folders import MOST_FILES, is_folder
+from liediscover.io.measured_inputs import with_inputs
 from liediscover.io.readers.comsol import NUMBER
 from liediscover.io.readers.memory import as_array, from_memory
 from liediscover.io.readers.registry import has_known_suffix, opened, reading
@@ -67,6 +69,16 @@ def read_source(
     if is_typed(source):
         raise InputError("this needs trajectories, and a typed equation has none; pass a data file")
     beside = {name: as_array(name, values) for name, values in (given or {}).items()}
+    data = with_inputs(lambda chosen: _read_trajectories(source, chosen, seed, beside, budget), options)
+    if not data.is_series or len(data.fields) == 1:
+        return data
+    data = data if options.field or options.names else without_repeats(data)
+    return replace(data, notes=(*data.notes, *constant_sums(data)))
+
+
+def _read_trajectories(
+    source: Any, options: DataConfig, seed: int, beside: Mapping[str, Array], budget: float
+) -> Trajectories:
     parts: list[Trajectories] = []
     flags = None
     with closing(_parts(as_list(source), options, seed)) as found:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from liediscover.account import described
 from liediscover.algebra.findings import Finder
@@ -39,6 +39,8 @@ class Pipeline:
         self.study, self.config, self.seconds = study, config, dict[str, float]()
         with self._stage("surrogate"):
             self.law = fit(study, config, setup)
+        if isinstance(study, Trajectories):
+            self.study = _with_found_inputs(study, self.law)
         with self._stage("rates"):
             self.finder = _finder(self.law, config)
         self.seconds["search"] = 0.0
@@ -69,6 +71,17 @@ class Pipeline:
         with one_thread():
             yield
         self.seconds[name] = round(time.perf_counter() - start, 3)
+
+
+def _with_found_inputs(data: Trajectories, law: Law) -> Trajectories:
+    """With the inputs that the fit found marked as such, and a note on each."""
+    driven, marked = data.with_inputs(law.input_keys), {data.keys[name] for name in data.inputs}
+    notes = (
+        f"'{driven.keys[name]}' obeys no law and drives the rest, so it is taken as a measured input, {name}"
+        for name in driven.inputs
+        if driven.keys[name] not in marked
+    )
+    return replace(driven, notes=(*driven.notes, *notes))
 
 
 def _finder(law: Law, config: Config) -> Finder:

@@ -40,6 +40,8 @@ FEWEST_ROWS = 12
 DROWNED = 0.5
 # Terms above this share mostly cancel each other, so the law amplifies noise more than it explains the left side.
 CANCELLING = 3.0
+# A law with a hidden state or an input must leave this many times less than the one that it replaces.
+HIDDEN_GAIN = 3.0
 # Something is a function of a series' state if it is so well correlated between passes through like states.
 RECURS = 0.5
 

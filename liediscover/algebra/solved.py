@@ -9,6 +9,7 @@ import sympy as sp
 
 from liediscover.algebra import families
 from liediscover.algebra.commutators import Commutator
+from liediscover.algebra.driven import DRIVEN
 from liediscover.algebra.exact import proves, rescaled, tidied
 from liediscover.algebra.families import Family
 from liediscover.algebra.findings import Findings
@@ -55,6 +56,8 @@ def solved_findings(solver: Solver, start: Library, top: int, samples: Samples) 
     members = {i for family in described for i in family.members}
     if first_order:
         described.append(THE_REST)
+    elif space.inputs:
+        described.append(DRIVEN)
     elif dimension == inf and not (described and (essential is not None or equation.is_piecewise)):
         formulas = [Family(families.ARBITRARY, text, ()) for text in _arbitrary(solver)]
         described += formulas or families.describe([], space, [], True, equation)

@@ -25,6 +25,8 @@ from liediscover.symbolic.generator import Generator
 from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST
 
 UNCONFIRMED = "some candidates are near the threshold or fail on held-out points, and are not claimed"
+# With more variables even one iteration of the search is slow, so it must be able to add something.
+MOST_SEARCHED = 7
 ONLY_PROVED = "the law has branches and is beyond the exact solver, so generators may be missing"
 
 
@@ -35,14 +37,16 @@ class Symmetries:
     """
 
     def __init__(self, law: Law, config: Config) -> None:
-        self.law, self.config, self.wanted = law, config, True
-        self.criterion, self.held_out, self.rates = fitted_criterion(law.samples, law.held_out, config)
-        self.start = initial_library(law.samples.space, config.search.library)
+        self.law, self.config, space = law, config, law.samples.space
+        self.start = initial_library(space, config.search.library)
         self.exact = ExactSymmetries(law, config) if law.equation and law.equation.is_passive else None
         self.lacking, self.known = (self.exact.lacking, self.exact.known) if self.exact else (None, [])
-        if is_first_order(law.samples) or (self.exact and not self.exact.thorough):
+        simple = is_first_order(law.samples) or bool(space.inputs)
+        if simple or (self.exact and not self.exact.thorough):
             # Nothing that the search could add would be listed.
             self.lacking = 0
+        self.wanted = len(space.variables) <= MOST_SEARCHED or not simple or bool(config.search.iterations)
+        self.criterion, self.held_out, self.rates = fitted_criterion(law.samples, law.held_out, config, not simple)
 
     def findings(self, searched: Library) -> Findings:
         law, core = self.law, self.law.core and Symmetries(self.law.core, self.config)
@@ -59,7 +63,7 @@ class Symmetries:
         exact, completion = self.exact, self.config.algebra.completion
         # The criterion sees only the branches, and not where they meet.
         piecewise = exact and exact.solver.equation.is_piecewise and exact.solver.system is not None
-        if exact and (piecewise or exact.first_order or (completion and exact.lacking is not None)):
+        if exact and (piecewise or exact.simple or (completion and exact.lacking is not None)):
             return self._measured(exact.findings(searched))
         found = assemble(searched, self.criterion, self.held_out, self.rates, self.law.equation, completion)
         dimension = exact.solver.certificate.dimension if exact else None

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from liediscover.algebra.driven import affine_columns
 from liediscover.algebra.exact import round_rates
 from liediscover.algebra.findings import Findings
 from liediscover.algebra.first_order import is_first_order, simple_columns
@@ -32,12 +33,19 @@ class ExactSymmetries:
         )
         # Whatever rests on the form of a slight term under noise would not be claimed.
         self.thorough = thorough = law.core is None or law.fit_error <= SOLVER_ERROR
-        self.first_order = is_first_order(law.samples)
-        self._offer(self.start, INITIAL)
-        if self.first_order:
+        # Of these laws' many symmetries, only the simple ones are listed.
+        self.simple = is_first_order(law.samples) or bool(space.inputs)
+        if space.inputs:
+            self.solver.offer_columns("product", affine_columns(space))
+        elif is_first_order(law.samples):
             self.solver.offer_columns("product", simple_columns(space))
-        elif config.algebra.completion:
-            self.solver.complete(config.algebra.degree, thorough, seconds)
+            # A linear system has one for each eigenvalue, and they say no more than the law does.
+            if not law.equation.is_linear:
+                self.solver.offer_modes()
+        else:
+            self._offer(self.start, INITIAL)
+            if config.algebra.completion:
+                self.solver.complete(config.algebra.degree, thorough, seconds)
         self.lacking: float | None = self.solver.lacking
         self.wanted = not space.is_generic and (bool(self.lacking) or bool(config.search.iterations))
         counted = (weights for weights in self.solver.found if config.algebra.completion and self.lacking)
@@ -58,7 +66,7 @@ class ExactSymmetries:
         return self._fitted[2]
 
     def findings(self, searched: Library) -> Findings:
-        if not self.first_order and self.solver.lacking != 0 and set(searched.terms) - {*self.start.terms, *self.known}:
+        if not self.simple and self.solver.lacking != 0 and set(searched.terms) - {*self.start.terms, *self.known}:
             self._offer(round_rates(searched, self.criterion), "search")
         found = solved_findings(self.solver.tangent(), self.start, self.config.algebra.degree, self.law.held_out)
         return found if self.thorough else replace(found, doubts=[])
@@ -66,7 +74,7 @@ class ExactSymmetries:
     def _offer(self, library: Library, step: str) -> None:
         """With completion, the functions of its terms and their inverses are multiplied by monomials."""
         terms = [atom for term in library.terms for atom in atoms(term)]
-        if not (self.config.algebra.completion or self.first_order):
+        if not self.config.algebra.completion:
             self.solver.offer_terms(step, terms)
         elif step != INITIAL:
             functions = [sp.Mul(*(f for f in sp.Mul.make_args(term) if not f.is_polynomial())) for term in terms]

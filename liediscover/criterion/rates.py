@@ -112,12 +112,17 @@ class Rates:
         return found
 
 
-def fitted_criterion(samples: Samples, held_out: Samples, config: Config) -> tuple[Criterion, Criterion, Rates]:
-    """The criterion to search with, the one to confirm with, and the rates. Rates and checks are always whitened."""
+def fitted_criterion(
+    samples: Samples, held_out: Samples, config: Config, stretch: bool = True
+) -> tuple[Criterion, Criterion, Rates]:
+    """The criterion to search with, the one to confirm with, and the rates. Rates and checks are always whitened.
+
+    With `stretch`, the samples are widened until they show each rate.
+    """
     plain = config.criterion.whitened()
     samples = samples.first(MOST_POINTS)
     rates = Rates(Criterion(samples, plain), config.algebra.degree)
-    factors = rates.stretches() if config.search.constants or config.algebra.completion else {}
+    factors = rates.stretches() if stretch and (config.search.constants or config.algebra.completion) else {}
     return Criterion(samples.stretched(factors), config.criterion), Criterion(held_out.stretched(factors), plain), rates
 
 

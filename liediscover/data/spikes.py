@@ -25,16 +25,20 @@ FAINT = 1e-2
 
 
 def without_spikes(data: Trajectories) -> tuple[Trajectories, float]:
-    """The data with each spike replaced by its neighbours' prediction, and the share of values that were replaced."""
-    blocks, counts = zip(*map(_of_block, data.blocks), strict=True)
+    """The data with each spike replaced by its neighbours' prediction, and the share of values that were replaced.
+
+    An input is left alone, since it may be a train of pulses.
+    """
+    states = len(data.fields) - len(data.inputs)
+    blocks, counts = zip(*(_of_block(block, states) for block in data.blocks), strict=True)
     share = sum(counts) / sum(block.values.size for block in blocks)
     return replace(data, blocks=blocks) if share else data, share
 
 
-def _of_block(block: Block) -> tuple[Block, int]:
+def _of_block(block: Block, fields: int) -> tuple[Block, int]:
     operators = [differences(axis, min(ORDER, len(axis) // 2)) for axis in block.axes]
     values, count = block.values.copy(), 0
-    for n, i in np.ndindex(values.shape[:2]):
+    for n, i in np.ndindex(len(values), fields):
         field, replaced = values[n, i], np.zeros(values.shape[2:], bool)
         for _ in range(PASSES):
             where, sizes = _found(field, operators, None if block.masked is None else block.masked[n])

@@ -1,7 +1,7 @@
 """Fields sampled on grids in time and space. A time series is the case without space."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -99,6 +99,28 @@ class Trajectories:
         from liediscover.symbolic.jets import JetSpace
 
         return JetSpace(self.independent, self.fields, inputs=self.inputs)
+
+    def selected(self, fields: Sequence[str]) -> "Trajectories":
+        """With just these `fields`, in this order. Unless the user named them, they take the first letters again."""
+        names = STATE_NAMES[: len(fields)] if self.fields == STATE_NAMES[: len(self.fields)] else tuple(fields)
+        renamed = {axis: axis for axis in self.independent} | dict(zip(fields, names, strict=True))
+        places = list(map(self.fields.index, fields))
+        return replace(
+            self,
+            blocks=tuple(replace(block, values=block.values[:, places]) for block in self.blocks),
+            fields=names,
+            keys={new: self.keys[old] for old, new in renamed.items()},
+            units={new: self.units[old] for old, new in renamed.items() if old in self.units},
+            ignored=self.ignored + tuple(self.keys[name] for name in self.fields if name not in fields),
+            inputs=tuple(renamed[name] for name in fields if name in self.inputs),
+        )
+
+    def with_inputs(self, keys: Collection[str]) -> "Trajectories":
+        """With the fields that came from these `keys` as further inputs, and all inputs last."""
+        inputs = tuple(name for name in self.fields if name in self.inputs or self.keys.get(name, name) in keys)
+        if inputs == self.inputs:
+            return self
+        return replace(self, inputs=inputs).selected(sorted(self.fields, key=inputs.__contains__))
 
     @property
     def fingerprint(self) -> list[float]:

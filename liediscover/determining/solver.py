@@ -42,7 +42,7 @@ class Solver:
     """`point` lies in the domain of `equation`. `found` holds the generators so far, as weights of columns.
 
     A `typed` equation may get generators with integrals in them, and its count is of those that are analytic.
-    `doubts` say why the certificate is missing, or a step was cut short.
+    `doubts` say why the certificate is missing, or a step was cut short. A law with inputs gets no certificate.
     """
 
     def __init__(self, equation: Equation, point: Mapping[str, float], typed: bool = False) -> None:
@@ -61,6 +61,8 @@ class Solver:
 
     def _certify(self) -> bool:
         self.system = determining(self.equation)
+        if self.space.inputs:
+            return True
         if are_related(self.equation.residuals):
             self.doubts.append("some functions in the law obey an identity, so generators may be missing; simplify it")
             return True
@@ -158,6 +160,18 @@ class Solver:
         """The same without monomials, in every component."""
         count = len(self.space.variables)
         self.offer_columns(step, [Column(i, term, (0,) * count) for term in terms for i in range(count)])
+
+    def offer_modes(self) -> None:
+        """For a system of ODEs, the shifts of the states that grow or fade as e^{λt}, whatever the solution is."""
+        system, (time, *states) = self.system, self.space.symbols
+
+        def shifts(functions: list[sp.Expr]) -> list[Column]:
+            return [Column(1 + i, f, (0,) * (1 + len(states))) for f in functions for i in range(len(states))]
+
+        if system is not None:
+            critical = within(OFFER_SECONDS, lambda: Ansatz(system, shifts([sp.exp(RATE * time)])).critical_rates())
+            functions = [f for each in critical or () for f in self.seeds.exponentials(each, time)]
+            self.offer_columns("rate", shifts([f for f in functions if f != 1]))
 
     def offer_columns(self, step: str, offered: list[Column]) -> None:
         if self.system is None:

@@ -9,7 +9,7 @@ from liediscover.config import SurrogateConfig
 from liediscover.data.smoothed import SmoothedBlock
 from liediscover.data.spikes import without_spikes
 from liediscover.data.trajectories import Trajectories
-from liediscover.errors import InconclusiveError
+from liediscover.errors import InconclusiveError, InputError
 from liediscover.notation.numbers import percent
 from liediscover.surrogate.law import Law
 from liediscover.surrogate.random_jets import equation_law
@@ -37,7 +37,9 @@ def field_law(data: Trajectories, config: SurrogateConfig, seed: int, setup: Set
 
     Raises `InconclusiveError` if the data hold no law that it can fit.
     """
-    for i, name in enumerate(data.fields):
+    if data.inputs and (config.kind == "neural" or trained is not None):
+        raise InputError("a network cannot take a measured input yet; drop --input, or let an equation be fitted")
+    for i, name in enumerate(data.space.states):
         for position, along in enumerate(data.independent, start=1):
             if not any(np.ptp(block.values[:, i], axis=position).any() for block in data.blocks):
                 raise InconclusiveError(f"{name} is constant along {along}, which fits any law; {REMEDY}")
@@ -62,6 +64,8 @@ def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setu
     fits = "explains the data as far as their accuracy allows" if sparse.settled else "fits roughly"
     if sparse.settled and not _is_series(sparse):
         return _from_equation(sparse, seed, f"a short equation {fits}")
+    if sparse.data.inputs or any(len(each.lhs.along) > 2 for each in sparse.selections):
+        return _from_equation(sparse, seed, f"a short equation {fits}, and a network takes no input or hidden state")
     if len(data) == 1:
         return _from_equation(sparse, seed, f"a short equation {fits}, and one trajectory cannot pin a network")
     try:
@@ -136,7 +140,8 @@ def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Law:
     data, open_ = sparse.data, uncertainty(sparse)
     found = tuple(dict.fromkeys(note for chosen in sparse.selections for note in flaws.notes(chosen)))
     law = equation_law(data, sparse.equation, sparse.residual, seed)
-    law = replace(law, reason=reason, uncertainty=open_, leeway=leeway(sparse), flaws=found)
+    inputs = tuple(data.keys[name] for name in data.inputs)
+    law = replace(law, reason=reason, uncertainty=open_, leeway=leeway(sparse), flaws=found, input_keys=inputs)
     return replace(law, core=equation_law(data, open_.core, 0.0, seed) if open_.core else None)
 
 

@@ -40,7 +40,7 @@ def fit_law(study: Study, config: Config, setup: Setup, trained: Any = None) -> 
 
     with one_thread():
         law = field_law(study, config.surrogate, config.seed, setup, trained)
-    return replace(law, preview=of_trajectories(study))
+    return replace(law, preview=of_trajectories(study.with_inputs(law.input_keys)))
 
 
 def _network_for(study: Study, trained: Any, path: str | None) -> Any:

@@ -92,6 +92,7 @@ class Law:
     `fit_error` is the relative residual of the law, for a network on held-out data. Each of `leeway` holds one term
     of the equation, times the error bar of its coefficient. `flaws` say what was found in the data, and done about it.
     The `companion` of an equation is a network that fits as well, and its `core` is the equation without small terms.
+    `input_keys` are the file's names of the fields that the law takes as inputs, whether the user marked them or not.
 
     A function of a table's rows has a `finite_test`, and `bare` samples that do not demand that a motion keeps the
     relations among the inputs. Those relations would dictate the approximate invariances of a rough fit. In its samples
@@ -109,6 +110,7 @@ class Law:
     flaws: tuple[str, ...] = ()
     companion: "Law | None" = None
     core: "Law | None" = None
+    input_keys: tuple[str, ...] = ()
     bare: Samples | None = None
     finite_test: Callable[[Generator, bool], tuple[Generator, bool]] | None = None
     preview: Preview | None = None

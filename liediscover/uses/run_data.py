@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from liediscover.arrays import same_data
-from liediscover.config import load_config
+from liediscover.config import Config, load_config
 from liediscover.data.study import Study
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
@@ -23,7 +23,7 @@ def data_of(result: Result, source: Any = None) -> Study:
         raise InputError("this result does not record its run; pass the folder that discover wrote")
     config = load_config(result.details["config"])
     if source is not None:
-        data = read_study(source, config.data, config.seed)
+        data = _read(source, config, result)
         if data.space != result.space:
             ours, theirs = (", ".join(space.variables) for space in (data.space, result.space))
             raise InputError(f"these data have the variables {ours}, but the run has {theirs}; pass data of its system")
@@ -38,7 +38,7 @@ def data_of(result: Result, source: Any = None) -> Study:
         )
     changed = f"the data in '{', '.join(as_list(source))}' have changed since the run"
     try:
-        data = read_study(source, config.data, config.seed)
+        data = _read(source, config, result)
     except InputError as error:
         raise InputError(
             f"{changed}, or their coordinates came from memory ({error}); pass them whole, {AGAIN}"
@@ -46,6 +46,13 @@ def data_of(result: Result, source: Any = None) -> Study:
     if not _recorded(data, result.details):
         raise InputError(f"{changed}; run discover again, or name the file with --data to use it as it is now")
     return data
+
+
+def _read(source: Any, config: Config, result: Result) -> Study:
+    """With the inputs that the run found."""
+    data = read_study(source, config.data, config.seed)
+    keys = [result.details["data"]["keys"][name] for name in result.space.inputs]
+    return data.with_inputs(keys) if isinstance(data, Trajectories) else data
 
 
 def _recorded(data: Study, details: dict[str, Any]) -> bool:

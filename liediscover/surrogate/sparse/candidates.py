@@ -175,7 +175,7 @@ class Search:
             found += varying_laws(regression, found[0], best)
         slight = found and min(regression.shares(found[0].columns, found[0].weights)) < SLIGHT and best.terms
         found = [each for each in found if all(map(self.grammar.varies, each.terms))]
-        if wide or slight or any(each.scheme for each in best.nuisances):
+        if wide or slight or self.grammar.space.inputs or any(each.scheme for each in best.nuisances):
             found += scheme_laws(regression, [*found[:1], best])
         found += [regression.fit(each.terms, each.nuisances) for each in earlier[:4] if each.nuisances]
         found = [each for each in found if is_evolution(regression, each)]

@@ -18,7 +18,7 @@ def cause(chosen: Selection) -> str:
     """The likeliest reason why the law leaves more than noise, with its remedy."""
     regression, law = chosen.regression, chosen.law
     misses, name = regression.misses(law), chosen.lhs.inner
-    rows = regression.raw - regression.design.columns(law.columns) @ law.weights
+    rows = regression.leaves(law)
     if regression.data.drowned or not (chosen.rough or nonlocal_share(chosen)):
         return f"the noise in {name} is as large as its changes; longer or more records would help"
     if nonlocal_share(chosen):

@@ -62,7 +62,7 @@ class EquationErrors:
 
         def high_pass(grid: GridOperator) -> Iterator[Adjoint]:
             for i, (axis, length) in enumerate(zip(grid.block.axes, grid.lengths, strict=True)):
-                n = 4 if i else order + 2
+                n = 4 if i else min(order + 2, grid.bumps[0].degree if order > 2 else 4)
                 # The knee leaves room for the first few modes that the ends allow.
                 samples = min(length / KNEES[knee], len(axis) / np.pi / (n + 2 * (self._offsets and not i)))
                 yield {axis.name * n: self._ones * (samples * axis.step) ** n}

@@ -21,6 +21,8 @@ from liediscover.thresholds import SOLVER_ERROR
 
 # The highest degree in the fields under 0, 1, 2, ... derivatives in space: for one field, and for several.
 DEGREES = {True: (5, 5, 4, 2, 2), False: (3, 3, 3, 1, 1)}
+# Any function of an input with no more values than this is a short polynomial.
+FEW_LEVELS = 6
 
 
 class Grammar:
@@ -33,13 +35,15 @@ class Grammar:
         self.data, self.space, self.lhs, self.unit = data, data.space, lhs, float(np.log(rows))
         self.directions = self.space.independent[1:]
         self.fields = [sp.Symbol(name) for name in self.space.dependent]
+        self._evolving = [sp.Symbol(name) for name in self.space.states]
         # Far from zero, z and z² are nearly proportional, and any term could stand in for another.
         self.centred = {z: z - centre(data, z.name) for z in self.space.symbols}
         self.carriers = self._centred(self._carriers())
+        self.levels = {sp.Symbol(name): _levels(data, name) for name in self.space.inputs}
         self.common = list(dict.fromkeys(self.carriers + self._centred(self._corrections())))
         self.own = [term for term in map(self._of_user, own) if not set(term.inner.free_symbols) & self._solved]
         plain = [*self.common, *self._centred(self._polynomials()), *self._drifts()]
-        self.terms = list(dict.fromkeys(plain + self.own))
+        self.terms = list(dict.fromkeys([*filter(self.resolves, plain), *self.own]))
         self._complexities = np.sort([self.complexity(term) for term in dict.fromkeys(plain)])
         self._costs: dict[tuple, float] = {}
 
@@ -82,19 +86,24 @@ class Grammar:
         late = 2 * term.along.startswith(self.lhs.along) + (term.along.count("t") > len(self.lhs.along))
         return max(degree, 1) + max(order - (2 if degree < 2 else 1), 0) + drift + late
 
+    def resolves(self, term: Term) -> bool:
+        """Whether the inputs take enough values to tell `term` from simpler ones. A switch has two, and no square."""
+        few = (z for z, count in self.levels.items() if count <= FEW_LEVELS and term.inner.has(z))
+        return all(term.inner.is_polynomial(z) and sp.degree(term.inner, z) < self.levels[z] for z in few)
+
     def steady(self, terms: Iterable[Term]) -> list[Term]:
         """Those of `terms` that have no factor in t or x, and are no derivative of the left side."""
         return [term for term in terms if term.factor == 1 and not is_mixed(term, self.lhs)]
 
     @property
     def states(self) -> list[sp.Symbol]:
-        """The fields, and where a law is of second order without space, their rates."""
-        rates = [sp.Symbol(self.space.derivative(u.name, "t")) for u in self.fields]
-        return self.fields + rates * (len(self.lhs.along) == 2 and not self.directions)
+        """The fields, and without space the derivatives of those that obey a law, below the order of this one."""
+        orders = () if self.directions else range(1, len(self.lhs.along))
+        return self.fields + [sp.Symbol(self.space.derivative(u, "t" * k)) for k in orders for u in self.space.states]
 
     @property
     def _solved(self) -> set[sp.Symbol]:
-        return {sp.Symbol(self.space.derivative(u.name, self.lhs.along)) for u in self.fields}
+        return {sp.Symbol(self.space.derivative(u, self.lhs.along)) for u in self.space.states}
 
     def _of_user(self, expr: sp.Expr) -> Term:
         factor, inner = expr.as_independent(*(z for z in expr.free_symbols if self.space.is_jet(z.name)), as_Add=False)
@@ -106,8 +115,9 @@ class Grammar:
 
     def _carriers(self) -> Iterator[Term]:
         yield Term(sp.S.One)
-        for along in ("", *self.directions, *(2 * d for d in self.directions), *["t"] * (len(self.lhs.along) == 2)):
+        for along in ("", *self.directions, *(2 * d for d in self.directions)):
             yield from (Term(u, along) for u in self.fields)
+        yield from (Term(u, "t" * k) for k in range(1, len(self.lhs.along)) for u in self._evolving)
         if len(self.fields) == len(self.directions) == 1:
             yield from (Term(self.fields[0] ** 2), Term(self.fields[0] ** 2, "x"), Term(self.fields[0], "xxx"))
 
@@ -122,26 +132,37 @@ class Grammar:
         yield from (Term(lhs.inner, along) for along in alongs)
 
     def _polynomials(self) -> Iterator[Term]:
-        fields, directions, second = tuple(self.fields), self.directions, len(self.lhs.along) == 2
+        fields, directions, second = tuple(self.fields), self.directions, len(self.lhs.along) >= 2
         degrees = list(DEGREES[len(fields) == 1])
         degrees[0] += len(fields) in (2, 3) and not directions
         for along in words(directions, SPACE_ORDER):
             yield from (Term(inner, along) for inner in monomials(fields, degrees[len(along)])[1:])
         if second:
             degree = 3 if len(fields) == 1 else 2 - bool(directions)
-            yield from (Term(inner, "t") for inner in monomials(fields, degree)[1:])
-            yield from (Term(u, "t" + 2 * d) for u in fields for d in directions)
+            yield from (Term(inner, "t") for inner in monomials(tuple(self._evolving), degree)[1:])
+            yield from (Term(u, "t" + 2 * d) for u in self._evolving for d in directions)
+        if not directions:
+            yield from (Term(sp.Symbol(name), "t") for name in self.space.inputs)
+        if len(self.lhs.along) > 2:
+            yield from self._products_of_derivatives()
         # The derivatives that may be multiplied: slopes, or without space the rates.
         group = directions or "t" * second
-        slopes = [sp.Symbol(self.space.derivative(u.name, d)) for d in group for u in fields]
+        moving = fields if directions else self._evolving
+        slopes = [sp.Symbol(self.space.derivative(u.name, d)) for d in group for u in moving]
         yield from (Term(a * b) for a, b in combinations_with_replacement(slopes, 2))
-        pairs = permutations(fields, 2)
+        pairs = ((a, b) for a, b in permutations(fields, 2) if b in moving)
         yield from (Term(a * sp.Symbol(self.space.derivative(b.name, d))) for a, b in pairs for d in group)
         if len(group) == 1:
-            yield from (Term(each * slope**2) for u, slope in zip(fields, slopes, strict=True) for each in (u, slope))
+            yield from (Term(each * slope**2) for u, slope in zip(moving, slopes, strict=True) for each in (u, slope))
         if len(fields) == len(directions) == 1:
             (u,), (slope,), curvature = fields, slopes, sp.Symbol(self.space.derivative(slopes[0].name, "x"))
             yield from (Term(slope**2, "x"), Term(slope**3, "x"), Term(u * curvature), Term(u**2 * curvature))
+
+    def _products_of_derivatives(self) -> Iterator[Term]:
+        """The monomials in the `states` of a series that hold a second derivative or a higher one."""
+        for inner in monomials(tuple(self.states), 3 if len(self._evolving) == 1 else 2):
+            if not inner.is_Atom and any(self.space.order(z.name) > 1 for z in inner.free_symbols):
+                yield Term(inner)
 
     def _drifts(self) -> Iterator[Term]:
         for z in self.space.symbols[: len(self.space.independent)]:
@@ -153,6 +174,11 @@ def centre(data: Trajectories, name: str) -> sp.Rational:
     """A round value amid a variable's range if that lies more than twice its width from zero, and else zero."""
     low, high = data.extents[name]
     return simplest((low + high) / 2, (high - low) / 2) if min(abs(low), abs(high)) > 2 * (high - low) else sp.S.Zero
+
+
+def _levels(data: Trajectories, name: str) -> int:
+    """How many different values a field takes."""
+    return len(np.unique(np.concatenate([block.values[:, data.fields.index(name)].ravel() for block in data.blocks])))
 
 
 def is_mixed(term: Term, lhs: Term) -> bool:

@@ -13,12 +13,13 @@ from liediscover.notation.pretty import pretty
 from liediscover.surrogate.law import Doubt
 from liediscover.surrogate.sparse.candidates import Selection
 from liediscover.surrogate.sparse.causes import nonlocal_share, recurrence
+from liediscover.surrogate.sparse.estimates import upper_bounds
 from liediscover.surrogate.sparse.fit import SparseFit
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.equation import expanded
 from liediscover.symbolic.jets import JetSpace, monomials
 from liediscover.symbolic.taylor import evaluate
-from liediscover.thresholds import RECURS, SLIGHT, SMALL, SOLVER_ERROR
+from liediscover.thresholds import CLEAR_GAP, RECURS, SLIGHT, SMALL, SOLVER_ERROR
 
 
 def limits(fit: SparseFit, chosen: Selection, others: Sequence[Doubt]) -> Iterator[Doubt]:
@@ -111,8 +112,10 @@ def _of_one_orbit(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
     """A series says nothing of its law off its orbit. One cycle may be driven, unless a nonlinear law fits it well."""
     space, design, sides = fit.data.space, chosen.regression.design, [each.lhs for each in fit.selections]
     states = tuple(sp.Symbol(space.derivative(s.inner.name, "t" * k)) for s in sides for k in range(len(s.along)))
+    # A switch always lies on a quadric, and the grammar does not ask what lies between its values.
+    states += tuple(z for z, count in chosen.regression.grammar.levels.items() if count > 2)
     terms = list(map(Term, monomials(states, 2)))
-    if repeats_one_cycle(fit) and (fit.equation.is_linear or not fit.settled or fit.residual > SLIGHT):
+    if not space.inputs and repeats_one_cycle(fit) and (fit.equation.is_linear or not fit.settled or fit.residual > SLIGHT):
         reason = "the record repeats one cycle, which an unrecorded drive could cause as well"
         yield doubt(chosen, [*terms, Term(sp.S.One, factor=space.symbols[0])], 1.0, reason, rival=True)
         return
@@ -122,8 +125,16 @@ def _of_one_orbit(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
     weights = np.linalg.eigh(np.atleast_2d(np.cov(columns)))[1][:, 0]
     slopes = [weights @ [evaluate(term.inner.diff(z), points) for term in terms[1:]] for z in states]
     # The distance from the nearest quadric, to first order.
-    if (weights @ columns).std() < SLIGHT * np.sqrt(len(states)) * rms(np.array(slopes)):
-        yield doubt(chosen, terms, 1.0, "the states keep to one orbit or surface, and many laws agree there", True)
+    distance = (weights @ columns).std() / (np.sqrt(len(states)) * rms(np.array(slopes)))
+    if distance >= SLIGHT:
+        return
+    # Beyond the noise, even a thin shell bounds a term that vanishes on the quadric, and so its size a spread away.
+    if distance > max(CLEAR_GAP * np.max(fit.measurement.levels / fit.measurement.spreads), SLIGHT / CLEAR_GAP):
+        scaled = {z: (z - values[z.name].mean()) / (values[z.name].std() or 1) for z in states}
+        quadric = sum(w * (t.inner.xreplace(scaled) - c.mean()) for w, t, c in zip(weights, terms[1:], columns, strict=True))
+        if upper_bounds(chosen.regression, chosen.law, [Term(quadric)])[0] < SMALL * distance and not chosen.rough:
+            return
+    yield doubt(chosen, terms, 1.0, "the states keep to one orbit or surface, and many laws agree there", True)
 
 
 def repeats_one_cycle(fit: SparseFit) -> bool:

@@ -26,7 +26,8 @@ class OpenTerms:
 
     @cached_property
     def _offers(self) -> list[tuple[Family, list[Term]]]:
-        offers = list(families_of(self._grammar, self._design))
+        every = families_of(self._grammar, self._design)
+        offers = [(family, kept) for family, terms in every if (kept := list(filter(self._grammar.resolves, terms)))]
         self.families |= {family.functions[0]: family for family, _ in offers}
         return offers
 

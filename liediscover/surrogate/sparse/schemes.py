@@ -6,6 +6,7 @@ further terms, and they break true symmetries. One scheme with one step gives th
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -27,6 +28,7 @@ Series = dict[int, dict[int, float]]
 Error = dict[tuple[Term, int], float]
 CENTRAL = {1: {2: 1 / 6, 4: 1 / 120}, 2: {2: 1 / 12, 4: 1 / 360}, 3: {2: 1 / 4, 4: 1 / 40}, 4: {2: 1 / 6, 4: 1 / 80}}
 CENTRAL_FOURTH = {1: {4: -1 / 30, 6: -1 / 252}, 2: {4: -1 / 90, 6: -1 / 1008}, 3: {4: -7 / 120}, 4: {4: -7 / 240}}
+HELD = "an input that is held between samples"
 # Each with the share of u u_x that is differenced as (u²/2)_x, and not as written.
 IN_SPACE: list[tuple[str, Series, float]] = [
     ("", {}, 1),
@@ -45,9 +47,10 @@ IN_TIME: list[tuple[str, Series]] = [
 def scheme_laws(regression: Regression, laws: Sequence[Candidate]) -> Iterator[Candidate]:
     """The leading terms of the first and the last of `laws`, each with the error of the scheme that suits them best.
 
-    Without space there are none: the error of a time step is one more damping, and nothing tells it from a real one.
+    Without space only an input's timing is offered: the error of a time step cannot be told from a real damping.
     """
     if not regression.grammar.directions:
+        yield from _with_held_inputs(regression, laws[0])
         return
     bases: dict[frozenset, list[Term]] = {}
     for law in (laws[0], laws[-1]):
@@ -57,6 +60,24 @@ def scheme_laws(regression: Regression, laws: Sequence[Candidate]) -> Iterator[C
         bases |= {frozenset(terms[:count]): terms[:count] for count in (*counts[:3], *counts[-1:])}
     for terms in bases.values():
         yield from sorted(_fitted_schemes(regression, terms), key=lambda each: each.score)[:2]
+
+
+def _with_held_inputs(regression: Regression, law: Candidate) -> Iterator[Candidate]:
+    """`law` with the rates of its inputs left out, if they only shift the inputs by less than a step.
+
+    An input that is held from one sample to the next acts half a step late, and the time of a switch is known no better.
+    """
+    inputs = set(map(sp.Symbol, regression.weak.space.inputs))
+    rates = [term for term in law.terms if term.inner in inputs and term.along]
+    terms = [term for term in law.terms if term not in rates]
+    drives = [t for t in terms if t.inner.free_symbols and t.inner.free_symbols <= inputs]
+    if not (rates and drives):
+        return
+    step = max(block.axes[0].step for block in regression.weak.data.blocks)
+    shifts = [((replace(term, along="t"), law.coefficients[term] * step),) for term in drives]
+    held = regression.fit(terms, [Nuisance(each, regression.grammar.unit, HELD) for each in shifts])
+    if np.abs(held.weights[len(terms) :]).max() <= 1:
+        yield held
 
 
 def _fitted_schemes(regression: Regression, terms: list[Term]) -> Iterator[Candidate]:

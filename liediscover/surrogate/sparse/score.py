@@ -99,6 +99,10 @@ class Regression:
         """The whitened residual."""
         return self.target - self.columns(law.columns) @ law.weights
 
+    def leaves(self, law: Candidate) -> Array:
+        """The residual before whitening."""
+        return self.raw - self.design.columns(law.columns) @ law.weights
+
     def residual(self, law: Candidate) -> float:
         """The size of the whitened residual, as a share of the left side's."""
         return float(np.sqrt(law.chi2 / self.signal))
@@ -115,8 +119,7 @@ class Regression:
 
     def reweighted(self, law: Candidate) -> "Regression":
         """With the noise model fitted to what `law` leaves."""
-        residual = self.raw - self.design.columns(law.columns) @ law.weights
-        noise = fit_noise(self.weak, self.noise.parts, residual, self.noise.variances)
+        noise = fit_noise(self.weak, self.noise.parts, self.leaves(law), self.noise.variances)
         return Regression(self.data, self.grammar, self.design, self.raw, noise)
 
     def error(self, part: str = MISFIT) -> float:

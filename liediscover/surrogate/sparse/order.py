@@ -1,0 +1,82 @@
+"""The order in time of one state's law. The derivative of a law fits as well as the law, so the lowest is preferred."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy as sp
+
+from liediscover.surrogate.sparse.candidates import Search, Selection
+from liediscover.surrogate.sparse.score import MISFIT_ROWS
+from liediscover.surrogate.sparse.sources import Measurement
+from liediscover.surrogate.weak.terms import Term
+from liediscover.thresholds import CANCELLING, HIDDEN_GAIN, NO_LAW, SLIGHT, SMALL, SOLVER_ERROR
+
+# The orders that hidden states may give the law of a series, and the most fields for which they are tried.
+HIGHER_ORDERS, MOST_FIELDS = (3, 4), 3
+
+
+def of_best_order(measurement: Measurement, state: sp.Symbol, own: Sequence[sp.Expr]) -> Selection:
+    """The law of the lowest order that leaves only noise, or else the best one. It may hold the user's `own` terms."""
+    chosen, space = _up_to_second_order(measurement, state, own), measurement.weak.space
+    for order in HIGHER_ORDERS if space.is_series and len(space.dependent) <= MOST_FIELDS else ():
+        if not (chosen.rough or chosen.unexplained > NO_LAW):
+            break
+        search = Search(measurement, Term(state, "t" * order), own)
+        # The proposers of functions are costly, so they need a law that is poor, or a gain without them.
+        poor = order == HIGHER_ORDERS[0] and len(space.states) == 1 and chosen.unexplained > SMALL
+        if poor | (_is_own(search.settle()) and search.chosen.unexplained < chosen.unexplained / 2):
+            chosen = higher if _shows_hidden_state(higher := search.complete(), chosen) else chosen
+    return chosen
+
+
+def _shows_hidden_state(higher: Selection, lower: Selection) -> bool:
+    """Whether a law of higher order explains what a lower one leaves, without terms in t, which may spell any record."""
+    steady = all(term.factor == 1 for term in higher.law.terms) and not any(each.term for each in higher.law.nuisances)
+    gain = HIDDEN_GAIN**2 if higher.rough else HIDDEN_GAIN
+    return _is_own(higher) and steady and higher.unexplained < min(lower.unexplained / gain, 2 * SMALL)
+
+
+def _is_own(chosen: Selection) -> bool:
+    """Whether a law is more than the derivative of another. Under a drifting sensor, that derivative fits better."""
+    return any(not term.along and term.inner.free_symbols for term in chosen.law.terms)
+
+
+def _up_to_second_order(measurement: Measurement, state: sp.Symbol, own: Sequence[sp.Expr]) -> Selection:
+    """The order rises only if the first leaves a misfit."""
+    first, second = Search(measurement, Term(state, "t"), own), None
+    if first.settle().rough and first.chosen.unexplained > NO_LAW / 2:
+        second = Search(measurement, Term(state, "tt"), own)
+        # Where only the second order fits at all, the costly proposers are spared for the first.
+        if _is_clear(second.settle()) and first.chosen.unexplained > NO_LAW:
+            return second.complete()
+    laws = [first.complete()]
+    if laws[0].rough and len(measurement.spreads) > 1 and not first.grammar.directions:
+        laws = [min(laws[0], first.restart(), key=_score_across_orders)]
+    if _suffices(laws[0]):
+        return laws[0]
+    second = second or Search(measurement, Term(state, "tt"), own)
+    if second.chosen.unexplained <= NO_LAW or laws[0].unexplained >= NO_LAW:
+        second.settle()
+        chosen = second.complete()
+        # A rough law whose terms mostly cancel is a relation among those, and says little of its left side.
+        cancels = max(chosen.regression.shares(chosen.law.columns, chosen.law.weights)) > CANCELLING
+        laws += [chosen] * bool(chosen.unexplained <= NO_LAW / (1 + cancels))
+    return min(laws, key=_score_across_orders)
+
+
+def _is_clear(chosen: Selection) -> bool:
+    """Whether a law is as good as exact, or leaves a little noise and nothing else."""
+    return chosen.unexplained < (SOLVER_ERROR if chosen.rough else SLIGHT)
+
+
+def _suffices(chosen: Selection) -> bool:
+    """Without space, a law with terms in t may only spell out the solution of one of higher order."""
+    if chosen.regression.grammar.directions and chosen.unexplained < SMALL:
+        return True
+    timed = any(term.factor.has(sp.Symbol("t")) for term in chosen.law.terms)
+    return not (chosen.rough or timed) and chosen.unexplained < NO_LAW
+
+
+def _score_across_orders(chosen: Selection) -> float:
+    """The two left sides have no noise model in common, so all that each law leaves counts as a misfit."""
+    return float(MISFIT_ROWS[0] * np.log(chosen.unexplained**2 + SOLVER_ERROR**2) + chosen.law.cost)
