@@ -48,8 +48,8 @@ class Survival:
     def shared(self, generators: list[Generator], equation: Equation, changes: Iterable[Change]) -> list[Generator]:
         """A basis of the combinations of `generators` that survive each of the `changes`."""
         for change in dict.fromkeys(changes):
-            if not generators:
-                break
+            if all(_leaves_alone(g.components, change) for g in generators):
+                continue
             defects, sizes = self._defects([g.components for g in generators], equation, change)
             broken = np.linalg.norm(defects, axis=0) > SURVIVES
             rest = [g for g, fails in zip(generators, broken, strict=True) if fails]
@@ -83,6 +83,12 @@ class Survival:
         samples = samples_on(values, changed)
         samples = samples.where(real & (np.abs(np.hstack(list(samples.gradient.values()))) < HUGE).all(axis=1))
         return (changed, Criterion(samples, self.config)) if len(samples) >= FEWEST_POINTS else None
+
+
+def _leaves_alone(field: Field, change: Change) -> bool:
+    """Whether `field` is a translation along variables that the added terms do not hold."""
+    held = {z.name for _, term in change for z in term.free_symbols}
+    return all(value.is_number and name not in held for name, value in field.items())
 
 
 def crossings(fields: Sequence[Field], equation: Equation, samples: Samples) -> Iterator[Array]:

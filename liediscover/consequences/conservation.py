@@ -20,8 +20,8 @@ from liediscover.symbolic.jets import JetSpace, monomials, words
 from liediscover.symbolic.ring import Polynomial
 from liediscover.symbolic.taylor import evaluate
 
-# The highest degree of a multiplier in the fields, by their number.
-DEGREES = {1: 4, 2: 3, 3: 3}
+# The highest degree of a multiplier in the fields, by their number. Of more fields it is linear.
+DEGREES = {1: 4, 2: 3, 3: 3, 4: 2, 5: 2, 6: 2}
 # For each solved derivative, the factor of its equation.
 Multiplier = dict[str, sp.Expr]
 POINTS = 40
@@ -116,7 +116,7 @@ def _offered(equation: Equation, positive: Sequence[str]) -> list[sp.Expr]:
         return [z for z in jets if equation.on_solutions(z) == z]
 
     slopes, own = free(space.independent), terms_of(space, sides)
-    terms = monomials(fields, DEGREES.get(len(fields), 2)) + slopes + [a * b for a in fields for b in slopes]
+    terms = monomials(fields, DEGREES.get(len(fields), 1)) + slopes + [a * b for a in fields for b in slopes]
     if space.is_series:
         terms += [1 / sp.Symbol(name) for name in positive if not slopes]
         return _simplest_first(space, terms + own * (not slopes))

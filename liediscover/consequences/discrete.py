@@ -19,6 +19,8 @@ from liediscover.symbolic.maps import Images, keeps, map_defects
 from liediscover.symbolic.taylor import evaluate
 
 POINTS, STARTS, STEPS = 16, 6, 14
+# More choices of sign than this are sifted equation by equation first.
+MOST_SIGNS = 64
 # A smaller relative defect is rounding, and the map is then proved or dropped.
 HOLDS = 1e-7
 # A term is added with a factor that stands in no simple ratio to any other.
@@ -64,14 +66,45 @@ def _candidates(equation: Equation, values: dict[str, Array]) -> Iterator[tuple[
         return {frozenset(_renamed(equation, name, order) for name in each) for each in jets}
 
     unmoved = uses({name: name for name in space.variables})
-    for new_axes, new_fields in product(permutations(axes), permutations(space.dependent)):
+    for new_axes, new_fields in ((a, f) for f in _field_orders(equation) for a in permutations(axes)):
         order = {"t": "t"} | dict(zip((*axes, *space.dependent), (*new_axes, *new_fields), strict=True))
         if uses(order) == unmoved:
             places = np.array([space.variables.index(order[name]) + 1 for name in space.variables])
-            shifts, defects = _shifts(equation, values, order, signs)
-            for row, shift, defect in zip(signs, shifts, defects, strict=True):
+            rows = signs if len(signs) <= MOST_SIGNS else _kept_by_each(equation, values, order, signs)
+            shifts, defects = _shifts(equation, values, order, rows) if len(rows) else ((), ())
+            for row, shift, defect in zip(rows, shifts, defects, strict=True):
                 if (good := np.flatnonzero(defect < HOLDS)).size:
                     yield tuple((row * places).tolist()), min(shift[good], key=lambda each: np.abs(each).sum())
+
+
+def _field_orders(equation: Equation) -> Iterator[tuple[str, ...]]:
+    """The permutations of the fields that keep, for each two of them, the number of equations that hold both."""
+    space, fields = equation.space, equation.space.dependent
+    held = [{space.split(z.name)[0] for z in f.free_symbols} for f in equation.residuals]
+    shared = {(a, b): sum(a in each and b in each for each in held) for a in fields for b in fields}
+
+    def extended(images: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+        if len(images) == len(fields):
+            yield images
+            return
+        name = fields[len(images)]
+        for image in (z for z in fields if z not in images and (z in space.inputs) == (name in space.inputs)):
+            if all(shared[name, a] == shared[image, b] for a, b in zip(fields, (*images, image), strict=False)):
+                yield from extended((*images, image))
+
+    return extended(())
+
+
+def _kept_by_each(equation: Equation, values: dict[str, Array], order: dict[str, str], signs: Array) -> Array:
+    """The rows of `signs` with which each equation by itself can be kept. One equation holds few of the variables."""
+    space = equation.space
+    for single in sorted((Equation(space, {k: v}) for k, v in equation.solved.items()), key=lambda e: len(e.coordinates)):
+        held = {*space.independent, *(space.split(name)[0] for name in single.coordinates)}
+        mask = [name in held for name in space.variables]
+        distinct, places = np.unique(np.where(mask, signs, 1), axis=0, return_inverse=True)
+        if len(signs):
+            signs = signs[(_shifts(single, values, order, distinct)[1] < HOLDS).any(axis=1)[places]]
+    return signs
 
 
 def _renamed(equation: Equation, name: str, order: dict[str, str]) -> str:

@@ -1,6 +1,7 @@
 """What a surrogate hands to the criterion: jets on the equation, with its Jacobian there."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -68,11 +69,17 @@ class Samples:
 
 def samples_at(values: dict[str, Array], equation: Equation) -> Samples:
     """The Jacobian at jets that satisfy `equation`."""
+    residuals = equation.residuals
     gradient = {
-        name: np.stack([evaluate(f.diff(sp.Symbol(name)), values) for f in equation.residuals], axis=1)
-        for name in equation.coordinates
+        name: np.stack([evaluate(_slope(f, name), values) for f in residuals], axis=1) for name in equation.coordinates
     }
     return Samples(equation.space, values, gradient, EXACT)
+
+
+@lru_cache(4096)
+def _slope(residual: sp.Expr, name: str) -> sp.Expr:
+    """Each doubt changes one equation of a system, and the others recur."""
+    return residual.diff(sp.Symbol(name))
 
 
 def samples_on(values: dict[str, Array], equation: Equation) -> Samples:

@@ -14,6 +14,7 @@ from liediscover.surrogate.sparse.grammar import Grammar, is_mixed
 from liediscover.surrogate.sparse.linearisation import linearised, pilot, unexplained, unmeasured_sources
 from liediscover.surrogate.sparse.noise import MISFIT
 from liediscover.surrogate.sparse.open_terms import OpenTerms
+from liediscover.surrogate.sparse.quotients import quotient_laws
 from liediscover.surrogate.sparse.schemes import scheme_laws
 from liediscover.surrogate.sparse.score import Candidate, Regression
 from liediscover.surrogate.sparse.sources import DRIFT, PATTERN, Measurement, Source
@@ -107,6 +108,18 @@ class Search:
         self.chosen = self._about(self._round(regression, first, True), {})
         return self.settle(wide=True)
 
+    def extend(self, lower: Selection) -> Selection:
+        """Start again from a law of one order `lower`, which the state follows with a short lag.
+
+        A short lag leaves the highest derivative under the noise, where only the whitened fit can see it.
+        """
+        grid = self.data.weak.operators[0]
+        lag = grid.lengths[0] * grid.block.axes[0].step / 10
+        own = {t: c for t, c in lower.law.coefficients.items() if t in self.grammar.terms and not t.along}
+        start = dict.fromkeys(self.grammar.carriers, 0.0) | own | {lower.lhs: -1.0}
+        self.chosen = self._about([Candidate(tuple(start), weights=np.array(list(start.values())) / lag)], {})
+        return self.settle()
+
     def settle(self, wide: bool = False) -> Selection:
         """Iterate until the law keeps its form. A `wide` search starts with the suggestions of every proposer."""
         forms = []
@@ -167,6 +180,7 @@ class Search:
             sets += [polished(regression, [t for t in best.terms if t != term]) for term in best.terms[:6]]
         if wide:
             sets += self.open_terms.proposed(regression, regression.fit(best.terms))
+            sets += quotient_laws(regression)
         found = self._subsets(regression, sets)
         if wide and (shaped := [each for each in found if any(term.constants for term in each.terms)]):
             sets = [polished(regression, each.terms) for each in _distinct(shaped)[:4]]
@@ -203,8 +217,7 @@ class Search:
             found = list(islice((law for law in laws if is_evolution(regression, law)), 24))
             if found and found[0].terms == tuple(offered[j] for j in ranked[not ranked[0]]):
                 break
-        fullest = min(search.seen, key=lambda subset: sum(search.seen[subset]))
-        return [*found, regression.fit([offered[j] for j in fullest])]
+        return [*found, regression.fit([offered[j] for j in search.fullest()])]
 
 
 def _distinct(found: Sequence[Candidate]) -> list[Candidate]:

@@ -1,6 +1,6 @@
 """The functions that a term may hold beside a monomial, each with the ranges and the first guesses of its constants."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 
@@ -55,14 +55,19 @@ class Family:
         return [replace(term, function=self.functions[0], **change) for term, change in changes]
 
 
-def families_of(grammar: Grammar, design: Design) -> Iterator[tuple[Family, list[Term]]]:
-    """Each family with its terms, simplest first."""
-    states, directions = grammar.states, grammar.directions
-    ranges = {z: (min(map(np.min, design.jets(z.name))), max(map(np.max, design.jets(z.name)))) for z in states}
+def families_of(grammar: Grammar, design: Design, among: Collection[str]) -> Iterator[tuple[Family, list[Term]]]:
+    """Each family with its terms, simplest first.
+
+    The fields that are not `among` the given ones enter only through the sinusoid of an angle.
+    """
+    directions, jets = grammar.directions, {z: design.jets(z.name) for z in grammar.states}
+    states = [z for z in grammar.states if grammar.space.split(z.name)[0] in among]
+    ranges = {z: (min(map(np.min, values)), max(map(np.max, values))) for z, values in jets.items()}
     ranges |= {z: grammar.data.extents[z.name] for z in grammar.space.symbols}
+    carriers = [term for term in grammar.carriers if {z.name for z in term.inner.free_symbols} <= set(among)]
     for z in grammar.space.symbols[: 1 + len(directions)]:
         for family in _of_any(z, grammar.centred[z], *ranges[z]):
-            yield family, family.terms(grammar.carriers, inside=False)
+            yield family, family.terms(carriers, inside=False)
     # The highest degree of a monomial beside a function.
     degree = 1 if directions or len(states) > 4 else 2
     multipliers = [m.xreplace(grammar.centred) for m in monomials(tuple(states), degree)]
@@ -73,8 +78,13 @@ def families_of(grammar: Grammar, design: Design) -> Iterator[tuple[Family, list
             others = [each for each in inverses if not (family.scales or each.has(z))]
             carriers = [Term(m, along) for m in multipliers + others for along in alongs if m == 1 or not along]
             yield family, family.terms(carriers, inside=True)
-    for family in () if directions else _of_several(grammar.fields, grammar.centred, ranges):
-        yield family, family.terms(list(map(Term, multipliers[: 1 + len(states)])), inside=True)
+    if directions:
+        return
+    fields, linear = [u for u in grammar.fields if u in states], list(map(Term, multipliers[: 1 + len(states)]))
+    yield from ((family, family.terms(linear, inside=True)) for family in _of_several(fields, grammar.centred, ranges))
+    own, angles = grammar.lhs.inner, [u for u in grammar.fields if u not in states and _is_angle(*ranges[u])]
+    for family in (Family((sp.sin(angle), sp.cos(angle))) for u in angles for angle in (u, own - u)):
+        yield family, family.terms(linear[:1], inside=True)
 
 
 def waves(arguments: Sequence[sp.Expr], frequencies: Sequence[float]) -> Family:

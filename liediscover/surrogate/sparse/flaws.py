@@ -11,6 +11,7 @@ from liediscover.notation.pretty import pretty
 from liediscover.surrogate.sparse.candidates import Selection
 from liediscover.surrogate.sparse.causes import cause, nonlocal_share
 from liediscover.surrogate.sparse.equation_errors import EDGES
+from liediscover.surrogate.sparse.schemes import HELD
 from liediscover.surrogate.sparse.sources import BASELINE, GAIN, OFFSETS, SHARED
 from liediscover.surrogate.sparse.variation import RUN, curve
 from liediscover.thresholds import SMALL
@@ -22,6 +23,9 @@ def notes(chosen: Selection) -> Iterator[str]:
     if chosen.regression.error(EDGES) > SMALL / 10 and not chosen.strips:
         yield f"the law of {name} does not hold near the edges, and that part was given little weight"
     for nuisance in chosen.law.nuisances:
+        if nuisance.scheme == HELD:
+            yield f"an input acts on {name} a part of a step early or late, as one that is held between samples does"
+            continue
         if nuisance.scheme:
             yield f"the truncation error of {nuisance.scheme} was recognised in {name}, and left out of the law"
             continue

@@ -6,6 +6,7 @@ A function that is no polynomial costs once more for its choice, and log(rows) f
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import combinations_with_replacement, permutations
 
 import numpy as np
@@ -21,6 +22,8 @@ from liediscover.thresholds import SOLVER_ERROR
 
 # The highest degree in the fields under 0, 1, 2, ... derivatives in space: for one field, and for several.
 DEGREES = {True: (5, 5, 4, 2, 2), False: (3, 3, 3, 1, 1)}
+# With more fields than this, no term has three different ones. Those would be most of the terms, and are rare in nature.
+MANY_FIELDS = 8
 # Any function of an input with no more values than this is a short polynomial.
 FEW_LEVELS = 6
 
@@ -33,12 +36,14 @@ class Grammar:
 
     def __init__(self, data: Trajectories, lhs: Term, rows: int, own: Sequence[sp.Expr] = ()) -> None:
         self.data, self.space, self.lhs, self.unit = data, data.space, lhs, float(np.log(rows))
+        self.complexity = cache(self._complexity)
         self.directions = self.space.independent[1:]
         self.fields = [sp.Symbol(name) for name in self.space.dependent]
         self._evolving = [sp.Symbol(name) for name in self.space.states]
         # Far from zero, z and z² are nearly proportional, and any term could stand in for another.
         self.centred = {z: z - centre(data, z.name) for z in self.space.symbols}
         self.carriers = self._centred(self._carriers())
+        self.input_rates = [] if self.directions else [Term(sp.Symbol(name), "t") for name in self.space.inputs]
         self.levels = {sp.Symbol(name): _levels(data, name) for name in self.space.inputs}
         self.common = list(dict.fromkeys(self.carriers + self._centred(self._corrections())))
         self.own = [term for term in map(self._of_user, own) if not set(term.inner.free_symbols) & self._solved]
@@ -77,7 +82,7 @@ class Grammar:
         values = evaluate(term.factor, dict(zip(self.space.independent, lines, strict=True)) | term.values)
         return bool(np.ptp(values) > SOLVER_ERROR * np.abs(values).max())
 
-    def complexity(self, term: Term) -> int:
+    def _complexity(self, term: Term) -> int:
         """The degree of its polynomial part, and more for high derivatives and for powers of t and x."""
         jets = [z for z in term.inner.free_symbols if self.space.is_jet(z.name)]
         degree = _degree(term.inner) + (term.function is not None and not term.factor.has(*self.space.symbols))
@@ -136,13 +141,13 @@ class Grammar:
         degrees = list(DEGREES[len(fields) == 1])
         degrees[0] += len(fields) in (2, 3) and not directions
         for along in words(directions, SPACE_ORDER):
-            yield from (Term(inner, along) for inner in monomials(fields, degrees[len(along)])[1:])
+            inners = monomials(fields, degrees[len(along)])[1:]
+            yield from (Term(m, along) for m in inners if len(fields) <= MANY_FIELDS or len(m.free_symbols) < 3)
         if second:
             degree = 3 if len(fields) == 1 else 2 - bool(directions)
             yield from (Term(inner, "t") for inner in monomials(tuple(self._evolving), degree)[1:])
             yield from (Term(u, "t" + 2 * d) for u in self._evolving for d in directions)
-        if not directions:
-            yield from (Term(sp.Symbol(name), "t") for name in self.space.inputs)
+        yield from self.input_rates
         if len(self.lhs.along) > 2:
             yield from self._products_of_derivatives()
         # The derivatives that may be multiplied: slopes, or without space the rates.

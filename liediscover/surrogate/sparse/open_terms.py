@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cache, reduce
 
 import numpy as np
 import sympy as sp
@@ -16,6 +16,9 @@ from liediscover.surrogate.sparse.subsets import least_squares, normalised, orth
 from liediscover.surrogate.weak.form import Design
 from liediscover.surrogate.weak.terms import CONSTANTS, Term
 
+# The scan of all functions of all fields grows as the cube of their number, and is made for up to so many.
+MOST_SCANNED = 6
+
 
 class OpenTerms:
     """Remembers the family of each function that it has proposed."""
@@ -23,10 +26,10 @@ class OpenTerms:
     def __init__(self, grammar: Grammar, design: Design) -> None:
         self._grammar, self._design = grammar, design
         self.families: dict[sp.Expr, Family] = {}
+        self._offers = cache(self._offers_among)
 
-    @cached_property
-    def _offers(self) -> list[tuple[Family, list[Term]]]:
-        every = families_of(self._grammar, self._design)
+    def _offers_among(self, fields: frozenset[str]) -> list[tuple[Family, list[Term]]]:
+        every = families_of(self._grammar, self._design, fields)
         offers = [(family, kept) for family, terms in every if (kept := list(filter(self._grammar.resolves, terms)))]
         self.families |= {family.functions[0]: family for family, _ in offers}
         return offers
@@ -38,14 +41,15 @@ class OpenTerms:
         all linear and all quadratic terms.
         """
         grammar = regression.grammar
-        plain = grammar.steady(grammar.terms)
+        fields = _leading_fields(regression, law)
+        plain = [term for term in grammar.steady(grammar.terms) if _fields_in(term, grammar) <= fields]
         linear, quadratic = ([term for term in plain if grammar.complexity(term) <= k] for k in (1, 2))
         bases: dict[tuple, Array] = {}
         scans: list[list[tuple[float, list[Term], list[Term]]]] = [[], [], [], []]
         # A fit of constants takes some dozens of passes over the data.
         count = int(np.clip(3e5 / sum(block.values[:, 0].size for block in grammar.data.blocks), 2, 10))
         count *= 3 if regression.temperature(law) > 10 and not grammar.directions else 1
-        for family, terms in (*self._offers, *self._peaks(regression, law)):
+        for family, terms in (*self._offers(fields), *self._peaks(regression, law)):
             trials = [[replace(term, constants=family.constants(each)) for term in terms] for each in family.trials]
             columns = normalised(regression.columns([term for trial in trials for term in trial], keep=False))
             rest = list(dict.fromkeys([Term(sp.S.One), *(t for t in law.terms if not _may_expand(t, family))]))
@@ -123,6 +127,26 @@ class OpenTerms:
                 family = waves([grammar.centred[z] for z, _ in some], [frequency for _, frequency in some])
                 self.families.setdefault(family.functions[0], family)
                 yield family, family.terms(list(dict.fromkeys(carriers)), inside=False)
+
+
+def _leading_fields(regression: Regression, law: Candidate) -> frozenset[str]:
+    """The fields whose functions are scanned. Of many, forward selection adds two or three to the law's own."""
+    grammar, chosen = regression.grammar, {regression.lhs.inner.name}
+    if len(grammar.fields) <= MOST_SCANNED:
+        return frozenset(grammar.space.dependent)
+    plain = [(term, _fields_in(term, grammar)) for term in grammar.steady(grammar.terms)]
+    plain = [(term, held) for term, held in plain if len(held) == 1 or grammar.complexity(term) <= 2]
+
+    def chi2(name: str) -> float:
+        return regression.fit([term for term, held in plain if held <= {*chosen, name}]).chi2
+
+    for _ in range(3 if regression.temperature(law) > 10 else 2):
+        chosen.add(min((name for name in grammar.space.dependent if name not in chosen), key=chi2))
+    return frozenset(chosen)
+
+
+def _fields_in(term: Term, grammar: Grammar) -> set[str]:
+    return {grammar.space.split(z.name)[0] for z in term.inner.free_symbols if grammar.space.is_jet(z.name)}
 
 
 def _may_expand(term: Term, family: Family) -> bool:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from liediscover.surrogate.sparse.candidates import Search, Selection
 from liediscover.surrogate.sparse.score import MISFIT_ROWS
-from liediscover.surrogate.sparse.sources import Measurement
+from liediscover.surrogate.sparse.sources import SHARED, Measurement
 from liediscover.surrogate.weak.terms import Term
 from liediscover.thresholds import CANCELLING, HIDDEN_GAIN, NO_LAW, SLIGHT, SMALL, SOLVER_ERROR
 
@@ -55,6 +55,10 @@ def _up_to_second_order(measurement: Measurement, state: sp.Symbol, own: Sequenc
     if _suffices(laws[0]):
         return laws[0]
     second = second or Search(measurement, Term(state, "tt"), own)
+    if measurement.weak.space.inputs and laws[0].unexplained < NO_LAW:
+        # A lag between the input and the state leaves a driven law's simple symmetries as they are.
+        if _leaves_measured_noise(lagged := Search(measurement, Term(state, "tt"), own).extend(laws[0])):
+            return lagged
     if second.chosen.unexplained <= NO_LAW or laws[0].unexplained >= NO_LAW:
         second.settle()
         chosen = second.complete()
@@ -70,11 +74,19 @@ def _is_clear(chosen: Selection) -> bool:
 
 
 def _suffices(chosen: Selection) -> bool:
-    """Without space, a law with terms in t may only spell out the solution of one of higher order."""
+    """Without space, terms in t may spell out the solution of a law of higher order, and shared noise may hide one."""
     if chosen.regression.grammar.directions and chosen.unexplained < SMALL:
         return True
     timed = any(term.factor.has(sp.Symbol("t")) for term in chosen.law.terms)
-    return not (chosen.rough or timed) and chosen.unexplained < NO_LAW
+    return not (chosen.rough or timed or _needs_shared_noise(chosen)) and chosen.unexplained < NO_LAW
+
+
+def _needs_shared_noise(chosen: Selection) -> bool:
+    return SHARED in chosen.regression.noise.variances and chosen.unexplained > SLIGHT
+
+
+def _leaves_measured_noise(chosen: Selection) -> bool:
+    return _is_own(chosen) and not (chosen.rough or _needs_shared_noise(chosen)) and chosen.unexplained < NO_LAW
 
 
 def _score_across_orders(chosen: Selection) -> float:

@@ -68,7 +68,7 @@ def _with_held_inputs(regression: Regression, law: Candidate) -> Iterator[Candid
     An input that is held from one sample to the next acts half a step late, and the time of a switch is known no better.
     """
     inputs = set(map(sp.Symbol, regression.weak.space.inputs))
-    rates = [term for term in law.terms if term.inner in inputs and term.along]
+    rates = [term for term in law.terms if term in regression.grammar.input_rates]
     terms = [term for term in law.terms if term not in rates]
     drives = [t for t in terms if t.inner.free_symbols and t.inner.free_symbols <= inputs]
     if not (rates and drives):

@@ -70,6 +70,10 @@ class SubsetSearch:
         subsets, (chi2, cost) = list(self.seen), np.transpose(list(self.seen.values()))
         return [subsets[i] for i in np.lexsort((chi2, (self._deviance(chi2) + cost).round(6)))]
 
+    def fullest(self) -> Subset:
+        """The subset of least χ² plus cost. Unlike the score, that does not discount a misfit."""
+        return min(self.seen, key=lambda subset: sum(self.seen[subset]))
+
     def run(self, starts: Iterable[Sequence[int]] = (), most: int = MOST_TERMS) -> "SubsetSearch":
         """Grow subsets a column at a time, and refine the best of each size and each of `starts`."""
         level: list[Subset] = [()]

@@ -1,0 +1,30 @@
+"""The proposer of laws that are divided by their own state, as eliminating a hidden state leaves them.
+
+Multiplied through by its denominator, such a law is linear in its coefficients, and has no pole.
+"""
+
+import numpy as np
+import sympy as sp
+
+from liediscover.surrogate.sparse.score import Regression
+from liediscover.surrogate.sparse.subsets import SubsetSearch
+from liediscover.surrogate.weak.terms import Term
+from liediscover.symbolic.jets import monomials
+
+
+def quotient_laws(regression: Regression) -> list[list[Term]]:
+    """The terms of the best few laws u^(n) = polynomial + (quadratic in the other states) / u, for a series."""
+    grammar, u = regression.grammar, regression.lhs.inner
+    if grammar.directions or len(regression.lhs.along) == 1 or len(grammar.space.states) > 1:
+        return []
+    numerators = monomials(tuple(z for z in grammar.states if z != u), 2)
+    terms = [term for term in grammar.steady(grammar.terms) if term.function is None]
+    terms += [Term(each / u, function=1 / u) for each in numerators]
+    cleared = [Term(sp.cancel(u * term.expression(grammar.space))) for term in (*terms, regression.lhs)]
+    both = regression.columns(cleared, keep=False)
+    # The search compares with the score of the plain left side, so the target takes its size.
+    target = both[:, -1] * np.sqrt(regression.signal) / (np.linalg.norm(both[:, -1]) or 1)
+    search = SubsetSearch(both[:, :-1], target, regression.deviance, np.array(list(map(grammar.cost, terms))))
+    search.run([range(len(terms))] * (len(terms) < regression.weak.size / 3))
+    best = [*search.ranked()[:2], search.fullest()]
+    return [[terms[j] for j in subset] for subset in best if any(terms[j].function is not None for j in subset)]
