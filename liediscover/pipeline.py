@@ -77,7 +77,7 @@ def _with_found_inputs(data: Trajectories, law: Law) -> Trajectories:
     """With the inputs that the fit found marked as such, and a note on each."""
     driven, marked = data.with_inputs(law.input_keys), {data.keys[name] for name in data.inputs}
     notes = (
-        f"'{driven.keys[name]}' obeys no law and drives the rest, so it is taken as a measured input, {name}"
+        f"'{driven.keys[name]}' obeys no law of its own, so it is taken as a measured input, and is called {name}"
         for name in driven.inputs
         if driven.keys[name] not in marked
     )

@@ -51,6 +51,8 @@ def field_law(data: Trajectories, config: SurrogateConfig, seed: int, setup: Set
             chosen = _equation_first(data, config, seed, setup)
     except InconclusiveError as error:
         others = "; if the law also involves keys that were ignored, add them with --field" * bool(data.ignored)
+        if len(data.space.states) > 1:
+            others += "; if a recorded quantity drives the rest, name it with --input KEY"
         raise InconclusiveError(f"{error}{'' if isinstance(error, NoLaw) else f'; {REMEDY}'}{others}") from error
     mended = (f"{percent(spikes)} of the values were spikes, and were replaced",) * bool(spikes)
     return replace(chosen, flaws=mended + chosen.flaws)

@@ -73,11 +73,12 @@ class Selection:
 class Search:
     """Alternates between the noise model, which depends on the law, and the law of best score under it.
 
-    The first law is the best under a few weightings that need none. `view` is the one that gave it.
+    The first law is the best under a few weightings that need none. `view` is the one that gave it. `own` and `rates`
+    are those of the `Grammar`.
     """
 
-    def __init__(self, data: Measurement, lhs: Term, own: Sequence[sp.Expr] = ()) -> None:
-        self.data, self.grammar = data, Grammar(data.weak.data, lhs, data.weak.size, own)
+    def __init__(self, data: Measurement, lhs: Term, own: Sequence[sp.Expr] = (), rates: bool = True) -> None:
+        self.data, self.grammar = data, Grammar(data.weak.data, lhs, data.weak.size, own, rates)
         self._further: list[Source] | None = None
         self.open_terms, pilots = OpenTerms(self.grammar, data.smooth), list[Selection]()
         while len(pilots) < len(KNEES) and not (pilots and pilots[-1].residual < SLIGHT):
@@ -108,17 +109,16 @@ class Search:
         self.chosen = self._about(self._round(regression, first, True), {})
         return self.settle(wide=True)
 
-    def extend(self, lower: Selection) -> Selection:
-        """Start again from a law of one order `lower`, which the state follows with a short lag.
-
-        A short lag leaves the highest derivative under the noise, where only the whitened fit can see it.
-        """
-        grid = self.data.weak.operators[0]
-        lag = grid.lengths[0] * grid.block.axes[0].step / 10
-        own = {t: c for t, c in lower.law.coefficients.items() if t in self.grammar.terms and not t.along}
-        start = dict.fromkeys(self.grammar.carriers, 0.0) | own | {lower.lhs: -1.0}
-        self.chosen = self._about([Candidate(tuple(start), weights=np.array(list(start.values())) / lag)], {})
-        return self.settle()
+    def adopt(self, sibling: Selection) -> Selection:
+        """Take the terms of another state's law, with the two states swapped, if that wins with its functions free."""
+        pair, regression = (self.grammar.lhs.inner, sibling.lhs.inner), self.chosen.regression
+        swap = dict(zip(pair, pair[::-1], strict=True))
+        if all(term.function is None or term.function == term.function.xreplace(swap) for term in sibling.law.terms):
+            law = regression.fit([replace(term, inner=term.inner.xreplace(swap)) for term in sibling.law.terms])
+            known = all(term.function in self.open_terms.families for term in law.terms if term.constants)
+            if known and law.score - law.cost + sum(map(self.grammar.cost, law.terms)) < self.chosen.law.score:
+                self.chosen = self._about([law], regression.noise.variances)
+        return self.chosen
 
     def settle(self, wide: bool = False) -> Selection:
         """Iterate until the law keeps its form. A `wide` search starts with the suggestions of every proposer."""
@@ -184,7 +184,7 @@ class Search:
         found = self._subsets(regression, sets)
         if wide and (shaped := [each for each in found if any(term.constants for term in each.terms)]):
             sets = [polished(regression, each.terms) for each in _distinct(shaped)[:4]]
-            found = self._subsets(regression, sets + [list(each.terms) for each in found[:12]])
+            found = self._subsets(regression, sets + [list(each.terms) for each in (*found[:12], found[-1])])
         if wide or any(each.term for each in best.nuisances):
             found += varying_laws(regression, found[0], best)
         slight = found and min(regression.shares(found[0].columns, found[0].weights)) < SLIGHT and best.terms
@@ -217,7 +217,8 @@ class Search:
             found = list(islice((law for law in laws if is_evolution(regression, law)), 24))
             if found and found[0].terms == tuple(offered[j] for j in ranked[not ranked[0]]):
                 break
-        return [*found, regression.fit([offered[j] for j in search.fullest()])]
+        fullest = min(search.seen, key=lambda subset: sum(search.seen[subset]))
+        return [*found, regression.fit([offered[j] for j in fullest])]
 
 
 def _distinct(found: Sequence[Candidate]) -> list[Candidate]:

@@ -2,9 +2,24 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from liediscover.data.trajectories import Trajectories
 from liediscover.surrogate.sparse.candidates import Selection
 from liediscover.surrogate.sparse.causes import recurrence
 from liediscover.thresholds import HIDDEN_GAIN, NO_LAW, RECURS, SLIGHT, SMALL
+
+
+def switched_fields(data: Trajectories) -> list[str]:
+    """The states of a series that hold each value for a while and then jump, unless all do. No ODE moves them so."""
+
+    def is_switched(name: str) -> bool:
+        steps = np.abs(np.concatenate([np.diff(b.values[:, data.fields.index(name)]).ravel() for b in data.blocks]))
+        # A sensor that counts in whole units also holds its values, but its jumps are small.
+        return bool(np.mean(steps == 0) > 1 / 2 and np.sum(steps**2) > SMALL * np.ptp(data.extents[name]) * steps.sum())
+
+    found = list(filter(is_switched, data.space.states)) if data.is_series else []
+    return found if len(found) < len(data.space.states) else []
 
 
 def driving_fields(selections: Sequence[Selection]) -> list[str]:
@@ -20,7 +35,7 @@ def _is_lawless(chosen: Selection) -> bool:
         return True
     if not chosen.rough or chosen.unexplained < SMALL or chosen.regression.grammar.directions:
         return False
-    return recurrence(chosen.regression, chosen.regression.leaves(chosen.law), near=float("inf")) < RECURS
+    return recurrence(chosen.regression, chosen.regression.leaves(chosen.law), near=np.inf) < RECURS
 
 
 def _drives(source: Selection, driven: Selection) -> bool:

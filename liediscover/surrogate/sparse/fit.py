@@ -9,9 +9,9 @@ import sympy as sp
 from liediscover.data.trajectories import STATE, Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.surrogate.sparse.candidates import Selection
-from liediscover.surrogate.sparse.drives import driving_fields
+from liediscover.surrogate.sparse.drives import driving_fields, switched_fields
 from liediscover.surrogate.sparse.estimates import Estimate, estimate
-from liediscover.surrogate.sparse.order import of_best_order
+from liediscover.surrogate.sparse.order import as_forces, of_best_order
 from liediscover.surrogate.sparse.rounding import rounded_coefficients
 from liediscover.surrogate.sparse.sources import Measurement
 from liediscover.surrogate.weak.form import WeakForm
@@ -62,11 +62,12 @@ def fit_sparse(data: Trajectories, own: Sequence[sp.Expr] = ()) -> SparseFit:
 
     If some fields turn out to be inputs, the fit's own `data` have them marked as such.
     """
-    measurement = measurement_of(data)
-    states = (sp.Symbol(each.name) for each in data.variables if each.role == STATE)
-    selections = [of_best_order(measurement, state, own) for state in states]
-    if not (inputs := driving_fields(selections)):
-        return SparseFit(measurement, selections)
+    if not (inputs := switched_fields(data)):
+        measurement = measurement_of(data)
+        states = (sp.Symbol(each.name) for each in data.variables if each.role == STATE)
+        selections = [of_best_order(measurement, state, own) for state in states]
+        if not (inputs := driving_fields(selections)):
+            return SparseFit(measurement, as_forces(measurement, selections, own))
     driven = data.with_inputs([data.keys[name] for name in inputs])
     letters = {key: name for name, key in driven.keys.items()}
     jets = {z for term in own for z in term.free_symbols if data.space.is_jet(z.name)}

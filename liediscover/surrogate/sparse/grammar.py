@@ -32,14 +32,18 @@ class Grammar:
     """The fixed `terms` for the right side of `lhs`, with the user's `own` among them.
 
     The `common` ones are those that a finer model most often adds. The `carriers` may have a coefficient that varies.
+    Without `rates`, no term has a derivative in time.
     """
 
-    def __init__(self, data: Trajectories, lhs: Term, rows: int, own: Sequence[sp.Expr] = ()) -> None:
+    def __init__(
+        self, data: Trajectories, lhs: Term, rows: int, own: Sequence[sp.Expr] = (), rates: bool = True
+    ) -> None:
         self.data, self.space, self.lhs, self.unit = data, data.space, lhs, float(np.log(rows))
         self.complexity = cache(self._complexity)
         self.directions = self.space.independent[1:]
         self.fields = [sp.Symbol(name) for name in self.space.dependent]
-        self._evolving = [sp.Symbol(name) for name in self.space.states]
+        # The fields whose derivatives in time may enter.
+        self._evolving = [sp.Symbol(name) for name in self.space.states if rates]
         # Far from zero, z and z² are nearly proportional, and any term could stand in for another.
         self.centred = {z: z - centre(data, z.name) for z in self.space.symbols}
         self.carriers = self._centred(self._carriers())
@@ -104,7 +108,7 @@ class Grammar:
     def states(self) -> list[sp.Symbol]:
         """The fields, and without space the derivatives of those that obey a law, below the order of this one."""
         orders = () if self.directions else range(1, len(self.lhs.along))
-        return self.fields + [sp.Symbol(self.space.derivative(u, "t" * k)) for k in orders for u in self.space.states]
+        return self.fields + [sp.Symbol(self.space.derivative(u.name, "t" * k)) for k in orders for u in self._evolving]
 
     @property
     def _solved(self) -> set[sp.Symbol]:

@@ -15,10 +15,10 @@ from liediscover.surrogate.sparse.candidates import Selection
 from liediscover.surrogate.sparse.causes import nonlocal_share, recurrence
 from liediscover.surrogate.sparse.estimates import upper_bounds
 from liediscover.surrogate.sparse.fit import SparseFit
+from liediscover.surrogate.sparse.orbits import nearest_quadric
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.equation import expanded
 from liediscover.symbolic.jets import JetSpace, monomials
-from liediscover.symbolic.taylor import evaluate
 from liediscover.thresholds import CLEAR_GAP, RECURS, SLIGHT, SMALL, SOLVER_ERROR
 
 
@@ -119,20 +119,13 @@ def _of_one_orbit(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
         reason = "the record repeats one cycle, which an unrecorded drive could cause as well"
         yield doubt(chosen, [*terms, Term(sp.S.One, factor=space.symbols[0])], 1.0, reason, rival=True)
         return
-    values = {z.name: np.concatenate([each.ravel() for each in design.jets(z.name)]) for z in states}
-    points = {name: (a[:: 1 + len(a) // 4000] - a.mean()) / (a.std() or 1) for name, a in values.items()}
-    columns = np.array([evaluate(term.inner, points) for term in terms[1:]])
-    weights = np.linalg.eigh(np.atleast_2d(np.cov(columns)))[1][:, 0]
-    slopes = [weights @ [evaluate(term.inner.diff(z), points) for term in terms[1:]] for z in states]
-    # The distance from the nearest quadric, to first order.
-    distance = (weights @ columns).std() / (np.sqrt(len(states)) * rms(np.array(slopes)))
-    if distance >= SLIGHT:
+    if (quadric := nearest_quadric(design, states)).distance >= SLIGHT:
         return
     # Beyond the noise, even a thin shell bounds a term that vanishes on the quadric, and so its size a spread away.
-    if distance > max(CLEAR_GAP * np.max(fit.measurement.levels / fit.measurement.spreads), SLIGHT / CLEAR_GAP):
-        scaled = {z: (z - values[z.name].mean()) / (values[z.name].std() or 1) for z in states}
-        quadric = sum(w * (t.inner.xreplace(scaled) - c.mean()) for w, t, c in zip(weights, terms[1:], columns, strict=True))
-        if upper_bounds(chosen.regression, chosen.law, [Term(quadric)])[0] < SMALL * distance and not chosen.rough:
+    noise = np.max(fit.measurement.levels / fit.measurement.spreads)
+    if quadric.distance > max(CLEAR_GAP * noise, SLIGHT / CLEAR_GAP) and not chosen.rough:
+        (bound,) = upper_bounds(chosen.regression, chosen.law, [Term(quadric.formula)])
+        if bound < SMALL * quadric.distance:
             return
     yield doubt(chosen, terms, 1.0, "the states keep to one orbit or surface, and many laws agree there", True)
 

@@ -93,7 +93,7 @@ class OpenTerms:
             return [replace(t, constants=values.get(t.shared, t.constants)) for t in some]
 
         def misses(steps: Array) -> Array:
-            columns = regression.columns(moved(moving, steps), keep=False)
+            columns = normalised(regression.columns(moved(moving, steps), keep=False))
             columns -= basis @ (basis.T @ columns)
             return target - columns @ least_squares(columns, target)
 

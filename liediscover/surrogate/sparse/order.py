@@ -6,9 +6,10 @@ import numpy as np
 import sympy as sp
 
 from liediscover.surrogate.sparse.candidates import Search, Selection
+from liediscover.surrogate.sparse.orbits import nearest_quadric
 from liediscover.surrogate.sparse.score import MISFIT_ROWS
 from liediscover.surrogate.sparse.sources import SHARED, Measurement
-from liediscover.surrogate.weak.terms import Term
+from liediscover.surrogate.weak.terms import CONSTANTS, Term
 from liediscover.thresholds import CANCELLING, HIDDEN_GAIN, NO_LAW, SLIGHT, SMALL, SOLVER_ERROR
 
 # The orders that hidden states may give the law of a series, and the most fields for which they are tried.
@@ -27,6 +28,41 @@ def of_best_order(measurement: Measurement, state: sp.Symbol, own: Sequence[sp.E
         if poor | (_is_own(search.settle()) and search.chosen.unexplained < chosen.unexplained / 2):
             chosen = higher if _shows_hidden_state(higher := search.complete(), chosen) else chosen
     return chosen
+
+
+def as_forces(measurement: Measurement, laws: list[Selection], own: Sequence[sp.Expr]) -> list[Selection]:
+    """Laws u_tt = f(u, v, …) in place of `laws`, if the data are one orbit that those explain in fewer words.
+
+    Along one orbit the velocity is a function of the position, so a law of first order fits, but only there.
+    """
+    data, fields = measurement.weak.data, laws[0].regression.grammar.fields
+    if not data.is_series or len(data) > 1 or data.inputs or len(laws) not in (2, 3):
+        return laws
+    plain = all(len(each.law.terms) <= 3 and all(t.function is None for t in each.law.terms) for each in laws)
+    if plain or all(map(_is_force, laws)) or nearest_quadric(measurement.smooth, fields).distance > SLIGHT:
+        return laws
+    searches = [Search(measurement, Term(law.lhs.inner, "tt"), own, rates=False) for law in laws]
+    for search in searches:
+        search.settle()
+        if search.complete().unexplained > SMALL:
+            return laws
+    best = min((search.chosen for search in searches), key=lambda each: each.unexplained)
+    forces = [search.chosen if search.chosen is best else search.adopt(best) for search in searches]
+    fits = all(map(_is_force, forces)) and not (best.rough and best.unexplained > SLIGHT / 5)
+    return min(laws, forces, key=_length) if fits else laws
+
+
+def _is_force(chosen: Selection) -> bool:
+    """Whether a law is of second order, and holds no time and no rate."""
+    fields, terms = set(chosen.regression.grammar.fields), chosen.law.terms
+    return chosen.lhs.along == "tt" and all(t.along == "" and t.factor == 1 and t.inner.free_symbols <= {*fields, *CONSTANTS} for t in terms)
+
+
+def _length(laws: Sequence[Selection]) -> float:
+    """The description length of a system, whose equations pay once for a function that they share."""
+    terms = [(each.regression.grammar, term) for each in laws for term in each.law.terms]
+    functions = {term.function: grammar.function_cost(term) for grammar, term in terms}
+    return sum(grammar.cost(term) for grammar, term in terms) + sum(functions.values())
 
 
 def _shows_hidden_state(higher: Selection, lower: Selection) -> bool:
@@ -55,10 +91,6 @@ def _up_to_second_order(measurement: Measurement, state: sp.Symbol, own: Sequenc
     if _suffices(laws[0]):
         return laws[0]
     second = second or Search(measurement, Term(state, "tt"), own)
-    if measurement.weak.space.inputs and laws[0].unexplained < NO_LAW:
-        # A lag between the input and the state leaves a driven law's simple symmetries as they are.
-        if _leaves_measured_noise(lagged := Search(measurement, Term(state, "tt"), own).extend(laws[0])):
-            return lagged
     if second.chosen.unexplained <= NO_LAW or laws[0].unexplained >= NO_LAW:
         second.settle()
         chosen = second.complete()
@@ -83,10 +115,6 @@ def _suffices(chosen: Selection) -> bool:
 
 def _needs_shared_noise(chosen: Selection) -> bool:
     return SHARED in chosen.regression.noise.variances and chosen.unexplained > SLIGHT
-
-
-def _leaves_measured_noise(chosen: Selection) -> bool:
-    return _is_own(chosen) and not (chosen.rough or _needs_shared_noise(chosen)) and chosen.unexplained < NO_LAW
 
 
 def _score_across_orders(chosen: Selection) -> float:

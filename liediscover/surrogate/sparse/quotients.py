@@ -10,6 +10,10 @@ from liediscover.surrogate.sparse.score import Regression
 from liediscover.surrogate.sparse.subsets import SubsetSearch
 from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.jets import monomials
+from liediscover.thresholds import RESIDUAL_FLOOR
+
+# What a law leaves counts as so many independent rows. That is more than the score allows, so no term is lacking.
+ROWS = 64
 
 
 def quotient_laws(regression: Regression) -> list[list[Term]]:
@@ -22,9 +26,8 @@ def quotient_laws(regression: Regression) -> list[list[Term]]:
     terms += [Term(each / u, function=1 / u) for each in numerators]
     cleared = [Term(sp.cancel(u * term.expression(grammar.space))) for term in (*terms, regression.lhs)]
     both = regression.columns(cleared, keep=False)
-    # The search compares with the score of the plain left side, so the target takes its size.
-    target = both[:, -1] * np.sqrt(regression.signal) / (np.linalg.norm(both[:, -1]) or 1)
-    search = SubsetSearch(both[:, :-1], target, regression.deviance, np.array(list(map(grammar.cost, terms))))
+    floor, costs = (RESIDUAL_FLOOR * np.linalg.norm(both[:, -1])) ** 2, np.array(list(map(grammar.cost, terms)))
+    search = SubsetSearch(both[:, :-1], both[:, -1], lambda chi2: ROWS * np.log(chi2 + floor + 1e-300), costs)
     search.run([range(len(terms))] * (len(terms) < regression.weak.size / 3))
-    best = [*search.ranked()[:2], search.fullest()]
+    best = search.ranked()[:3]
     return [[terms[j] for j in subset] for subset in best if any(terms[j].function is not None for j in subset)]

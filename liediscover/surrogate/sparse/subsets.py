@@ -17,11 +17,14 @@ INDEPENDENT = 1e-9
 
 def least_squares(columns: Array, target: Array) -> Array:
     """Coefficients, computed with the columns scaled alike."""
-    sizes = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
+    sizes = np.linalg.norm(columns, axis=0)
+    sizes = np.where(sizes > 0, sizes, 1)
     return np.linalg.lstsq(columns / sizes, target)[0] / sizes
 
 
+@np.errstate(over="ignore")
 def normalised(columns: Array) -> Array:
+    """With unit length. A column that is too large for that becomes zero."""
     return columns / (np.linalg.norm(columns, axis=0) + np.finfo(float).tiny)
 
 
@@ -69,10 +72,6 @@ class SubsetSearch:
     def ranked(self) -> list[Subset]:
         subsets, (chi2, cost) = list(self.seen), np.transpose(list(self.seen.values()))
         return [subsets[i] for i in np.lexsort((chi2, (self._deviance(chi2) + cost).round(6)))]
-
-    def fullest(self) -> Subset:
-        """The subset of least χ² plus cost. Unlike the score, that does not discount a misfit."""
-        return min(self.seen, key=lambda subset: sum(self.seen[subset]))
 
     def run(self, starts: Iterable[Sequence[int]] = (), most: int = MOST_TERMS) -> "SubsetSearch":
         """Grow subsets a column at a time, and refine the best of each size and each of `starts`."""
