@@ -21,12 +21,11 @@ TIE = 4.0
 SMALL = 0.1
 # What only a correction breaks is listed as approximate. In an exact law or a network, that is one under this share.
 SLIGHT = SMALL / 2
-# What may be broken by more than this share may be broken by more than it holds, and is undecided.
-MOSTLY_BROKEN = 0.5
 
 # --- Which terms the law has
 
-# A law that leaves more than this share, and so half of its square, is no law.
+# A law that leaves more than this share, and so half of its square, is no law. A generator that may be broken by
+# more may be broken by more than it holds, and is undecided.
 NO_LAW = 0.7
 # A law that leaves less is exact. The score cannot fall below that of a hundredth of it, the accuracy of the integrals.
 RESIDUAL_FLOOR = 1e-5

@@ -13,6 +13,7 @@ import sympy as sp
 
 from liediscover.algebra import exact
 from liediscover.algebra.commutators import commutators
+from liediscover.algebra.driven import DRIVEN
 from liediscover.algebra.families import ARBITRARY, SUPERPOSITION
 from liediscover.algebra.findings import Findings
 from liediscover.algebra.first_order import THE_REST
@@ -24,7 +25,7 @@ from liediscover.notation.numbers import percent
 from liediscover.surrogate.law import APPROXIMATE, UNDECIDED, Doubt, Law, Uncertainty
 from liediscover.symbolic.equation import Equation
 from liediscover.symbolic.generator import Field, Generator
-from liediscover.thresholds import MOSTLY_BROKEN, ROUGHEST
+from liediscover.thresholds import NO_LAW, ROUGHEST
 
 MORE_DATA = "more trajectories from varied starts, less noise or a finer grid would settle it"
 RICHER_DATA = "trajectories from other starts, with more wavelengths and amplitudes in them, would settle it"
@@ -77,7 +78,7 @@ def graded(found: Findings, law: Law, of_core: list[Generator], judge: Criterion
         linear = bool(members) and equation.plus(term for doubt in uncertainty.doubts for term in doubt.terms).is_linear
         whole = [f for f in found.families if all(found.generators[i] in certain for i in f.members) and linear]
         families = [replace(family, members=members) for family in whole if family.name != ARBITRARY]
-        families = [THE_REST] if THE_REST in found.families else families
+        families = [each for each in found.families if each in (THE_REST, DRIVEN)] or families
         found = replace(found, generators=certain, commutators=table, families=families)
     return replace(found, approximate=tuple(approximate), uncertain=found.uncertain + undecided, doubts=notes)
 
@@ -128,7 +129,7 @@ def weightiest(doubts: Sequence[Doubt], small: Sequence[Doubt], survives: Callab
 
 def _weighed(doubt: Doubt) -> Doubt:
     """A law that differs from the fitted one by more than it agrees with it is another law."""
-    return replace(doubt, rival=True) if doubt.share > MOSTLY_BROKEN and not doubt.seen else doubt
+    return replace(doubt, rival=True) if doubt.share > NO_LAW and not doubt.seen else doubt
 
 
 def _worth_listing(generator: Generator) -> bool:

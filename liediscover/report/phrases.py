@@ -52,6 +52,8 @@ def headline(result: Result) -> str:
         )
     if result.status == "uncertain":
         return f"{count} confirmed; the full number is uncertain"
+    if result.space.inputs:
+        return count.replace("generator", "simple generator")
     if result.families:
         return f"{count} of an infinite algebra"
     return count if result.generators else f"No {noun if result.space.is_static else 'symmetry'} found."

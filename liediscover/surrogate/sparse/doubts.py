@@ -79,7 +79,12 @@ def _bounds(chosen: Selection) -> dict[Term, float]:
         drift = sp.Symbol(name) - sp.Rational(f"{np.mean(grammar.data.extents[name]):.12g}")
         steady = (term for term in grammar.carriers if term in law.terms or term.inner == 1)
         terms += [replace(term, factor=drift) for term in steady if (term, name) not in varied]
-    return dict(zip(terms, map(float, upper_bounds(chosen.regression, law, terms)), strict=True))
+    # The part of a term that the mean of a field gives it is a term of lower degree, which has a bound of its own.
+    free = (u for u in grammar.fields if grammar.centred[u] == u)
+    means = {u: u - np.mean([each.mean() for each in chosen.regression.design.jets(u.name)]) for u in free}
+    centred = [replace(t, inner=t.inner.xreplace(means)) if t.inner.free_symbols <= {*means} else t for t in terms]
+    bounds = np.minimum(*(upper_bounds(chosen.regression, law, each) for each in (terms, centred)))
+    return dict(zip(terms, map(float, bounds), strict=True))
 
 
 def _of_rivals(chosen: Selection, unseen: float) -> Iterator[Doubt]:

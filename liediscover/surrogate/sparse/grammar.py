@@ -26,6 +26,8 @@ DEGREES = {True: (5, 5, 4, 2, 2), False: (3, 3, 3, 1, 1)}
 MANY_FIELDS = 8
 # Any function of an input with no more values than this is a short polynomial.
 FEW_LEVELS = 6
+# A coefficient may vary along an axis that has so many points.
+FEWEST_SENSORS = 12
 
 
 class Grammar:
@@ -48,6 +50,7 @@ class Grammar:
         self.centred = {z: z - centre(data, z.name) for z in self.space.symbols}
         self.carriers = self._centred(self._carriers())
         self.input_rates = [] if self.directions else [Term(sp.Symbol(name), "t") for name in self.space.inputs]
+        self._sensors = {axis.name: len(axis) for axis in data.blocks[0].axes[1:] if not axis.periodic}
         self.levels = {sp.Symbol(name): _levels(data, name) for name in self.space.inputs}
         self.common = list(dict.fromkeys(self.carriers + self._centred(self._corrections())))
         self.own = [term for term in map(self._of_user, own) if not set(term.inner.free_symbols) & self._solved]
@@ -96,7 +99,18 @@ class Grammar:
         return max(degree, 1) + max(order - (2 if degree < 2 else 1), 0) + drift + late
 
     def resolves(self, term: Term) -> bool:
-        """Whether the inputs take enough values to tell `term` from simpler ones. A switch has two, and no square."""
+        """Whether the data can tell `term` from simpler ones.
+
+        A few sensors, each with an error of its own, show no high derivative and no coefficient that varies among them.
+        A switch takes two values, and so shows no square.
+        """
+        jets = [self.space.split(z.name)[1] for z in term.inner.free_symbols if self.space.is_jet(z.name)]
+        words = [word + term.along for word in jets]
+        for name, count in self._sensors.items():
+            if any(word.count(name) > max(2, count // 2 - 2) for word in words):
+                return False
+            if count < FEWEST_SENSORS and term.factor.has(sp.Symbol(name)):
+                return False
         few = (z for z, count in self.levels.items() if count <= FEW_LEVELS and term.inner.has(z))
         return all(term.inner.is_polynomial(z) and sp.degree(term.inner, z) < self.levels[z] for z in few)
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from liediscover.arrays import Array
-from liediscover.surrogate.sparse.equation_errors import KNEES
+from liediscover.surrogate.sparse.equation_errors import EDGES, KNEES
 from liediscover.surrogate.sparse.grammar import Grammar
 from liediscover.surrogate.sparse.noise import MISFIT, PART_COST, Noise, fit_noise
 from liediscover.surrogate.sparse.score import Candidate, Regression
@@ -43,6 +43,9 @@ def linearised(
     parts = {source.name: source.part(weak, jacobians) for source in sources} | data.errors.parts(lhs)
     parts |= {} if further is None else data.errors.strips
     noise = fit_noise(weak, parts, residual, {source.name: 1.0 for source in data.sources} | dict(start))
+    if further is not None and {EDGES, MISFIT} <= set(noise.variances):
+        # An error at an edge is no random one but follows the signal, so its likeliest variance would leave a bias.
+        noise = replace(noise, variances={**noise.variances, EDGES: noise.variances[EDGES] / SOLVER_ERROR})
     if not sources:
         return Regression(data, grammar, data.smooth, lhs, noise)
     level: Any = 0.0

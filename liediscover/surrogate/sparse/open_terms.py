@@ -123,7 +123,7 @@ class OpenTerms:
             for some in dict.fromkeys([tuple(peak[: len(CONSTANTS)]), *((each,) for each in peak)]):
                 found.setdefault(some, []).append(carrier)
         for some, carriers in found.items():
-            if some:
+            if some and all(grammar.resolves(Term(sp.S.One, factor=z)) for z, _ in some):
                 family = waves([grammar.centred[z] for z, _ in some], [frequency for _, frequency in some])
                 self.families.setdefault(family.functions[0], family)
                 yield family, family.terms(list(dict.fromkeys(carriers)), inside=False)

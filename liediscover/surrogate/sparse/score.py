@@ -16,7 +16,7 @@ from liediscover.surrogate.weak.terms import Blend, Column, Term
 from liediscover.thresholds import RESIDUAL_FLOOR, SOLVER_ERROR
 
 # A misfit is smooth, so however many rows there are, it counts as so many independent ones: in general, and where it
-# is small enough to be a solver's error.
+# is small enough to be a solver's error. It counts as fewer if the data themselves have fewer.
 MISFIT_ROWS = (16, 4)
 
 
@@ -82,7 +82,7 @@ class Regression:
 
     def deviance(self, chi2: Array) -> Array:
         """χ² itself as far as noise can account for it. The rest is a misfit of unknown size, and enters by its log."""
-        rough, fine = MISFIT_ROWS
+        rough, fine = np.clip(self.data.independent_rows, *MISFIT_ROWS[::-1]), MISFIT_ROWS[1]
         chi2 = chi2 + (RESIDUAL_FLOOR / 100) ** 2 * self.signal
         excess = np.maximum(chi2 - self._allowance, 0)
         gross = (rough - fine) * np.log1p(excess / (rough + SOLVER_ERROR**2 * self.signal))

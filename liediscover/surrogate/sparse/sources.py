@@ -13,7 +13,8 @@ from liediscover.data.smoothing import Smoother
 from liediscover.surrogate.sparse.equation_errors import EquationErrors
 from liediscover.surrogate.sparse.noise import Part, stacked
 from liediscover.surrogate.weak.form import Design, Jacobian, WeakForm
-from liediscover.thresholds import CLEAN, DROWNED, RESIDUAL_FLOOR
+from liediscover.surrogate.weak.terms import Term
+from liediscover.thresholds import CLEAN, DROWNED, RESIDUAL_FLOOR, SLIGHT
 
 WHITE, SHARED, OFFSETS, GAIN, BASELINE = "white", "shared", "offsets", "gain", "baseline"
 DRIFT, PATTERN = "drift", "pattern"
@@ -75,6 +76,22 @@ class Measurement:
         bounds = [noise.most_shared(seen, blur, white) for seen, white in zip(self._seen, self.levels[0], strict=True)]
         sizes = self._above(CLEAN / 10, np.minimum(bounds, self.spreads / 3))
         return [Source(SHARED, [sizes] * len(self.levels), 0, 1, blur, (), max(blur) < WIDEST_BLUR)] * bool(sizes.any())
+
+    @cached_property
+    def independent_rows(self) -> float:
+        """The rank of a field's rows, as a matrix of times and places, times the places. Infinite for a series.
+
+        One frequency at a few sensors gives a few numbers, however long the record is.
+        """
+        if self.weak.space.is_series:
+            return np.inf
+        rates = self.smooth.columns([Term(u, "t") for u in self.weak.space.symbols[len(self.weak.space.independent) :]])
+        count = 0
+        for rows in self.weak.split(rates / (np.linalg.norm(rates, axis=0) + 1e-100)):
+            matrix = rows.reshape(rows.shape[0] * rows.shape[1], -1)
+            values = np.linalg.svd(matrix, compute_uv=False)
+            count += int(np.sum(values > SLIGHT * values[0])) * matrix.shape[1]
+        return count
 
     @cached_property
     def _seen(self) -> list[list[tuple[int, Array, float]]]:

@@ -29,6 +29,7 @@ def varying_laws(regression: Regression, law: Candidate, earlier: Candidate) -> 
     carriers = list(dict.fromkeys([*grammar.carriers, *(term for term in law.terms if term in plain)]))
     for along in [each.along for each in earlier.nuisances if each.term][:1] or (RUN, *grammar.space.independent):
         modes = {term: list(_modes(regression, term, along)) for term in carriers}
+        modes = {term: list(filter(grammar.resolves, each)) for term, each in modes.items()}
         if modes[carriers[0]]:
             yield from _along(regression, plain, modes, along)
 
