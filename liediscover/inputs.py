@@ -24,7 +24,7 @@ from liediscover.io import long_format
 from liediscover.io.axis_order import Layout, layouts
 from liediscover.io.contents import Contents, Stored, is_numeric, lengths, part
 from liediscover.io.folders import MOST_FILES, is_folder
-from liediscover.io.measured_inputs import with_inputs
+from liediscover.io.measured_inputs import spread_inputs, with_inputs
 from liediscover.io.readers.comsol import NUMBER
 from liediscover.io.readers.memory import as_array, from_memory
 from liediscover.io.readers.registry import has_known_suffix, opened, reading
@@ -89,7 +89,7 @@ def _read_trajectories(
                     raise InputError(f"'{name}' has no lines of text that label runs; drop --runs")
                 grids = sensor_grids(contents, chosen)
                 chosen = replace(chosen, field=None) if grids else expanded(contents, chosen)
-                contents = on_own_grid(contents, chosen)
+                contents = spread_inputs(on_own_grid(contents, chosen), chosen)
                 try:
                     long = not grids and long_format.is_long(contents)
                     grids = long_format.gridded(contents, chosen) if long else grids or [contents]

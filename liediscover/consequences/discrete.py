@@ -98,12 +98,14 @@ def _field_orders(equation: Equation) -> Iterator[tuple[str, ...]]:
 def _kept_by_each(equation: Equation, values: dict[str, Array], order: dict[str, str], signs: Array) -> Array:
     """The rows of `signs` with which each equation by itself can be kept. One equation holds few of the variables."""
     space = equation.space
-    for single in sorted((Equation(space, {k: v}) for k, v in equation.solved.items()), key=lambda e: len(e.coordinates)):
+    for single in sorted(
+        (Equation(space, {k: v}) for k, v in equation.solved.items()), key=lambda e: len(e.coordinates)
+    ):
         held = {*space.independent, *(space.split(name)[0] for name in single.coordinates)}
         mask = [name in held for name in space.variables]
         distinct, places = np.unique(np.where(mask, signs, 1), axis=0, return_inverse=True)
         if len(signs):
-            signs = signs[(_shifts(single, values, order, distinct)[1] < HOLDS).any(axis=1)[places]]
+            signs = signs[_shifts(single, values, order, distinct)[1].min(axis=1)[places] < HOLDS]
     return signs
 
 

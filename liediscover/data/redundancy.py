@@ -141,7 +141,9 @@ def _is_white(misses: Array, noise: float, of: Signal) -> bool:
     """Whether a residual is negligible, or so little of it is shared between neighbours that it is white `noise`."""
     shared = np.mean(misses[1:] * misses[:-1])
     allowed = min(noise**2 * (SMALL + 3 / np.sqrt(len(misses))), (SMALL / 2 * of.values.std()) ** 2)
-    return bool(shared <= allowed + (SOLVER_ERROR / 10 * of.values.std()) ** 2 and misses.std() < DROWNED * of.values.std())
+    return bool(
+        shared <= allowed + (SOLVER_ERROR / 10 * of.values.std()) ** 2 and misses.std() < DROWNED * of.values.std()
+    )
 
 
 def _is_unpredictable(misses: Array, source: Signal) -> bool:

@@ -4,9 +4,13 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from liediscover.config import DataConfig
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
+from liediscover.io.contents import Contents, lengths, part
+from liediscover.io.roles import resolved
 from liediscover.io.spellings import stem
 
 
@@ -29,6 +33,20 @@ def with_inputs(read: Callable[[DataConfig], Trajectories], options: DataConfig)
     if len(keys) == len(data.fields):
         raise InputError("--input names every column, which leaves none to obey a law; name only those that drive")
     return data.with_inputs(keys)
+
+
+def spread_inputs(contents: Contents, options: DataConfig) -> Contents:
+    """With each input that has one axis only, such as a heater's power in time, repeated to the shape of the field."""
+    keys = [resolved(key.strip(), contents.arrays) for key in (options.field or "").split(",")]
+    field = next((key for key in keys if key and len(lengths(contents.arrays[key])) > 1), None)
+    inputs = (resolved(key.strip(), contents.arrays) for key in (options.input or "").split(","))
+    arrays = dict(contents.arrays)
+    for key in (key for key in inputs if field and key in keys and key and len(lengths(arrays[key])) == 1):
+        line, shape = part(arrays[key], ()), lengths(arrays[str(field)])
+        if shape.count(len(line)) != 1:
+            raise InputError(f"the length of '{key}' tells no one axis of '{field}'; save it in the field's own shape")
+        arrays[key] = np.broadcast_to(line.reshape([n if n == len(line) else 1 for n in shape]), shape)
+    return replace(contents, arrays=arrays)
 
 
 def _names(word: str, key: str) -> bool:

@@ -72,8 +72,13 @@ def sensor_grids(contents: Contents, options: DataConfig) -> list[Contents]:
     if not (runs := runs_in(contents, times, shape[0], label, options)):
         return []
     others = [key for key, a in columns.items() if key != time and lengths(a) == shape and role(key) != TRAJECTORY]
-    if options.field:
-        fields = _asked(contents, options.field, others)
+    drives = [key for word in (options.input or "").split(",") if (key := resolved(word.strip(), columns))]
+    others = [key for key in others if key not in drives]
+    asked = [
+        word for word in (options.field or "").split(",") if word and resolved(word.strip(), columns) not in drives
+    ]
+    if asked:
+        fields = _asked(contents, ",".join(asked), others)
     else:
         pattern, members = _family(others := [key for key in others if key not in contents.spare])
         fields = {pattern: members} if len(members) >= FEWEST_POINTS else {"values": readings(contents, others, runs)}
@@ -85,6 +90,8 @@ def sensor_grids(contents: Contents, options: DataConfig) -> list[Contents]:
                 f"{', '.join(keys)}; give one for each, or choose the sensors with --field"
             )
         notes.append(f"'{name}' holds the columns {', '.join(keys)}, in this order along x")
+    # An input is the same at every sensor.
+    fields |= {key: [key] * len(next(iter(fields.values()))) for key in drives}
     values = {name: np.column_stack([part(columns[key], ()) for key in keys]) for name, keys in fields.items()}
     used = {time, label, line, *(key for keys in fields.values() for key in keys)}
     arrays: dict[str, Stored] = {key: np.empty(0) for key in contents.arrays if key not in used}

@@ -127,7 +127,8 @@ class Search:
             before, regression = self.chosen.law, self.chosen.regression
             candidates = self._round(regression, self.chosen.candidates, wide and not turn)
             # A misfit in the noise model would hide what a longer law gains, so it is that of the fullest one.
-            fullest = min(candidates, key=lambda each: each.chi2 + each.cost)
+            exact = [each for each in candidates if regression.residual(each) < RESIDUAL_FLOOR / 10]
+            fullest = min(exact or candidates, key=lambda each: each.chi2 + each.cost)
             hidden = MISFIT in regression.noise.variances and self.chosen.residual > RESIDUAL_FLOOR / 10
             if hidden and fullest.form != before.form:
                 regression = regression.reweighted(fullest)
@@ -180,8 +181,8 @@ class Search:
             sets += [polished(regression, [t for t in best.terms if t != term]) for term in best.terms[:6]]
         if wide:
             sets += self.open_terms.proposed(regression, regression.fit(best.terms))
-            sets += quotient_laws(regression)
-        found = self._subsets(regression, sets)
+        quotients = quotient_laws(regression) if wide else []
+        found = self._subsets(regression, sets + quotients)
         if wide and (shaped := [each for each in found if any(term.constants for term in each.terms)]):
             sets = [polished(regression, each.terms) for each in _distinct(shaped)[:4]]
             found = self._subsets(regression, sets + [list(each.terms) for each in (*found[:12], found[-1])])
@@ -192,6 +193,7 @@ class Search:
         if wide or slight or self.grammar.space.inputs or any(each.scheme for each in best.nuisances):
             found += scheme_laws(regression, [*found[:1], best])
         found += [regression.fit(each.terms, each.nuisances) for each in earlier[:4] if each.nuisances]
+        found += map(regression.fit, quotients)
         found = [each for each in found if is_evolution(regression, each)]
         return _distinct(found or [regression.fit([Term(sp.S.One)])])
 

@@ -35,7 +35,8 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
         others = [*_of_rivals(chosen, min(missed, UNSEEN)), *_of_unseen(chosen, bounds)]
         doubts += [*others, *_of_loose(fit, chosen, law), *_of_variations(chosen), *limits(fit, chosen, others)]
         for term, value, error, c, share in zip(law.terms, law.values, law.errors, exact, shares, strict=True):
-            number, rest = expanded(term.expression(space)).as_content_primitive()
+            whole = term.expression(space)
+            number, rest = (expanded(whole) if term.along else whole).as_content_primitive()
             coefficients.append(Coefficient(chosen.side, str(rest), float(number * value), float(abs(number) * error)))
             added = expanded(c * term.expression(space))
             shown = pretty(rounded(added.evalf(), 3))

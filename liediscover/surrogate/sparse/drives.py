@@ -9,6 +9,9 @@ from liediscover.surrogate.sparse.candidates import Selection
 from liediscover.surrogate.sparse.causes import recurrence
 from liediscover.thresholds import HIDDEN_GAIN, NO_LAW, RECURS, SLIGHT, SMALL
 
+# A column must travel its own range so often in a run before its law can be ruled out.
+FEWEST_SWEEPS = 3
+
 
 def switched_fields(data: Trajectories) -> list[str]:
     """The states of a series that hold each value for a while and then jump, unless all do. No ODE moves them so."""
@@ -30,12 +33,18 @@ def driving_fields(selections: Sequence[Selection]) -> list[str]:
 
 
 def _is_lawless(chosen: Selection) -> bool:
-    """Whether much is left that is neither noise nor a function of the state, as a missing term would be."""
-    if chosen.unexplained > NO_LAW:
-        return True
-    if not chosen.rough or chosen.unexplained < SMALL or chosen.regression.grammar.directions:
+    """Whether much is left that is neither noise nor a function of the state, as a missing term would be.
+
+    Only a series that goes back and forth can show the second.
+    """
+    regression = chosen.regression
+    if regression.grammar.directions:
+        return chosen.unexplained > NO_LAW
+    if chosen.unexplained < (SMALL if chosen.rough else NO_LAW):
         return False
-    return recurrence(chosen.regression, chosen.regression.leaves(chosen.law), near=np.inf) < RECURS
+    runs = [run for block in regression.design.jets(chosen.lhs.inner.name) for run in block]
+    sweeps = np.mean([np.abs(np.diff(run)).sum() / (np.ptp(run) or 1) for run in runs])
+    return bool(sweeps > FEWEST_SWEEPS) and recurrence(regression, regression.leaves(chosen.law), np.inf) < RECURS
 
 
 def _drives(source: Selection, driven: Selection) -> bool:

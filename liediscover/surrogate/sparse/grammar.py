@@ -22,7 +22,7 @@ from liediscover.thresholds import SOLVER_ERROR
 
 # The highest degree in the fields under 0, 1, 2, ... derivatives in space: for one field, and for several.
 DEGREES = {True: (5, 5, 4, 2, 2), False: (3, 3, 3, 1, 1)}
-# With more fields than this, no term has three different ones. Those would be most of the terms, and are rare in nature.
+# With more fields than this, no term has three different ones. Those would be most of the terms, and are rare.
 MANY_FIELDS = 8
 # Any function of an input with no more values than this is a short polynomial.
 FEW_LEVELS = 6

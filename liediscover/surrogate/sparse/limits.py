@@ -115,7 +115,11 @@ def _of_one_orbit(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
     # A switch always lies on a quadric, and the grammar does not ask what lies between its values.
     states += tuple(z for z, count in chosen.regression.grammar.levels.items() if count > 2)
     terms = list(map(Term, monomials(states, 2)))
-    if not space.inputs and repeats_one_cycle(fit) and (fit.equation.is_linear or not fit.settled or fit.residual > SLIGHT):
+    if (
+        not space.inputs
+        and repeats_one_cycle(fit)
+        and (fit.equation.is_linear or not fit.settled or fit.residual > SLIGHT)
+    ):
         reason = "the record repeats one cycle, which an unrecorded drive could cause as well"
         yield doubt(chosen, [*terms, Term(sp.S.One, factor=space.symbols[0])], 1.0, reason, rival=True)
         return

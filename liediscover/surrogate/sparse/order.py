@@ -1,6 +1,7 @@
 """The order in time of one state's law. The derivative of a law fits as well as the law, so the lowest is preferred."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import sympy as sp
@@ -19,14 +20,15 @@ HIGHER_ORDERS, MOST_FIELDS = (3, 4), 3
 def of_best_order(measurement: Measurement, state: sp.Symbol, own: Sequence[sp.Expr]) -> Selection:
     """The law of the lowest order that leaves only noise, or else the best one. It may hold the user's `own` terms."""
     chosen, space = _up_to_second_order(measurement, state, own), measurement.weak.space
-    for order in HIGHER_ORDERS if space.is_series and len(space.dependent) <= MOST_FIELDS else ():
-        if not (chosen.rough or chosen.unexplained > NO_LAW):
+    if not space.is_series or len(space.dependent) > MOST_FIELDS or not (chosen.rough or chosen.unexplained > NO_LAW):
+        return chosen
+    searches = [Search(measurement, Term(state, "t" * order), own) for order in HIGHER_ORDERS]
+    gains = [_is_own(each.settle()) and each.chosen.unexplained < chosen.unexplained / 2 for each in searches]
+    # The proposers of functions are costly. They need a gain without them at this order or a higher, or a poor law.
+    gains[0] = any(gains) or (len(space.states) == 1 and chosen.unexplained > SMALL)
+    for search in compress(searches, gains):
+        if _shows_hidden_state(higher := search.complete(), chosen) and not (chosen := higher).rough:
             break
-        search = Search(measurement, Term(state, "t" * order), own)
-        # The proposers of functions are costly, so they need a law that is poor, or a gain without them.
-        poor = order == HIGHER_ORDERS[0] and len(space.states) == 1 and chosen.unexplained > SMALL
-        if poor | (_is_own(search.settle()) and search.chosen.unexplained < chosen.unexplained / 2):
-            chosen = higher if _shows_hidden_state(higher := search.complete(), chosen) else chosen
     return chosen
 
 
@@ -55,7 +57,9 @@ def as_forces(measurement: Measurement, laws: list[Selection], own: Sequence[sp.
 def _is_force(chosen: Selection) -> bool:
     """Whether a law is of second order, and holds no time and no rate."""
     fields, terms = set(chosen.regression.grammar.fields), chosen.law.terms
-    return chosen.lhs.along == "tt" and all(t.along == "" and t.factor == 1 and t.inner.free_symbols <= {*fields, *CONSTANTS} for t in terms)
+    return chosen.lhs.along == "tt" and all(
+        t.along == "" and t.factor == 1 and t.inner.free_symbols <= {*fields, *CONSTANTS} for t in terms
+    )
 
 
 def _length(laws: Sequence[Selection]) -> float:
@@ -66,7 +70,7 @@ def _length(laws: Sequence[Selection]) -> float:
 
 
 def _shows_hidden_state(higher: Selection, lower: Selection) -> bool:
-    """Whether a law of higher order explains what a lower one leaves, without terms in t, which may spell any record."""
+    """Whether a law of higher order explains what a lower one leaves. Terms in t do not count: they spell anything."""
     steady = all(term.factor == 1 for term in higher.law.terms) and not any(each.term for each in higher.law.nuisances)
     gain = HIDDEN_GAIN**2 if higher.rough else HIDDEN_GAIN
     return _is_own(higher) and steady and higher.unexplained < min(lower.unexplained / gain, 2 * SMALL)

@@ -65,7 +65,7 @@ def scheme_laws(regression: Regression, laws: Sequence[Candidate]) -> Iterator[C
 def _with_held_inputs(regression: Regression, law: Candidate) -> Iterator[Candidate]:
     """`law` with the rates of its inputs left out, if they only shift the inputs by less than a step.
 
-    An input that is held from one sample to the next acts half a step late, and the time of a switch is known no better.
+    An input that is held from one sample to the next acts half a step late, and a switch is timed no better.
     """
     inputs = set(map(sp.Symbol, regression.weak.space.inputs))
     rates = [term for term in law.terms if term in regression.grammar.input_rates]

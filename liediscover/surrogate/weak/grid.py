@@ -17,6 +17,7 @@ from liediscover.arrays import Array, along
 from liediscover.data.noise import gaussian_weights
 from liediscover.data.trajectories import Block
 from liediscover.surrogate.weak.bumps import Bumps
+from liediscover.thresholds import FEWEST_ROWS
 
 # Knots are at least so many samples apart, and if they can be, at most so many correlation lengths.
 SPACING = (3, 1.5)
@@ -37,6 +38,8 @@ class GridOperator:
         self.lengths = [_correlation_length(block.values[:4], i + 2) for i in range(len(block.axes))]
         spacings = [max(SPACING[0], SPACING[1] * length) for length in self.lengths]
         counts = [max(len(a) // SPACING[0], min(len(a) - (2 if a.name == "t" else 4), 6), 1) for a in block.axes]
+        # A short series has no other axis to give it rows.
+        counts = counts if len(counts) > 1 else [max(counts[0], min(len(block.axes[0]) - 4, FEWEST_ROWS))]
         while prod(counts) > rows and max(counts) > 4:
             # An axis keeps more bumps the more detail the fields have along it.
             spare = [(n > 4) * n * (s / len(a)) ** 0.5 for n, s, a in zip(counts, spacings, block.axes, strict=True)]

@@ -52,6 +52,8 @@ def assert_symmetric(
     lines = {name: as_array(name, points).astype(float) for name, points in given.items()}
     if result.space.is_static:
         pairs = _of_table(lambda rows: _called(solver, rows), result, first)
+    elif result.space.inputs:
+        raise InputError("the run's law has a measured input, and solver(start, t) takes none; test a free system")
     elif tuple(lines) != result.space.independent:
         raise InputError(f"the run has the coordinates {', '.join(result.space.independent)}; pass just those")
     else:

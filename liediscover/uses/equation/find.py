@@ -111,6 +111,8 @@ def run_points(result: Result, data: Any, count: int, seed: int, weak: bool = Tr
     """The points to fit, and others to judge the fit on."""
     if result.space.is_static:
         raise InputError("this run is about a table or a model, which has no equation in time; pass one about a field")
+    if result.space.inputs or any(lhs.endswith("ttt") for lhs in (result.equation.solved if result.equation else ())):
+        raise InputError(f"these methods take no input and no third order in time; the run's law is {result.equation}")
     trajectories, rng = data_of(result, data), np.random.default_rng(seed)
     assert isinstance(trajectories, Trajectories)
     both = sampled(
