@@ -1,4 +1,7 @@
-"""Fields sampled on grids in time and space. A time series is the case without space."""
+"""Fields sampled in time and space, on grids or at scattered points.
+
+A time series is the case without space, and a steady field the case without time.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,9 +16,9 @@ if TYPE_CHECKING:
     from liediscover.symbolic.jets import JetSpace
 
 AXIS_NAMES = ("t", "x", "y", "z")
-FIELD_NAMES = ("u", "v", "w")
-# A time series has at most so many states and inputs together.
-STATE_NAMES = (*FIELD_NAMES, *(f"u{i}" for i in range(4, 13)))
+# A time series has at most so many states and inputs together, and a field at most the first six.
+STATE_NAMES = ("u", "v", "w", *(f"u{i}" for i in range(4, 13)))
+FIELD_NAMES = STATE_NAMES[:6]
 AXIS, STATE, INPUT = "axis", "state", "input"
 
 
@@ -51,14 +54,23 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Trajectories on one grid. `values` has shape (trajectory, field, t, x[, y[, z]]), and is finite.
+    """Trajectories on one grid. `values` has shape (trajectory, field, *axes), and is finite.
 
-    `masked` (trajectory, t, x, ...) marks the points at which `values` only holds a stand-in.
+    The `axes` are t, x, y and z as far as there are any; a steady field has no t. With scattered `points`, of shape
+    (point, dimension), the only axis is t or there is none, and `values` has a last axis that runs over those points.
+    `masked`, of the shape of one field, marks the samples at which `values` only holds a stand-in.
     """
 
     values: Array
     axes: tuple[Axis, ...]
     masked: Array | None = None
+    points: Array | None = None
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        """The values that each independent variable takes: along its axis, or at the scattered points."""
+        scattered = {} if self.points is None else dict(zip(AXIS_NAMES[1:], self.points.T, strict=False))
+        return {axis.name: axis.points for axis in self.axes} | scattered
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +94,15 @@ class Trajectories:
 
     @property
     def independent(self) -> tuple[str, ...]:
-        return tuple(axis.name for axis in self.blocks[0].axes)
+        return tuple(self.blocks[0].coordinates)
+
+    @property
+    def is_steady(self) -> bool:
+        return "t" not in self.independent
+
+    @property
+    def is_scattered(self) -> bool:
+        return self.blocks[0].points is not None
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -91,7 +111,7 @@ class Trajectories:
 
     @property
     def is_series(self) -> bool:
-        return len(self.independent) == 1
+        return self.independent == ("t",)
 
     @property
     def space(self) -> "JetSpace":
@@ -131,6 +151,6 @@ class Trajectories:
     @cached_property
     def extents(self) -> dict[str, tuple[float, float]]:
         """The range that the data cover in each variable and field."""
-        parts = {name: [b.axes[i].points for b in self.blocks] for i, name in enumerate(self.independent)}
+        parts = {name: [b.coordinates[name] for b in self.blocks] for name in self.independent}
         parts |= {name: [b.values[:, i] for b in self.blocks] for i, name in enumerate(self.fields)}
         return {name: (float(min(a.min() for a in p)), float(max(a.max() for a in p))) for name, p in parts.items()}

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -18,6 +18,7 @@ class JetSpace:
 
     The `constants` of a typed equation are generic: no relation holds among them. Its arbitrary `functions` each have a
     name and the text of their arguments. The `inputs` are those of the `dependent` variables that have no equation.
+    The `hidden` ones are in the law but not in the data, as a pressure may be.
     """
 
     independent: tuple[str, ...]
@@ -25,17 +26,19 @@ class JetSpace:
     constants: tuple[str, ...] = ()
     functions: tuple[tuple[str, tuple[str, ...]], ...] = ()
     inputs: tuple[str, ...] = ()
+    hidden: tuple[str, ...] = ()
 
     @classmethod
     def from_json(cls, names: Mapping[str, Any]) -> "JetSpace":
         functions = tuple((name, tuple(of)) for name, of in names.get("functions", {}).items())
-        constants, inputs = (tuple(names.get(key, ())) for key in ("constants", "inputs"))
-        return cls(tuple(names["independent"]), tuple(names["dependent"]), constants, functions, inputs)
+        constants, inputs, hidden = (tuple(names.get(key, ())) for key in ("constants", "inputs", "hidden"))
+        return cls(tuple(names["independent"]), tuple(names["dependent"]), constants, functions, inputs, hidden)
 
     def as_json(self) -> dict[str, Any]:
-        """Constants, functions and inputs are left out if there are none."""
+        """Constants, functions, inputs and hidden fields are left out if there are none."""
         functions = {name: list(of) for name, of in self.functions}
         further = {"constants": list(self.constants), "functions": functions, "inputs": list(self.inputs)}
+        further["hidden"] = list(self.hidden)
         names = {"independent": list(self.independent), "dependent": list(self.dependent)}
         return names | {key: value for key, value in further.items() if value}
 
@@ -58,6 +61,16 @@ class JetSpace:
     def states(self) -> tuple[str, ...]:
         """The dependent variables that are no inputs."""
         return tuple(name for name in self.dependent if name not in self.inputs)
+
+    @property
+    def recorded(self) -> "JetSpace":
+        """The space of the data: this one without its hidden fields."""
+        return replace(self, dependent=tuple(name for name in self.dependent if name not in self.hidden), hidden=())
+
+    @property
+    def directions(self) -> tuple[str, ...]:
+        """The independent variables other than time."""
+        return tuple(name for name in self.independent if name != "t")
 
     @property
     def is_static(self) -> bool:
