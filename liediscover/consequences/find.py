@@ -62,9 +62,10 @@ def consequences(study: Study, law: Law, findings: Findings, config: Config) -> 
         sections["discrete"] = step("discrete", lambda: table_symmetries(law, flows), 1)
     elif each:
         sections["discrete"] = step("discrete", lambda: discrete_symmetries(each, law.samples, flows), 0.5)
-        sections["conserved"] = step(
-            "conserved", lambda: conservation_laws(each, law.samples, law.kind == "typed"), 0.8
-        )
+        # A steady field has no time in which to conserve anything.
+        if not (isinstance(study, Trajectories) and study.is_steady):
+            typed = law.kind == "typed"
+            sections["conserved"] = step("conserved", lambda: conservation_laws(each, law.samples, typed), 0.8)
     if isinstance(study, Trajectories):
         from liediscover.consequences.drift import drifts
 

@@ -8,6 +8,7 @@ from math import comb
 
 import numpy as np
 import sympy as sp
+from scipy import spatial
 
 from liediscover.arrays import Array, rms
 from liediscover.data.trajectories import Trajectories
@@ -100,6 +101,12 @@ def derivative_sizes(data: Trajectories) -> dict[str, float]:
         for position, axis in enumerate(block.axes, start=1):
             slope = rms(np.diff(values, axis=position)) / axis.step
             sizes[data.space.derivative(name, axis.name)] = max(slope, sizes[name] / axis.span)
+        if block.points is not None:
+            distances, nearest = (each[:, 1] for each in spatial.KDTree(block.points).query(block.points, 2))
+            slope = max(
+                rms(values - values[..., nearest]) / rms(distances), sizes[name] / np.ptp(block.points, 0).max()
+            )
+            sizes |= {data.space.derivative(name, direction): slope for direction in data.space.directions}
     return sizes
 
 

@@ -194,13 +194,13 @@ class Search:
             found += scheme_laws(regression, [*found[:1], best])
         found += [regression.fit(each.terms, each.nuisances) for each in earlier[:4] if each.nuisances]
         found += map(regression.fit, quotients)
-        found = [each for each in found if is_evolution(regression, each)]
+        found = [each for each in found if is_evolution(regression, each) and all(map(self.grammar.admits, each.terms))]
         return _distinct(found or [regression.fit([Term(sp.S.One)])])
 
     def _subsets(self, regression: Regression, sets: Sequence[Sequence[Term]]) -> list[Candidate]:
         """The best sums of the grammar's terms and those of `sets`, and last the one of least χ² plus cost."""
         grammar = self.grammar
-        every = list(dict.fromkeys([*grammar.terms, *(term for each in sets for term in each)]))
+        every = list(dict.fromkeys([*grammar.terms, *(t for each in sets for t in each if grammar.admits(t))]))
         # The second turn is for a best sum that is only a consequence of a law.
         for offered in (every, [term for term in every if not is_mixed(term, grammar.lhs)]):
             place = {term: j for j, term in enumerate(offered)}

@@ -43,7 +43,7 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
             part = Doubt(((chosen.side, added),), float(share), f"broken by {percent(share)}, by the term {shown}")
             if _is_small(chosen, law, term, share):
                 small.append(part)
-            elif term.factor.has(space.symbols[0]) and rests_on_time(chosen):
+            elif term.factor.has(*chosen.regression.grammar.clocks) and rests_on_time(chosen):
                 reason = f"one run cannot tell the term {shown} from an unknown function of the state"
                 small.append(replace(part, reason=reason, rival=True))
     core = fit.equation.plus((lhs, -value) for each in small for lhs, value in each.terms) if small else None
@@ -72,7 +72,7 @@ def _is_small(chosen: Selection, law: Estimate, term: Term, share: float) -> boo
 def _bounds(chosen: Selection) -> dict[Term, float]:
     """On each common term up to two orders above the law's own, and on a steady drift of the law's coefficients."""
     grammar, law = chosen.regression.grammar, chosen.law
-    highest = 2 + max(term.order(grammar.space) for term in law.terms)
+    highest = 2 + max(term.order(grammar.space) for term in (*law.terms, chosen.lhs))
     terms = [term for term in grammar.common if term.order(grammar.space) <= highest and term not in law.terms]
     varied = {(each.term, each.along) for each in law.nuisances}
     varied |= {(Term(t.inner, t.along), z.name) for t in law.terms for z in t.factor.free_symbols}
@@ -155,6 +155,7 @@ def _of_loose(fit: SparseFit, chosen: Selection, law: Estimate) -> Iterator[Doub
 
 def _of_variations(chosen: Selection) -> Iterator[Doubt]:
     """A generator must hold whatever the coefficient is."""
+    clocks = set(map(str, chosen.regression.grammar.clocks))
     for each in chosen.law.nuisances:
         if each.term:
             share, space = float(chosen.regression.shares([each.blend])[0]), chosen.regression.weak.space
@@ -162,4 +163,6 @@ def _of_variations(chosen: Selection) -> Iterator[Doubt]:
             terms = [each.term, *(replace(each.term, factor=power) for power in powers)]
             how = "by run" if each.along == RUN else f"with {each.along}"
             reason = f"broken by up to {percent(share)}, as the {named(space, [each.term])} varies {how}"
-            yield replace(doubt(chosen, terms, share, reason), seen=not (each.along == "t" and rests_on_time(chosen)))
+            yield replace(
+                doubt(chosen, terms, share, reason), seen=not (each.along in clocks and rests_on_time(chosen))
+            )

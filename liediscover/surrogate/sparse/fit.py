@@ -79,6 +79,8 @@ def fit_sparse(data: Trajectories, own: Sequence[sp.Expr] = ()) -> SparseFit:
 def measurement_of(data: Trajectories) -> Measurement:
     weak = WeakForm(data)
     if weak.size < FEWEST_ROWS:
+        if (points := data.blocks[0].points) is not None:
+            raise InconclusiveError(f"{len(points)} scattered points are too few to fit an equation")
         sizes = "×".join(str(len(axis)) for axis in data.blocks[0].axes)
         gaps = ", with its gaps," * (not weak.clear.all())
         raise InconclusiveError(f"a grid of {sizes}{gaps} is too coarse to fit an equation")

@@ -24,6 +24,8 @@ from liediscover.thresholds import SOLVER_ERROR
 DEGREES = {True: (5, 5, 4, 2, 2), False: (3, 3, 3, 1, 1)}
 # With more fields than this, no term has three different ones. Those would be most of the terms, and are rare.
 MANY_FIELDS = 8
+# Up to so many fields in space, every product of them is offered under every derivative.
+FEW_FIELDS = 3
 # Any function of an input with no more values than this is a short polynomial.
 FEW_LEVELS = 6
 # A coefficient may vary along an axis that has so many points.
@@ -42,19 +44,20 @@ class Grammar:
     ) -> None:
         self.data, self.space, self.lhs, self.unit = data, data.space, lhs, float(np.log(rows))
         self.complexity = cache(self._complexity)
-        self.directions = self.space.independent[1:]
+        self.directions = self.space.directions
         self.fields = [sp.Symbol(name) for name in self.space.dependent]
         # The fields whose derivatives in time may enter.
-        self._evolving = [sp.Symbol(name) for name in self.space.states if rates]
+        self._evolving = [sp.Symbol(name) for name in self.space.states if rates and not data.is_steady]
         # Far from zero, z and z² are nearly proportional, and any term could stand in for another.
         self.centred = {z: z - centre(data, z.name) for z in self.space.symbols}
         self.carriers = self._centred(self._carriers())
         self.input_rates = [] if self.directions else [Term(sp.Symbol(name), "t") for name in self.space.inputs]
-        self._sensors = {axis.name: len(axis) for axis in data.blocks[0].axes[1:] if not axis.periodic}
+        self._sensors = {a.name: len(a) for a in data.blocks[0].axes if a.name != "t" and not a.periodic}
         self.levels = {sp.Symbol(name): _levels(data, name) for name in self.space.inputs}
         self.common = list(dict.fromkeys(self.carriers + self._centred(self._corrections())))
         self.own = [term for term in map(self._of_user, own) if not set(term.inner.free_symbols) & self._solved]
         plain = [*self.common, *self._centred(self._polynomials()), *self._drifts()]
+        plain = [*filter(self._is_near, plain), *filter(self.admits, self._per_density())]
         self.terms = list(dict.fromkeys([*filter(self.resolves, plain), *self.own]))
         self._complexities = np.sort([self.complexity(term) for term in dict.fromkeys(plain)])
         self._costs: dict[tuple, float] = {}
@@ -125,6 +128,11 @@ class Grammar:
         return self.fields + [sp.Symbol(self.space.derivative(u.name, "t" * k)) for k in orders for u in self._evolving]
 
     @property
+    def clocks(self) -> tuple[sp.Symbol, ...]:
+        """The variables of which one record is wholly a function, so that terms in them can spell it: t, if any."""
+        return self.space.symbols[: len(self.directions) if self.data.is_steady else 1]
+
+    @property
     def _solved(self) -> set[sp.Symbol]:
         return {sp.Symbol(self.space.derivative(u, self.lhs.along)) for u in self.space.states}
 
@@ -134,7 +142,16 @@ class Grammar:
         return Term(sp.Symbol(field) if field else inner, along, factor)
 
     def _centred(self, terms: Iterable[Term]) -> list[Term]:
-        return [t if t.along and t.inner.is_Symbol else Term(t.inner.xreplace(self.centred), t.along) for t in terms]
+        moved = (t if t.along and t.inner.is_Symbol else Term(t.inner.xreplace(self.centred), t.along) for t in terms)
+        return list(filter(self.admits, moved))
+
+    def admits(self, term: Term) -> bool:
+        """A steady law is solved for a derivative in space, so no term may hold that or a derivative of it."""
+        if not self.data.is_steady:
+            return True
+        side = self.space.derivative(self.lhs.inner.name, self.lhs.along)
+        jets = (self.space.derivative(z.name, term.along) for z in term.inner.free_symbols if self.space.is_jet(z.name))
+        return all(self.space.beyond(name, side) is None for name in jets)
 
     def _carriers(self) -> Iterator[Term]:
         yield Term(sp.S.One)
@@ -150,8 +167,13 @@ class Grammar:
         if not directions:
             yield from map(Term, monomials(tuple(self.fields), 2))
             return
-        alongs = [lhs.along + 2 * d for d in directions] + [order * d for order in range(3, 7) for d in directions]
-        alongs += ["tt"] if lhs.along == "t" else ["t" + d for d in directions]
+        alongs = [order * d for order in range(3, 7) for d in directions]
+        if self.data.is_steady:
+            alongs += words(directions, 2)[1:]
+            yield Term(lhs.inner**2)
+        else:
+            alongs = [lhs.along + 2 * d for d in directions] + alongs
+            alongs += ["tt"] if lhs.along == "t" else ["t" + d for d in directions]
         yield from (Term(lhs.inner, along) for along in alongs)
 
     def _polynomials(self) -> Iterator[Term]:
@@ -180,6 +202,28 @@ class Grammar:
         if len(fields) == len(directions) == 1:
             (u,), (slope,), curvature = fields, slopes, sp.Symbol(self.space.derivative(slopes[0].name, "x"))
             yield from (Term(slope**2, "x"), Term(slope**3, "x"), Term(u * curvature), Term(u**2 * curvature))
+
+    def _per_density(self) -> Iterator[Term]:
+        """Over each positive field: the slopes of the others, as of a pressure, and the law's own field's curvature."""
+        space, own = self.space, self.lhs.inner
+        fluid = self.directions and len(self.fields) > 2
+        for density in (z for z in self.fields if fluid and self.data.extents[z.name][0] > 0):
+            names = [space.derivative(z.name, d) for z in self.fields if z != density for d in self.directions]
+            names += [space.derivative(own.name, 2 * d) for d in self.directions]
+            yield from (Term(sp.Symbol(name) / density, function=1 / density) for name in names)
+
+    def _is_near(self, term: Term) -> bool:
+        """Among many fields in space, a derivative or a drift of several must hold the law's own field.
+
+        The number of such terms then grows as that of the fields.
+        """
+        if len(self.fields) <= FEW_FIELDS or not self.directions:
+            return True
+        held = {self.space.split(z.name)[0] for z in term.inner.free_symbols}
+        order, own = term.order(self.space), self.lhs.inner.name in held
+        if term.factor != 1 or order > 2:
+            return own or not held
+        return len(held) < 3 if not order else _degree(term.inner) <= 2 and (own or len(held) == 1)
 
     def _products_of_derivatives(self) -> Iterator[Term]:
         """The monomials in the `states` of a series that hold a second derivative or a higher one."""
@@ -219,4 +263,4 @@ def _degree(expr: sp.Expr) -> int:
 def curved_along(space: JetSpace, terms: Iterable[Term]) -> set[str]:
     """The directions in space along which some term has more than a first derivative."""
     found = [space.split(z.name)[1] for term in terms for z in term.expression(space).free_symbols]
-    return {name for name in space.independent[1:] if any(word.count(name) > 1 for word in found)}
+    return {name for name in space.directions if any(word.count(name) > 1 for word in found)}

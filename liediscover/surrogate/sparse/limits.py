@@ -33,7 +33,8 @@ def limits(fit: SparseFit, chosen: Selection, others: Sequence[Doubt]) -> Iterat
     if rests_on_time(chosen):
         timed = [*_timed(chosen), Term(u**3), Term(u, factor=grammar.space.symbols[0])]
         share = float(chosen.regression.shares([tuple(_timed(chosen).items())])[0])
-        reason = "along one run, a term in t cannot be told from an unknown function of the state"
+        where = "in one steady field, a term in x or y" if fit.data.is_steady else "along one run, a term in t"
+        reason = f"{where} cannot be told from an unknown function of the state"
         yield doubt(chosen, [*nonlinear, *timed], share, reason, rival=share > SMALL + min(chosen.unexplained, SMALL))
     if share := nonlocal_share(chosen):
         reason = f"may be broken by {percent(share)}, by a nonlocal term that fits as well"
@@ -57,7 +58,8 @@ def rests_on_time(chosen: Selection) -> bool:
 
 def doubt(chosen: Selection, terms: Iterable[Term], share: float, reason: str, rival: bool = False) -> Doubt:
     space = chosen.regression.weak.space
-    return Doubt(tuple((chosen.side, term.expression(space)) for term in terms), share, reason, rival)
+    admitted = filter(chosen.regression.grammar.admits, terms)
+    return Doubt(tuple((chosen.side, term.expression(space)) for term in admitted), share, reason, rival)
 
 
 def named(space: JetSpace, terms: Iterable[Term]) -> str:
@@ -66,9 +68,9 @@ def named(space: JetSpace, terms: Iterable[Term]) -> str:
 
 
 def _timed(chosen: Selection) -> dict[Term, float]:
-    law, time = chosen.law, chosen.regression.weak.space.symbols[0]
-    curves = (pair for each in law.nuisances if each.along == time.name for pair in each.blend)
-    return {term: c for term, c in law.coefficients.items() if term.factor.has(time)} | dict(curves)
+    law, clocks = chosen.law, chosen.regression.grammar.clocks
+    curves = (pair for each in law.nuisances if each.along in map(str, clocks) for pair in each.blend)
+    return {term: c for term, c in law.coefficients.items() if term.factor.has(*clocks)} | dict(curves)
 
 
 def _of_strips(chosen: Selection) -> Iterator[Doubt]:
@@ -96,9 +98,9 @@ def _of_curvature(chosen: Selection) -> Iterator[Doubt]:
 def _without_diffusion(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
     """However small, diffusion changes the algebra. And a run that only drifts or fades solves many laws."""
     space, u, terms = fit.data.space, chosen.lhs.inner, [term for each in fit.selections for term in each.law.terms]
-    if any(term.order(space) > 1 for term in terms):
+    if any(term.order(space) > 1 for term in (*terms, chosen.lhs)):
         return
-    diffusion = [Term(u, 2 * direction) for direction in space.independent[1:]]
+    diffusion = [Term(u, 2 * direction) for direction in space.directions]
     still = all(term.order(space) == 0 for term in terms)
     if all(term.inner.is_Atom and term.factor == 1 for term in terms) and (still or len(fit.data) == 1):
         reason = "a single travelling wave or mode solves many laws"
@@ -136,7 +138,7 @@ def _of_one_orbit(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
 
 def repeats_one_cycle(fit: SparseFit) -> bool:
     """Whether the data are one run of a series, whose first fifth comes again after its second."""
-    if len(fit.data) > 1 or len(fit.data.independent) > 1:
+    if len(fit.data) > 1 or not fit.data.is_series:
         return False
     times, (values,) = fit.data.blocks[0].axes[0].points, fit.measurement.smooth.values[0]
     even = np.linspace(times[0], times[-1], 6 * len(times))

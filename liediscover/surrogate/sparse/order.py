@@ -82,10 +82,11 @@ def _is_own(chosen: Selection) -> bool:
 
 
 def _up_to_second_order(measurement: Measurement, state: sp.Symbol, own: Sequence[sp.Expr]) -> Selection:
-    """The order rises only if the first leaves a misfit."""
-    first, second = Search(measurement, Term(state, "t"), own), None
+    """The order rises only if the first leaves a misfit. A steady law is solved for a derivative along x."""
+    along = measurement.weak.space.independent[0]
+    first, second = Search(measurement, Term(state, along), own), None
     if first.settle().rough and first.chosen.unexplained > NO_LAW / 2:
-        second = Search(measurement, Term(state, "tt"), own)
+        second = Search(measurement, Term(state, 2 * along), own)
         # Where only the second order fits at all, the costly proposers are spared for the first.
         if _is_clear(second.settle()) and first.chosen.unexplained > NO_LAW:
             return second.complete()
@@ -94,7 +95,7 @@ def _up_to_second_order(measurement: Measurement, state: sp.Symbol, own: Sequenc
         laws = [min(laws[0], first.restart(), key=_score_across_orders)]
     if _suffices(laws[0]):
         return laws[0]
-    second = second or Search(measurement, Term(state, "tt"), own)
+    second = second or Search(measurement, Term(state, 2 * along), own)
     if second.chosen.unexplained <= NO_LAW or laws[0].unexplained >= NO_LAW:
         second.settle()
         chosen = second.complete()
@@ -111,9 +112,12 @@ def _is_clear(chosen: Selection) -> bool:
 
 def _suffices(chosen: Selection) -> bool:
     """Without space, terms in t may spell out the solution of a law of higher order, and shared noise may hide one."""
-    if chosen.regression.grammar.directions and chosen.unexplained < SMALL:
+    grammar = chosen.regression.grammar
+    if grammar.directions and not grammar.data.is_steady and chosen.unexplained < SMALL:
         return True
-    timed = any(term.factor.has(sp.Symbol("t")) for term in chosen.law.terms)
+    timed = any(term.factor.has(*grammar.clocks) for term in chosen.law.terms) or (
+        grammar.data.is_steady and any(each.term for each in chosen.law.nuisances)
+    )
     return not (chosen.rough or timed or _needs_shared_noise(chosen)) and chosen.unexplained < NO_LAW
 
 
