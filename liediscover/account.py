@@ -50,7 +50,7 @@ def described(
         "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in PACKAGES},
     }
     return Result(
-        space=data.space,
+        space=law.equation.space if law.equation else data.space,
         status="uncertain" if doubts else "certain",
         generators=findings.generators,
         uncertain=findings.uncertain,

@@ -25,7 +25,7 @@ from liediscover.symbolic.generator import Generator
 from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST
 
 UNCONFIRMED = "some candidates are near the threshold or fail on held-out points, and are not claimed"
-# With more variables even one iteration of the search is slow, so it must be able to add something.
+# With more variables even one iteration of the search is slow, so it runs only if it could add something.
 MOST_SEARCHED = 7
 ONLY_PROVED = "the law has branches and is beyond the exact solver, so generators may be missing"
 
@@ -45,8 +45,14 @@ class Symmetries:
         if simple or (self.exact and not self.exact.thorough):
             # Nothing that the search could add would be listed.
             self.lacking = 0
-        self.wanted = len(space.variables) <= MOST_SEARCHED or not simple or bool(config.search.iterations)
-        self.criterion, self.held_out, self.rates = fitted_criterion(law.samples, law.held_out, config, not simple)
+        # A flow's algebra holds arbitrary functions. It cannot be counted, but the exact solver spells its families.
+        endless = self.exact and self.exact.solver.certificate.dimension == inf and self.exact.lacking is None
+        self._endless = bool(endless and config.algebra.completion and len(space.directions) > 1)
+        settled = simple or self._endless or (config.algebra.completion and self.lacking == 0)
+        small = len(space.variables) <= MOST_SEARCHED and not self._endless
+        self.wanted = small or not settled or bool(config.search.iterations)
+        stretch = self.wanted and not simple
+        self.criterion, self.held_out, self.rates = fitted_criterion(law.samples, law.held_out, config, stretch)
 
     def findings(self, searched: Library) -> Findings:
         law, core = self.law, self.law.core and Symmetries(self.law.core, self.config)
@@ -63,7 +69,7 @@ class Symmetries:
         exact, completion = self.exact, self.config.algebra.completion
         # The criterion sees only the branches, and not where they meet.
         piecewise = exact and exact.solver.equation.is_piecewise and exact.solver.system is not None
-        if exact and (piecewise or exact.simple or (completion and exact.lacking is not None)):
+        if exact and (piecewise or exact.simple or self._endless or (completion and exact.lacking is not None)):
             return self._measured(exact.findings(searched))
         found = assemble(searched, self.criterion, self.held_out, self.rates, self.law.equation, completion)
         dimension = exact.solver.certificate.dimension if exact else None

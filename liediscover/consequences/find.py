@@ -1,5 +1,6 @@
 """All that follows from a law and its algebra, within one limit on the time."""
 
+import re
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -69,11 +70,13 @@ def consequences(study: Study, law: Law, findings: Findings, config: Config) -> 
     if isinstance(study, Trajectories):
         from liediscover.consequences.drift import drifts
 
-        for entry, drift in (
-            step("drift", lambda: drifts(sections["conserved"], study), 0.7) if sections["conserved"] else ()
-        ):
+        # What holds a hidden field cannot be measured.
+        hidden = re.compile(rf"\b({'|'.join(space.hidden) or '(?!)'})(_\w+)?\b")
+        laws = [each for each in sections["conserved"] if not hidden.search(f"{each['density']} {each['flux']}")]
+        for entry, drift in step("drift", lambda: drifts(laws, study), 0.7) if laws else ():
             entry |= drift
-        listed = [g.components for g in (*findings.generators, *findings.approximate, *findings.uncertain)]
+        every = (g.components for g in (*findings.generators, *findings.approximate, *findings.uncertain))
+        listed = [part for field in every if (part := {z: v for z, v in field.items() if z not in space.hidden})]
         found = [] if study.is_series else step("collapse", lambda: [collapse(listed, study)], 0.7)
         sections["collapse"] = found[0] if found else None
     if each and not space.is_series:

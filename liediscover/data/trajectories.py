@@ -77,7 +77,8 @@ class Block:
 class Trajectories:
     """`keys` says where each variable came from, and `notes` what was chosen or mended in reading them.
 
-    The `inputs` are those of the `fields` that drive the others and obey no law. They come last.
+    The `inputs` are those of the `fields` that drive the others and obey no law. They come last, but for the
+    `hidden` ones, which were not recorded and are only estimates.
     """
 
     blocks: tuple[Block, ...]
@@ -88,6 +89,7 @@ class Trajectories:
     notes: tuple[str, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)
     inputs: tuple[str, ...] = ()
+    hidden: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return sum(len(block.values) for block in self.blocks)
@@ -118,7 +120,7 @@ class Trajectories:
         # Reading and inspecting a file does not wait for sympy.
         from liediscover.symbolic.jets import JetSpace
 
-        return JetSpace(self.independent, self.fields, inputs=self.inputs)
+        return JetSpace(self.independent, self.fields, inputs=self.inputs, hidden=self.hidden)
 
     def selected(self, fields: Sequence[str]) -> "Trajectories":
         """With just these `fields`, in this order. Unless the user named them, they take the first letters again."""
@@ -134,6 +136,13 @@ class Trajectories:
             ignored=self.ignored + tuple(self.keys[name] for name in self.fields if name not in fields),
             inputs=tuple(renamed[name] for name in fields if name in self.inputs),
         )
+
+    def with_hidden(self, name: str, values: Sequence[Array]) -> "Trajectories":
+        """With a hidden field, which has these `values` in each block. It takes another `name` if that is in use."""
+        name = next(each for each in (name, *(f"{name}{i}" for i in range(1, 9))) if each not in self.fields)
+        pairs = zip(self.blocks, values, strict=True)
+        blocks = tuple(replace(b, values=np.concatenate([b.values, each[:, None]], axis=1)) for b, each in pairs)
+        return replace(self, blocks=blocks, fields=(*self.fields, name), hidden=(*self.hidden, name))
 
     def with_inputs(self, keys: Collection[str]) -> "Trajectories":
         """With the fields that came from these `keys` as further inputs, and all inputs last."""

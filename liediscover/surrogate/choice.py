@@ -64,7 +64,7 @@ def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setu
     if config.kind == "sparse":
         return _from_equation(sparse, seed, "asked for")
     fits = "explains the data as far as their accuracy allows" if sparse.settled else "fits roughly"
-    if sparse.settled and not _is_series(sparse):
+    if sparse.flow or (sparse.settled and not _is_series(sparse)):
         return _from_equation(sparse, seed, f"a short equation {fits}")
     if sparse.data.inputs or any(len(each.lhs.along) > 2 for each in sparse.selections):
         return _from_equation(sparse, seed, f"a short equation {fits}, and a network takes no input or hidden state")
@@ -139,7 +139,7 @@ def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Law:
                 "no equation fits the data: the record repeats one cycle that no short law of its state explains, "
                 "as under an unrecorded input; record that too, or runs from other starts"
             )
-    data, open_ = sparse.data, uncertainty(sparse)
+    data, open_ = sparse.with_hidden, uncertainty(sparse)
     found = tuple(dict.fromkeys(note for chosen in sparse.selections for note in flaws.notes(chosen)))
     law = equation_law(data, sparse.equation, sparse.residual, seed)
     inputs = tuple(data.keys[name] for name in data.inputs)

@@ -24,7 +24,7 @@ def data_of(result: Result, source: Any = None) -> Study:
     config = load_config(result.details["config"])
     if source is not None:
         data = _read(source, config, result)
-        if data.space != result.space:
+        if data.space != result.space.recorded:
             ours, theirs = (", ".join(space.variables) for space in (data.space, result.space))
             raise InputError(f"these data have the variables {ours}, but the run has {theirs}; pass data of its system")
         return data

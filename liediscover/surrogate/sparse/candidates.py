@@ -9,7 +9,9 @@ import numpy as np
 import sympy as sp
 
 from liediscover.arrays import triangular
+from liediscover.surrogate.law import Addition
 from liediscover.surrogate.sparse.equation_errors import KNEES
+from liediscover.surrogate.sparse.families import Family
 from liediscover.surrogate.sparse.grammar import Grammar, is_mixed
 from liediscover.surrogate.sparse.linearisation import linearised, pilot, unexplained, unmeasured_sources
 from liediscover.surrogate.sparse.noise import MISFIT
@@ -20,7 +22,7 @@ from liediscover.surrogate.sparse.score import Candidate, Regression
 from liediscover.surrogate.sparse.sources import DRIFT, PATTERN, Measurement, Source
 from liediscover.surrogate.sparse.subsets import MOST_TERMS, SubsetSearch, beside, normalised
 from liediscover.surrogate.sparse.variation import varying_laws
-from liediscover.surrogate.weak.terms import Term
+from liediscover.surrogate.weak.terms import Group, Term
 from liediscover.thresholds import NO_LAW, RESIDUAL_FLOOR, SLIGHT, SMALL, SOLVER_ERROR, TIE
 
 
@@ -41,7 +43,11 @@ class Selection:
 
     @property
     def side(self) -> str:
-        return str(self.lhs.expression(self.regression.weak.space))
+        return self.regression.weak.space.derivative(self.lhs.inner.name, self.lhs.along)
+
+    def additions(self, term: Term, weight: sp.Expr | float = 1) -> tuple[Addition, ...]:
+        """What a multiple of `term` adds to the equations."""
+        return tuple((side, weight * each) for side, each in term.additions(self.regression.weak.space, self.side))
 
     @property
     def residual(self) -> float:
@@ -70,17 +76,26 @@ class Selection:
         return misfit > SOLVER_ERROR and not self.exact and max(self.unexplained, misfit / 10) > SOLVER_ERROR
 
 
+class Sinusoids(OpenTerms):
+    """A grammar of groups has no functions of the fields, and gets only the sinusoids that its residual shows."""
+
+    def _offers_among(self, fields: frozenset[str]) -> list[tuple[Family, list[Term]]]:
+        return []
+
+
 class Search:
     """Alternates between the noise model, which depends on the law, and the law of best score under it.
 
-    The first law is the best under a few weightings that need none. `view` is the one that gave it. `own` and `rates`
-    are those of the `Grammar`.
+    The first law is the best under a few weightings that need none. `view` is the one that gave it. In place of a
+    left side with the user's `own` terms, it takes a whole grammar.
     """
 
-    def __init__(self, data: Measurement, lhs: Term, own: Sequence[sp.Expr] = (), rates: bool = True) -> None:
-        self.data, self.grammar = data, Grammar(data.weak.data, lhs, data.weak.size, own, rates)
+    def __init__(self, data: Measurement, lhs: Term | Grammar, own: Sequence[sp.Expr] = ()) -> None:
+        self.data = data
+        self.grammar = lhs if isinstance(lhs, Grammar) else Grammar(data.weak.data, lhs, data.weak.size, own)
         self._further: list[Source] | None = None
-        self.open_terms, pilots = OpenTerms(self.grammar, data.smooth), list[Selection]()
+        proposer = Sinusoids if isinstance(self.grammar.lhs, Group) else OpenTerms
+        self.open_terms, pilots = proposer(self.grammar, data.smooth), list[Selection]()
         while len(pilots) < len(KNEES) and not (pilots and pilots[-1].residual < SLIGHT):
             regression = pilot(data, self.grammar, len(pilots))
             pilots.append(Selection(regression, self._round(regression, [Candidate()], False)))
@@ -190,12 +205,13 @@ class Search:
             found += varying_laws(regression, found[0], best)
         slight = found and min(regression.shares(found[0].columns, found[0].weights)) < SLIGHT and best.terms
         found = [each for each in found if all(map(self.grammar.varies, each.terms))]
-        if wide or slight or self.grammar.space.inputs or any(each.scheme for each in best.nuisances):
+        schemed = wide or slight or self.grammar.space.inputs or any(each.scheme for each in best.nuisances)
+        if schemed and not isinstance(self.grammar.lhs, Group):
             found += scheme_laws(regression, [*found[:1], best])
         found += [regression.fit(each.terms, each.nuisances) for each in earlier[:4] if each.nuisances]
         found += map(regression.fit, quotients)
         found = [each for each in found if is_evolution(regression, each) and all(map(self.grammar.admits, each.terms))]
-        return _distinct(found or [regression.fit([Term(sp.S.One)])])
+        return _distinct(found or [regression.fit(self.grammar.carriers[:1])])
 
     def _subsets(self, regression: Regression, sets: Sequence[Sequence[Term]]) -> list[Candidate]:
         """The best sums of the grammar's terms and those of `sets`, and last the one of least χ² plus cost."""
@@ -237,6 +253,8 @@ def _equivalents(chosen: Selection) -> Iterator[Candidate]:
     # Products of slopes would only spell the same law in another way.
     others = [t for t in grammar.terms if t.inner.free_symbols <= {*grammar.fields} and t not in law.terms]
     others = [term for term in others if term.factor == 1 and "t" not in term.along]
+    # So would the members of a group.
+    others = [term for term in others if not isinstance(term, Group) or term.name]
     both = triangular(np.column_stack([normalised(regression.columns([*law.columns, *others])), regression.target]))
     for j, term in enumerate(law.terms):
         rest = beside(np.delete(both[:, :count], j, axis=1), both[:, count:])

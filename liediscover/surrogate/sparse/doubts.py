@@ -23,7 +23,7 @@ from liediscover.thresholds import SLIGHT, SMALL, SOLVER_ERROR, STANDARD_ERRORS,
 
 
 def uncertainty(fit: SparseFit) -> Uncertainty:
-    space, doubts, small = fit.data.space, list[Doubt](), list[Doubt]()
+    doubts, small = list(fit.flow.doubts if fit.flow else ()), list[Doubt]()
     coefficients, missed = list[Coefficient](), 0.0
     for chosen, law, exact in zip(fit.selections, fit.estimates, fit.rounded, strict=True):
         bounds, shares = _bounds(chosen), chosen.regression.shares(law.terms, law.values)
@@ -35,12 +35,14 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
         others = [*_of_rivals(chosen, min(missed, UNSEEN)), *_of_unseen(chosen, bounds)]
         doubts += [*others, *_of_loose(fit, chosen, law), *_of_variations(chosen), *limits(fit, chosen, others)]
         for term, value, error, c, share in zip(law.terms, law.values, law.errors, exact, shares, strict=True):
-            whole = term.expression(space)
+            if (chosen, term) not in fit.stated:
+                continue
+            side, whole = chosen.additions(term)[0]
             number, rest = (expanded(whole) if term.along else whole).as_content_primitive()
-            coefficients.append(Coefficient(chosen.side, str(rest), float(number * value), float(abs(number) * error)))
-            added = expanded(c * term.expression(space))
-            shown = pretty(rounded(added.evalf(), 3))
-            part = Doubt(((chosen.side, added),), float(share), f"broken by {percent(share)}, by the term {shown}")
+            coefficients.append(Coefficient(side, str(rest), float(number * value), float(abs(number) * error)))
+            added = tuple((side, expanded(each)) for side, each in chosen.additions(term, c))
+            shown = pretty(rounded(added[0][1].evalf(), 3))
+            part = Doubt(added, float(share), f"broken by {percent(share)}, by the term {shown}", together=True)
             if _is_small(chosen, law, term, share):
                 small.append(part)
             elif term.factor.has(*chosen.regression.grammar.clocks) and rests_on_time(chosen):
@@ -54,9 +56,8 @@ def uncertainty(fit: SparseFit) -> Uncertainty:
 
 def leeway(fit: SparseFit) -> tuple[Equation, ...]:
     """Each term of the equation, times the most by which its coefficient may be off."""
-    space = fit.data.space
     return tuple(
-        Equation(space, {chosen.side: float(STANDARD_ERRORS * error) * term.expression(space)})
+        Equation(fit.equation.space, dict(chosen.additions(term, float(STANDARD_ERRORS * error))))
         for chosen, law in zip(fit.selections, fit.estimates, strict=True)
         for term, error in zip(law.terms, law.errors, strict=True)
     )
@@ -136,6 +137,7 @@ def _of_unseen(chosen: Selection, bounds: dict[Term, float]) -> Iterator[Doubt]:
 def _of_loose(fit: SparseFit, chosen: Selection, law: Estimate) -> Iterator[Doubt]:
     """A number with a wide error bar. Its equals in other equations move with it, if that is too little to see."""
     space, rows = fit.data.space, zip(fit.estimates, fit.rounded, strict=True)
+    selections = {each.lhs: each for each in fit.selections}
     exact = {(each.lhs, term): c for each, row in rows for term, c in zip(each.terms, row, strict=True)}
     errors = np.sqrt(law.covariance.diagonal())
     sizes = chosen.regression.shares(law.terms, STANDARD_ERRORS * errors)
@@ -148,7 +150,9 @@ def _of_loose(fit: SparseFit, chosen: Selection, law: Estimate) -> Iterator[Doub
             own = (law.lhs, term)
             tied = [k for k in exact if alike(own, k) and abs(exact[k]) == abs(exact[own]) and k[0] != law.lhs]
             moved = [own, *(tied if size <= UNSEEN else ())]
-            terms = tuple((str(lhs.expression(space)), exact[lhs, t] * t.expression(space)) for lhs, t in moved)
+            terms = tuple(
+                dict.fromkeys(each for lhs, t in moved for each in selections[lhs].additions(t, exact[lhs, t]))
+            )
             reason = f"rests on the size of the {named(space, [term])}, known to ±{percent(error / value)}"
             yield Doubt(terms, float(size), reason, together=True)
 

@@ -11,20 +11,23 @@ from liediscover.errors import InconclusiveError
 from liediscover.surrogate.sparse.candidates import Selection
 from liediscover.surrogate.sparse.drives import driving_fields, switched_fields
 from liediscover.surrogate.sparse.estimates import Estimate, estimate
+from liediscover.surrogate.sparse.flows import Flow, incompressible_flow
 from liediscover.surrogate.sparse.order import as_forces, of_best_order
 from liediscover.surrogate.sparse.rounding import rounded_coefficients
 from liediscover.surrogate.sparse.sources import Measurement
 from liediscover.surrogate.weak.form import WeakForm
+from liediscover.surrogate.weak.terms import Term
 from liediscover.symbolic.equation import Equation, expanded
 from liediscover.thresholds import FEWEST_ROWS
 
 
 @dataclass(frozen=True)
 class SparseFit:
-    """One selection for each state of the `measurement`."""
+    """One selection for each state of the `measurement`, or those of an incompressible `flow`."""
 
     measurement: Measurement
     selections: list[Selection]
+    flow: Flow | None = None
 
     @property
     def data(self) -> Trajectories:
@@ -39,13 +42,26 @@ class SparseFit:
         """The coefficients of `estimates` as they stand in the `equation`."""
         return rounded_coefficients(self.estimates)
 
+    @property
+    def with_hidden(self) -> Trajectories:
+        """The data, with a stand-in for each hidden field."""
+        return self.flow.data if self.flow else self.data
+
+    @cached_property
+    def stated(self) -> dict[tuple[Selection, Term], sp.Rational]:
+        """The terms of the `equation`, with their coefficients. A group that several selections share counts once."""
+        found: dict[tuple, tuple[tuple[Selection, Term], sp.Rational]] = {}
+        for chosen, law, row in zip(self.selections, self.estimates, self.rounded, strict=True):
+            for term, c in zip(law.terms, row, strict=True):
+                found.setdefault(chosen.additions(term), ((chosen, term), c))
+        return dict(found.values())
+
     @cached_property
     def equation(self) -> Equation:
-        space, solved = self.data.space, {}
-        for each, row in zip(self.estimates, self.rounded, strict=True):
-            summands = (c * term.expression(space) for c, term in zip(row, each.terms, strict=True))
-            solved[str(each.lhs.expression(space))] = expanded(sp.Add(*summands))
-        return Equation(space, solved)
+        given = self.flow.given if self.flow else {each.side: sp.S.Zero for each in self.selections}
+        additions = (each for (chosen, term), c in self.stated.items() for each in chosen.additions(term, c))
+        equation = Equation(self.with_hidden.space, given).plus(additions)
+        return Equation(equation.space, {side: expanded(value) for side, value in equation.solved.items()})
 
     @property
     def residual(self) -> float:
@@ -64,6 +80,8 @@ def fit_sparse(data: Trajectories, own: Sequence[sp.Expr] = ()) -> SparseFit:
     """
     if not (inputs := switched_fields(data)):
         measurement = measurement_of(data)
+        if flow := incompressible_flow(measurement, own):
+            return SparseFit(flow.selections[0].regression.data, flow.selections, flow)
         states = (sp.Symbol(each.name) for each in data.variables if each.role == STATE)
         selections = [of_best_order(measurement, state, own) for state in states]
         if not (inputs := driving_fields(selections)):

@@ -15,7 +15,7 @@ import sympy as sp
 from liediscover.data.trajectories import Trajectories
 from liediscover.notation.numbers import simplest
 from liediscover.surrogate.law import SPACE_ORDER
-from liediscover.surrogate.weak.terms import Term
+from liediscover.surrogate.weak.terms import Group, Term
 from liediscover.symbolic.jets import JetSpace, monomials, words
 from liediscover.symbolic.taylor import evaluate
 from liediscover.thresholds import SOLVER_ERROR
@@ -50,21 +50,25 @@ class Grammar:
         self._evolving = [sp.Symbol(name) for name in self.space.states if rates and not data.is_steady]
         # Far from zero, z and z² are nearly proportional, and any term could stand in for another.
         self.centred = {z: z - centre(data, z.name) for z in self.space.symbols}
-        self.carriers = self._centred(self._carriers())
         self.input_rates = [] if self.directions else [Term(sp.Symbol(name), "t") for name in self.space.inputs]
         self._sensors = {a.name: len(a) for a in data.blocks[0].axes if a.name != "t" and not a.periodic}
         self.levels = {sp.Symbol(name): _levels(data, name) for name in self.space.inputs}
-        self.common = list(dict.fromkeys(self.carriers + self._centred(self._corrections())))
         self.own = [term for term in map(self._of_user, own) if not set(term.inner.free_symbols) & self._solved]
-        plain = [*self.common, *self._centred(self._polynomials()), *self._drifts()]
-        plain = [*filter(self._is_near, plain), *filter(self.admits, self._per_density())]
+        self.carriers, self.common, plain = self._vocabulary()
         self.terms = list(dict.fromkeys([*filter(self.resolves, plain), *self.own]))
         self._complexities = np.sort([self.complexity(term) for term in dict.fromkeys(plain)])
-        self._costs: dict[tuple, float] = {}
+        self._costs: dict[tuple | Term, float] = {}
+
+    def _vocabulary(self) -> tuple[list[Term], list[Term], list[Term]]:
+        """The carriers, the common terms, and all fixed terms."""
+        carriers = self._centred(self._carriers())
+        common = list(dict.fromkeys(carriers + self._centred(self._corrections())))
+        plain = [*common, *self._centred(self._polynomials()), *self._drifts(carriers)]
+        return carriers, common, [*filter(self._is_near, plain), *filter(self.admits, self._per_density())]
 
     def cost(self, term: Term) -> float:
         """Without that of its function."""
-        key = term.inner, term.along, term.factor
+        key = replace(term, constants=()) if isinstance(term, Group) else (term.inner, term.along, term.factor)
         if key not in self._costs:
             rank = np.searchsorted(self._complexities, 1 if term in self.own else self.complexity(term), "right")
             # Along a run the fields are functions of t and x, so those can imitate other terms: most of all along one.
@@ -231,10 +235,10 @@ class Grammar:
             if not inner.is_Atom and any(self.space.order(z.name) > 1 for z in inner.free_symbols):
                 yield Term(inner)
 
-    def _drifts(self) -> Iterator[Term]:
+    def _drifts(self, carriers: list[Term]) -> Iterator[Term]:
         for z in self.space.symbols[: len(self.space.independent)]:
             powers = (1, 2, -1, -2) if np.prod(self.data.extents[z.name]) > 0 and self.centred[z] == z else (1, 2)
-            yield from (replace(term, factor=self.centred[z] ** power) for power in powers for term in self.carriers)
+            yield from (replace(term, factor=self.centred[z] ** power) for power in powers for term in carriers)
 
 
 def centre(data: Trajectories, name: str) -> sp.Rational:

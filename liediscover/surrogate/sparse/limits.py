@@ -15,8 +15,9 @@ from liediscover.surrogate.sparse.candidates import Selection
 from liediscover.surrogate.sparse.causes import nonlocal_share, recurrence
 from liediscover.surrogate.sparse.estimates import upper_bounds
 from liediscover.surrogate.sparse.fit import SparseFit
+from liediscover.surrogate.sparse.flow_grammar import ADVECTION, DIFFUSION
 from liediscover.surrogate.sparse.orbits import nearest_quadric
-from liediscover.surrogate.weak.terms import Term
+from liediscover.surrogate.weak.terms import Group, Term
 from liediscover.symbolic.equation import expanded
 from liediscover.symbolic.jets import JetSpace, monomials
 from liediscover.thresholds import CLEAR_GAP, RECURS, SLIGHT, SMALL, SOLVER_ERROR
@@ -41,6 +42,7 @@ def limits(fit: SparseFit, chosen: Selection, others: Sequence[Doubt]) -> Iterat
         yield doubt(chosen, [*linear, Term(u**2)], share, reason)
     yield from _of_strips(chosen)
     yield from _of_curvature(chosen)
+    yield from _of_expected(chosen)
     yield from _without_diffusion(fit, chosen) if grammar.directions else _of_one_orbit(fit, chosen)
 
 
@@ -57,9 +59,10 @@ def rests_on_time(chosen: Selection) -> bool:
 
 
 def doubt(chosen: Selection, terms: Iterable[Term], share: float, reason: str, rival: bool = False) -> Doubt:
-    space = chosen.regression.weak.space
-    admitted = filter(chosen.regression.grammar.admits, terms)
-    return Doubt(tuple((chosen.side, term.expression(space)) for term in admitted), share, reason, rival)
+    """Any multiple of each of `terms` may be added. Those of one group are added together."""
+    steady = chosen.regression.weak.data.is_steady
+    added = [chosen.additions(term) for term in terms if not steady or chosen.regression.grammar.admits(term)]
+    return Doubt(tuple(each for some in added for each in some), share, reason, rival, together=len(added) == 1)
 
 
 def named(space: JetSpace, terms: Iterable[Term]) -> str:
@@ -95,10 +98,21 @@ def _of_curvature(chosen: Selection) -> Iterator[Doubt]:
             yield doubt(chosen, terms, SLIGHT, reason)
 
 
+def _of_expected(chosen: Selection) -> Iterator[Doubt]:
+    """A fluid carries itself and has a viscosity. A few modes may not show that, as the pressure can balance it."""
+    grammar = chosen.regression.grammar
+    lacking = {each.name: each for each in grammar.carriers if isinstance(each, Group) and each not in chosen.law.terms}
+    if ADVECTION in lacking:
+        yield doubt(chosen, [lacking[ADVECTION]], 1.0, "the data do not show the flow's own advection", rival=True)
+    if DIFFUSION in lacking:
+        reason = "the data cannot rule out a slight viscosity, which only less noise or finer eddies would show"
+        yield doubt(chosen, [lacking[DIFFUSION]], max(chosen.unexplained, SOLVER_ERROR), reason)
+
+
 def _without_diffusion(fit: SparseFit, chosen: Selection) -> Iterator[Doubt]:
     """However small, diffusion changes the algebra. And a run that only drifts or fades solves many laws."""
     space, u, terms = fit.data.space, chosen.lhs.inner, [term for each in fit.selections for term in each.law.terms]
-    if any(term.order(space) > 1 for term in (*terms, chosen.lhs)):
+    if fit.flow or any(term.order(space) > 1 for term in (*terms, chosen.lhs)):
         return
     diffusion = [Term(u, 2 * direction) for direction in space.directions]
     still = all(term.order(space) == 0 for term in terms)

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from liediscover.surrogate.sparse.candidates import Search, Selection
+from liediscover.surrogate.sparse.grammar import Grammar
 from liediscover.surrogate.sparse.orbits import nearest_quadric
 from liediscover.surrogate.sparse.score import MISFIT_ROWS
 from liediscover.surrogate.sparse.sources import SHARED, Measurement
@@ -43,7 +44,8 @@ def as_forces(measurement: Measurement, laws: list[Selection], own: Sequence[sp.
     plain = all(len(each.law.terms) <= 3 and all(t.function is None for t in each.law.terms) for each in laws)
     if plain or all(map(_is_force, laws)) or nearest_quadric(measurement.smooth, fields).distance > SLIGHT:
         return laws
-    searches = [Search(measurement, Term(law.lhs.inner, "tt"), own, rates=False) for law in laws]
+    grammars = (Grammar(data, Term(law.lhs.inner, "tt"), measurement.weak.size, own, rates=False) for law in laws)
+    searches = [Search(measurement, grammar) for grammar in grammars]
     for search in searches:
         search.settle()
         if search.complete().unexplained > SMALL:

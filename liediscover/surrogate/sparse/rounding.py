@@ -7,7 +7,7 @@ import sympy as sp
 
 from liediscover.notation.numbers import simplest, small_fraction
 from liediscover.surrogate.sparse.estimates import Estimate
-from liediscover.surrogate.weak.terms import Term
+from liediscover.surrogate.weak.terms import Group, Term
 from liediscover.thresholds import PRECISE, STANDARD_ERRORS
 
 
@@ -49,6 +49,8 @@ def alike(first: tuple[Term, Term], second: tuple[Term, Term]) -> bool:
     Equal coefficients are then no surprise, as for u_xx and u_yy.
     """
     (lhs, one), (side, other) = first, second
+    if isinstance(one, Group) and isinstance(other, Group):
+        return first != second and bool(one.name) and (one.name, one.coefficient) == (other.name, other.coefficient)
     orders = [(sorted(map(term.along.count, set(term.along))), term.along.count("t")) for term in (one, other)]
     swapped = one.inner.xreplace({lhs.inner: side.inner, side.inner: lhs.inner})
     same = (swapped, one.factor, one.constants) == (other.inner, other.factor, other.constants)

@@ -14,7 +14,7 @@ import sympy as sp
 from liediscover.arrays import Array
 from liediscover.data.trajectories import Trajectories
 from liediscover.surrogate.weak.grid import GridOperator
-from liediscover.surrogate.weak.terms import Blend, Column, Term
+from liediscover.surrogate.weak.terms import Blend, Column, Term, written_out
 from liediscover.symbolic.taylor import evaluate
 
 # The rows of all trajectories together, and of one with two or more axes, whose covariance is nearly dense.
@@ -65,7 +65,8 @@ class Design:
 
     def columns(self, columns: Sequence[Column], keep: bool = True) -> Array:
         """Shape (row, column). A term that is not finite everywhere gives zeros."""
-        terms = dict.fromkeys(t for each in columns for t in ([each] if isinstance(each, Term) else dict(each)))
+        blends = list(map(written_out, columns))
+        terms = dict.fromkeys(term for blend in blends for term, _ in blend)
         known = {term: self._known[term] for term in terms if term in self._known}
         new = [term for term in terms if term not in known]
         whole = list(dict.fromkeys(each if each.run is None else replace(each, run=None) for each in new))
@@ -76,7 +77,7 @@ class Design:
                 column = found[t] if t.run is None else found[replace(t, run=None)] * (self.weak.runs == t.run)
                 known[t] = column if np.isfinite(column @ column) else np.zeros_like(column)
         self._known |= known if keep else {}
-        rows = [known[c] if isinstance(c, Term) else sum(w * known[term] for term, w in c) for c in columns]
+        rows = [sum((w * known[term] for term, w in blend), np.zeros(len(self.weak.clear))) for blend in blends]
         return np.array(rows).reshape(len(columns), len(self.weak.clear)).T
 
     def jacobians(self, blend: Blend) -> list[Jacobian]:

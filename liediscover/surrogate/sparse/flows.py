@@ -1,0 +1,202 @@
+"""Incompressible flows: the constraint first, and then the laws, perhaps with a hidden field."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import permutations, product
+
+import numpy as np
+import sympy as sp
+from scipy import fft
+
+from liediscover.arrays import Array
+from liediscover.data.trajectories import Block, Trajectories
+from liediscover.notation.numbers import percent
+from liediscover.surrogate.law import Doubt
+from liediscover.surrogate.sparse.candidates import Search, Selection
+from liediscover.surrogate.sparse.flow_grammar import ADVECTION, GRADIENT, Balance, FlowGrammar, curls
+from liediscover.surrogate.sparse.grammar import Grammar
+from liediscover.surrogate.sparse.linearisation import linearised
+from liediscover.surrogate.sparse.score import Candidate
+from liediscover.surrogate.sparse.sources import Measurement
+from liediscover.surrogate.sparse.subsets import least_squares
+from liediscover.surrogate.weak.form import WeakForm
+from liediscover.surrogate.weak.terms import Group, Term
+from liediscover.symbolic.equation import expanded
+from liediscover.thresholds import HIDDEN_GAIN, SLIGHT, SMALL, SOLVER_ERROR, UNSEEN
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The `selections` add their terms to the equations that are `given`, which hold the constraint and the pressure.
+
+    `data` have a stand-in for each hidden field. `doubts` are those that no one selection raises.
+    """
+
+    data: Trajectories
+    given: dict[str, sp.Expr]
+    selections: list[Selection]
+    doubts: tuple[Doubt, ...] = ()
+
+
+def incompressible_flow(measurement: Measurement, own: Sequence[sp.Expr]) -> Flow | None:
+    """The laws of a flow that is recorded as its velocity, its vorticity or its stream function, or else None."""
+    data = measurement.weak.data
+    if data.is_steady or len(data.space.directions) < 2:
+        return None
+    if len(data.fields) > 1:
+        return _of_velocity(measurement, own)
+    if len(data.space.directions) == 2:
+        return _of_vorticity(measurement, own) or _of_stream_function(measurement, own)
+    return None
+
+
+def _of_velocity(measurement: Measurement, own: Sequence[sp.Expr]) -> Flow | None:
+    data, space = measurement.weak.data, measurement.weak.space
+    if (velocity := _solenoidal(measurement)) is None:
+        return None
+    axes, fields = space.directions, [each.as_coeff_Mul()[1] for each in velocity]
+    scalars = tuple(z for z in map(sp.Symbol, space.dependent) if z not in fields)
+    constraint = _constraint(measurement, velocity)
+    if constraint.rough and (scalars or constraint.unexplained > 2 * SMALL) and constraint.unexplained > SLIGHT / 5:
+        return None
+
+    def searches(tests: Sequence[tuple[tuple[int, int, str], ...]]) -> list[Search]:
+        return [_settled(measurement, Balance(velocity, velocity, each, scalars), own) for each in tests]
+
+    direct, curled = searches([((i, 1, ""),) for i in range(len(axes))]), list[Search]()
+    if any(each.chosen.rough for each in direct) or _worst(direct) > 2 * SMALL:
+        curled = searches(curls(axes))
+    sides = {space.derivative(field.name, "t"): sp.S.Zero for field in fields}
+    if curled and (HIDDEN_GAIN * _worst(curled) < _worst(direct) or not _pressure(direct)):
+        data = data.with_hidden("p", [np.sum(block.values[:, : len(axes)] ** 2, axis=1) / 2 for block in data.blocks])
+        slopes = (
+            -u.as_coeff_Mul()[0] * sp.Symbol(f"{data.hidden[0]}_{d}") for u, d in zip(velocity, axes, strict=True)
+        )
+        sides, momentum, pressure = dict(zip(sides, slopes, strict=True)), curled, None
+    elif pressure := _pressure(direct):
+        momentum = direct
+    else:
+        # Without a pressure the constraint is no law, but a property of the start.
+        return None
+    carried = [z for z in scalars if z.name not in (pressure, *space.inputs)]
+    balances = (Balance(velocity, (z,), ((0, 1, ""),), tuple(s for s in scalars if s != z)) for z in carried)
+    selections = [each.complete() for each in (*momentum, *(_settled(measurement, b, own) for b in balances))]
+    sides |= {space.derivative(z.name, "t"): sp.S.Zero for z in carried}
+    divergence = sp.Add(*(space.total_derivative(u, d) for u, d in zip(velocity, axes, strict=True)))
+    last = sp.Symbol(constraint.side)
+    sides[last.name] = last - divergence / divergence.coeff(last)
+    doubts = list(_disagreements(selections[: len(momentum)])) if momentum is curled else []
+    if constraint.rough:
+        reason = f"holds if the flow is incompressible, which it is to {percent(constraint.unexplained)}"
+        doubts.append(Doubt((), constraint.unexplained, reason))
+    return Flow(data, sides, selections, tuple(doubts))
+
+
+def _of_vorticity(measurement: Measurement, own: Sequence[sp.Expr]) -> Flow | None:
+    """On a periodic box the vorticity ω gives its stream function by ∇²ψ = −ω."""
+    data, space = measurement.weak.data, measurement.weak.space
+    if data.is_scattered or not all(axis.periodic for block in data.blocks for axis in block.axes[1:]):
+        return None
+    if any(np.abs(block.values.mean(axis=(3, 4))).max() > SLIGHT * block.values.std() for block in data.blocks):
+        return None
+    smooth, (u,), (x, y) = measurement.smooth, space.symbols[3:], space.directions
+    streams = [
+        _inverse_laplacian(block, values[:, 0]) for block, values in zip(data.blocks, smooth.values, strict=True)
+    ]
+    advection = measurement.weak.joined(
+        grid.apply(grid.differentiate(stream, y) * values[:, 0], x)
+        - grid.apply(grid.differentiate(stream, x) * values[:, 0], y)
+        for grid, stream, values in zip(measurement.weak.operators, streams, smooth.values, strict=True)
+    )
+    local = smooth.columns([Term(u**k, word) for k in (1, 2, 3) for word in ("", x, y, 2 * x, 2 * y)])
+    if not _explains(measurement, smooth.columns([Term(u, "t")])[:, 0], local, advection):
+        return None
+    data = data.with_hidden("psi", streams)
+    psi = {word: sp.Symbol(f"{data.hidden[0]}_{word}") for word in (x, y, 2 * x, 2 * y)}
+    balance = Balance((psi[y], -psi[x]), (u,), ((0, 1, ""),))
+    chosen = _settled(Measurement(WeakForm(data)), balance, own).complete()
+    return Flow(data, {chosen.side: sp.S.Zero, psi[2 * x].name: -u - psi[2 * y]}, [chosen])
+
+
+def _of_stream_function(measurement: Measurement, own: Sequence[sp.Expr]) -> Flow | None:
+    data, space = measurement.weak.data, measurement.weak.space
+    (u,), (x, y) = space.symbols[3:], space.directions
+    velocity = (space.total_derivative(u, y), -space.total_derivative(u, x))
+    grammar = FlowGrammar(data, Balance(velocity, velocity, curls((x, y))[0], merged=True), measurement.weak.size, own)
+    advection = next(term for term in grammar.carriers if isinstance(term, Group) and term.name == ADVECTION)
+    local = [Term(u**k, word + 2 * d) for k in (1, 2, 3) for word in ("", x, y, 2 * x, 2 * y) for d in (x, y)]
+    columns = measurement.smooth.columns([grammar.lhs, advection, *local])
+    if not _explains(measurement, columns[:, 0], columns[:, 2:], columns[:, 1]):
+        return None
+    (search := Search(measurement, grammar)).settle()
+    chosen = search.complete()
+    return Flow(data, {chosen.side: expanded(-space.total_derivative(u, "t" + 2 * y))}, [chosen])
+
+
+def _solenoidal(measurement: Measurement) -> tuple[sp.Expr, ...] | None:
+    """One field for each axis, with its sign, whose divergence is small. An image's y often points against v."""
+    space = measurement.weak.space
+    terms = [Term(sp.Symbol(name), d) for name in space.states for d in space.directions]
+    view = measurement.errors.view(1, 1)
+    slopes = dict(zip(terms, view.whitened(measurement.smooth.columns(terms)).T, strict=True))
+    shares = {}
+    for names in permutations(space.states, len(space.directions)):
+        parts = np.array([slopes[Term(sp.Symbol(name), d)] for name, d in zip(names, space.directions, strict=True)])
+        for signs in product([1], *[(1, -1)] * (len(names) - 1)):
+            velocity = tuple(sign * sp.Symbol(name) for sign, name in zip(signs, names, strict=True))
+            shares[velocity] = np.linalg.norm(signs @ parts) / (np.linalg.norm(parts, axis=1).max() + 1e-100)
+    best = min(shares, key=shares.__getitem__, default=None)
+    return best if best and shares[best] < 3 * SMALL else None
+
+
+def _constraint(measurement: Measurement, velocity: tuple[sp.Expr, ...]) -> Selection:
+    """How well the divergence vanishes, beside the noise."""
+    data = measurement.weak.data
+    signs, fields = zip(*(each.as_coeff_Mul() for each in velocity), strict=True)
+    *terms, lhs = map(Term, fields, data.space.directions)
+    law = Candidate(tuple(terms), weights=-np.array(signs[:-1], float) * float(signs[-1]))
+    regression = linearised(measurement, Grammar(data, lhs, measurement.weak.size), law, None, {})
+    chi2 = float(np.sum(regression.misses(law) ** 2))
+    return Selection(regression, [Candidate(law.terms, (), law.weights, chi2)])
+
+
+def _settled(measurement: Measurement, balance: Balance, own: Sequence[sp.Expr]) -> Search:
+    search = Search(measurement, FlowGrammar(measurement.weak.data, balance, measurement.weak.size, own))
+    search.settle()
+    return search
+
+
+def _worst(searches: Sequence[Search]) -> float:
+    return max(each.chosen.unexplained for each in searches)
+
+
+def _pressure(searches: Sequence[Search]) -> str | None:
+    """The recorded field whose gradient is in the law of every component."""
+    names = [{t.name for t in each.chosen.law.terms if isinstance(t, Group)} for each in searches]
+    shared = sorted(name for name in set.intersection(*names) if name.startswith(GRADIENT))
+    return shared[0].removeprefix(GRADIENT) if shared else None
+
+
+def _disagreements(selections: Sequence[Selection]) -> Iterator[Doubt]:
+    """In 3D each component of the curl is fitted apart, and a term that two of them see must be the same in both."""
+    laws = [{chosen.additions(term): c for term, c in chosen.law.coefficients.items()} for chosen in selections]
+    for (one, own), (_, theirs) in permutations(zip(selections, laws, strict=True), 2):
+        for term in (each for each in one.regression.grammar.terms if one.additions(each) in theirs):
+            wanted = theirs[one.additions(term)]
+            gap = abs(own.get(one.additions(term), 0) - wanted)
+            share = float(one.regression.shares([term], gap)[0])
+            if gap > (SOLVER_ERROR if one.exact else UNSEEN) * abs(wanted) and share > SOLVER_ERROR:
+                yield Doubt((), share, f"holds for the fitted law, whose components disagree by {percent(share)}")
+
+
+def _explains(measurement: Measurement, target: Array, local: Array, advection: Array) -> bool:
+    """Whether the column `advection` explains most of what the `local` ones leave of `target`."""
+    both = measurement.errors.view(1, 1).whitened(np.column_stack([target, advection, local]))
+    after, before = (np.linalg.norm(both[:, 0] - both[:, k:] @ least_squares(both[:, k:], both[:, 0])) for k in (1, 2))
+    return bool(1.5 * after < before and before > SOLVER_ERROR * np.linalg.norm(both[:, 0]))
+
+
+def _inverse_laplacian(block: Block, values: Array) -> Array:
+    """ψ with ∇²ψ = −`values` and the mean zero, by Fourier transform."""
+    squares = np.add.outer(*((2 * np.pi * fft.fftfreq(len(axis), axis.step)) ** 2 for axis in block.axes[1:]))
+    return np.asarray(fft.ifft2(fft.fft2(values) / np.where(squares > 0, squares, np.inf)).real)
