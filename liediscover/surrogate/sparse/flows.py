@@ -22,7 +22,7 @@ from liediscover.surrogate.sparse.subsets import least_squares
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.terms import Group, Term
 from liediscover.symbolic.equation import expanded
-from liediscover.thresholds import HIDDEN_GAIN, SLIGHT, SMALL, SOLVER_ERROR, UNSEEN
+from liediscover.thresholds import HIDDEN_GAIN, NO_LAW, SLIGHT, SMALL, SOLVER_ERROR, UNSEEN
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,15 @@ def incompressible_flow(measurement: Measurement, own: Sequence[sp.Expr]) -> Flo
     if len(data.fields) > 1:
         return _of_velocity(measurement, own)
     if len(data.space.directions) == 2:
-        return _of_vorticity(measurement, own) or _of_stream_function(measurement, own)
+        flows = (reading(measurement, own) for reading in (_of_vorticity, _of_stream_function))
+        return next((flow for flow in flows if flow and _is_advected(flow.selections[0])), None)
     return None
+
+
+def _is_advected(chosen: Selection) -> bool:
+    """Whether a law fits, and holds the advection that makes a lone field that of a flow."""
+    advected = any(isinstance(term, Group) and term.name == ADVECTION for term in chosen.law.terms)
+    return advected and chosen.unexplained < (2 * SMALL if chosen.rough else NO_LAW)
 
 
 def _of_velocity(measurement: Measurement, own: Sequence[sp.Expr]) -> Flow | None:
