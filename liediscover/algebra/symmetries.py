@@ -26,7 +26,7 @@ from liediscover.thresholds import CLEAR_GAP, COARSE, LOOSEST
 
 UNCONFIRMED = "some candidates are near the threshold or fail on held-out points, and are not claimed"
 # With more variables even one iteration of the search is slow, so it runs only if it could add something.
-MOST_SEARCHED = 7
+MOST_SEARCHED = 5
 ONLY_PROVED = "the law has branches and is beyond the exact solver, so generators may be missing"
 
 
@@ -51,7 +51,7 @@ class Symmetries:
         settled = simple or self._endless or (config.algebra.completion and self.lacking == 0)
         small = len(space.variables) <= MOST_SEARCHED and not self._endless
         self.wanted = small or not settled or bool(config.search.iterations)
-        stretch = self.wanted and not simple
+        stretch = not settled or (small and not simple)
         self.criterion, self.held_out, self.rates = fitted_criterion(law.samples, law.held_out, config, stretch)
 
     def findings(self, searched: Library) -> Findings:

@@ -53,7 +53,7 @@ def incompressible_flow(measurement: Measurement, own: Sequence[sp.Expr]) -> Flo
 
 def _is_advected(chosen: Selection) -> bool:
     """Whether a law fits, and holds the advection that makes a lone field that of a flow."""
-    advected = any(isinstance(term, Group) and term.name == ADVECTION for term in chosen.law.terms)
+    advected = _advection_of(chosen.regression.grammar) in chosen.law.terms
     return advected and chosen.unexplained < (2 * SMALL if chosen.rough else NO_LAW)
 
 
@@ -61,7 +61,7 @@ def _of_velocity(measurement: Measurement, own: Sequence[sp.Expr]) -> Flow | Non
     data, space = measurement.weak.data, measurement.weak.space
     if (velocity := _solenoidal(measurement)) is None:
         return None
-    axes, fields = space.directions, [each.as_coeff_Mul()[1] for each in velocity]
+    axes, (signs, fields) = space.directions, zip(*(each.as_coeff_Mul() for each in velocity), strict=True)
     scalars = tuple(z for z in map(sp.Symbol, space.dependent) if z not in fields)
     constraint = _constraint(measurement, velocity)
     if constraint.rough and (scalars or constraint.unexplained > 2 * SMALL) and constraint.unexplained > SLIGHT / 5:
@@ -70,21 +70,21 @@ def _of_velocity(measurement: Measurement, own: Sequence[sp.Expr]) -> Flow | Non
     def searches(tests: Sequence[tuple[tuple[int, int, str], ...]]) -> list[Search]:
         return [_settled(measurement, Balance(velocity, velocity, each, scalars), own) for each in tests]
 
-    direct, curled = searches([((i, 1, ""),) for i in range(len(axes))]), list[Search]()
-    if any(each.chosen.rough for each in direct) or _worst(direct) > 2 * SMALL:
+    momentum = searches([((i, 1, ""),) for i in range(len(axes))])
+    pressure, sides = _pressure(momentum), {space.derivative(field.name, "t"): sp.S.Zero for field in fields}
+    if not pressure or any(each.chosen.rough for each in momentum):
         curled = searches(curls(axes))
-    sides = {space.derivative(field.name, "t"): sp.S.Zero for field in fields}
-    if curled and (HIDDEN_GAIN * _worst(curled) < _worst(direct) or not _pressure(direct)):
-        data = data.with_hidden("p", [np.sum(block.values[:, : len(axes)] ** 2, axis=1) / 2 for block in data.blocks])
-        slopes = (
-            -u.as_coeff_Mul()[0] * sp.Symbol(f"{data.hidden[0]}_{d}") for u, d in zip(velocity, axes, strict=True)
-        )
-        sides, momentum, pressure = dict(zip(sides, slopes, strict=True)), curled, None
-    elif pressure := _pressure(direct):
-        momentum = direct
-    else:
-        # Without a pressure the constraint is no law, but a property of the start.
-        return None
+        needed = HIDDEN_GAIN * _worst(curled) < _worst(momentum)
+        # A pressure can also balance all of the advection, as in a single mode, and leave a linear law.
+        if needed or (
+            not pressure and (_worst(momentum) > SMALL or _advection(curled) < SLIGHT * _advection(momentum))
+        ):
+            data = data.with_hidden("p", [np.sum(block.values**2, axis=1) / 2 for block in data.blocks])
+            slopes = (-sign * sp.Symbol(f"{data.hidden[0]}_{d}") for sign, d in zip(signs, axes, strict=True))
+            sides, momentum, pressure = dict(zip(sides, slopes, strict=True)), curled, None
+        elif not pressure:
+            # Without a pressure the constraint is no law, but a property of the start.
+            return None
     carried = [z for z in scalars if z.name not in (pressure, *space.inputs)]
     balances = (Balance(velocity, (z,), ((0, 1, ""),), tuple(s for s in scalars if s != z)) for z in carried)
     selections = [each.complete() for each in (*momentum, *(_settled(measurement, b, own) for b in balances))]
@@ -92,7 +92,7 @@ def _of_velocity(measurement: Measurement, own: Sequence[sp.Expr]) -> Flow | Non
     divergence = sp.Add(*(space.total_derivative(u, d) for u, d in zip(velocity, axes, strict=True)))
     last = sp.Symbol(constraint.side)
     sides[last.name] = last - divergence / divergence.coeff(last)
-    doubts = list(_disagreements(selections[: len(momentum)])) if momentum is curled else []
+    doubts = list(_disagreements(selections[: len(momentum)])) if data.hidden else []
     if constraint.rough:
         reason = f"holds if the flow is incompressible, which it is to {percent(constraint.unexplained)}"
         doubts.append(Doubt((), constraint.unexplained, reason))
@@ -130,9 +130,8 @@ def _of_stream_function(measurement: Measurement, own: Sequence[sp.Expr]) -> Flo
     (u,), (x, y) = space.symbols[3:], space.directions
     velocity = (space.total_derivative(u, y), -space.total_derivative(u, x))
     grammar = FlowGrammar(data, Balance(velocity, velocity, curls((x, y))[0], merged=True), measurement.weak.size, own)
-    advection = next(term for term in grammar.carriers if isinstance(term, Group) and term.name == ADVECTION)
     local = [Term(u**k, word + 2 * d) for k in (1, 2, 3) for word in ("", x, y, 2 * x, 2 * y) for d in (x, y)]
-    columns = measurement.smooth.columns([grammar.lhs, advection, *local])
+    columns = measurement.smooth.columns([grammar.lhs, _advection_of(grammar), *local])
     if not _explains(measurement, columns[:, 0], columns[:, 2:], columns[:, 1]):
         return None
     (search := Search(measurement, grammar)).settle()
@@ -177,6 +176,15 @@ def _worst(searches: Sequence[Search]) -> float:
     return max(each.chosen.unexplained for each in searches)
 
 
+def _advection(searches: Sequence[Search]) -> float:
+    """The largest share that advection, with the coefficient one, would have in these equations."""
+    return max(float(each.chosen.regression.shares([_advection_of(each.grammar)])[0]) for each in searches)
+
+
+def _advection_of(grammar: Grammar) -> Term:
+    return next(term for term in grammar.carriers if isinstance(term, Group) and term.name == ADVECTION)
+
+
 def _pressure(searches: Sequence[Search]) -> str | None:
     """The recorded field whose gradient is in the law of every component."""
     names = [{t.name for t in each.chosen.law.terms if isinstance(t, Group)} for each in searches]
@@ -197,8 +205,14 @@ def _disagreements(selections: Sequence[Selection]) -> Iterator[Doubt]:
 
 
 def _explains(measurement: Measurement, target: Array, local: Array, advection: Array) -> bool:
-    """Whether the column `advection` explains most of what the `local` ones leave of `target`."""
-    both = measurement.errors.view(1, 1).whitened(np.column_stack([target, advection, local]))
+    """Whether the column `advection` explains most of what the `local` ones and a steady force leave of `target`."""
+    weak, varying = measurement.weak, []
+    for rows, volumes in zip(
+        *map(weak.split, (np.column_stack([target, advection, local]), weak.volumes[:, None])), strict=True
+    ):
+        steady = np.sum(rows * volumes, axis=1, keepdims=True) / (np.sum(volumes**2, axis=1, keepdims=True) + 1e-300)
+        varying.append((rows - steady * volumes).reshape(-1, rows.shape[-1]))
+    both = measurement.errors.view(1, 1).whitened(np.vstack(varying))
     after, before = (np.linalg.norm(both[:, 0] - both[:, k:] @ least_squares(both[:, k:], both[:, 0])) for k in (1, 2))
     return bool(1.5 * after < before and before > SOLVER_ERROR * np.linalg.norm(both[:, 0]))
 

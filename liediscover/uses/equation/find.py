@@ -113,6 +113,8 @@ def run_points(result: Result, data: Any, count: int, seed: int, weak: bool = Tr
         raise InputError("this run is about a table or a model, which has no equation in time; pass one about a field")
     if result.space.inputs or any(lhs.endswith("ttt") for lhs in (result.equation.solved if result.equation else ())):
         raise InputError(f"these methods take no input and no third order in time; the run's law is {result.equation}")
+    if result.equation and not all("t" in result.space.split(lhs)[1] for lhs in result.equation.solved):
+        raise InputError(f"these methods take no constraint and no steady field; the run's law is {result.equation}")
     trajectories, rng = data_of(result, data), np.random.default_rng(seed)
     assert isinstance(trajectories, Trajectories)
     both = sampled(
