@@ -11,7 +11,7 @@ from contextvars import ContextVar
 # What may follow a flag as its value: a placeholder in capitals, or a word that the remedy gives.
 PLACEHOLDER = r"[A-Z]{3,}(?:\[,[A-Z]+\])?"
 VALUES = {
-    "axes": r"[ntxyzc]{2,}\b",
+    "axes": r"[ntxyzcp]{2,}\b",
     "dates": r"dmy|mdy|ymd",
     "field": r'"[^"]*"',
     "runs": r'all\b|"[^"]*"',

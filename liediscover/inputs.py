@@ -23,8 +23,11 @@ from liediscover.errors import InputError
 from liediscover.io import long_format
 from liediscover.io.axis_order import Layout, layouts
 from liediscover.io.contents import Contents, Stored, is_numeric, lengths, part
+from liediscover.io.derived import without_derived
 from liediscover.io.folders import MOST_FILES, is_folder
 from liediscover.io.measured_inputs import spread_inputs, with_inputs
+from liediscover.io.meshes import find_mesh
+from liediscover.io.naming import named
 from liediscover.io.readers.comsol import NUMBER
 from liediscover.io.readers.memory import as_array, from_memory
 from liediscover.io.readers.registry import has_known_suffix, opened, reading
@@ -32,10 +35,12 @@ from liediscover.io.roles import on_own_grid
 from liediscover.io.sensors import expanded, sensor_grids
 from liediscover.io.series import read_series
 from liediscover.io.sources import Part, parts_in, parts_of
+from liediscover.io.spellings import ROLES, find
 from liediscover.io.subsampling import MOST_TRAJECTORIES
 from liediscover.io.table_columns import read_columns
+from liediscover.io.to_points import load_mesh
 from liediscover.io.to_table import tabulated
-from liediscover.io.to_trajectories import joined, load
+from liediscover.io.to_trajectories import check_count, joined, load
 
 # Each open layout costs a fit; among more than this many, the user must choose.
 MOST_LAYOUTS = 4
@@ -90,10 +95,13 @@ def _read_trajectories(
                 grids = sensor_grids(contents, chosen)
                 chosen = replace(chosen, field=None) if grids else expanded(contents, chosen)
                 contents = spread_inputs(on_own_grid(contents, chosen), chosen)
+                if not grids and (mesh := find_mesh(contents, chosen)):
+                    parts.append(load_mesh(contents, mesh, budget * share))
+                    continue
                 try:
                     long = not grids and long_format.is_long(contents)
                     grids = long_format.gridded(contents, chosen) if long else grids or [contents]
-                    possible = [layouts(grid, chosen) for grid in grids]
+                    possible = [[] if grid.is_on_points else layouts(grid, chosen) for grid in grids]
                 except InputError:
                     # What cannot be a field may be a time series.
                     if (series := _series(contents, chosen, budget * share)) is None:
@@ -101,9 +109,18 @@ def _read_trajectories(
                     parts.append(series)
                     continue
                 for grid, ways in zip(grids, possible, strict=True):
-                    flags, loaded = _loaded(grid, ways, flags, budget * share / len(grids))
-                    parts.append(loaded)
-    return joined(parts, options.names)
+                    if not ways and (mesh := find_mesh(grid, chosen)):
+                        parts.append(load_mesh(grid, mesh, budget * share / len(grids)))
+                    else:
+                        flags, loaded = _loaded(grid, ways, flags, budget * share / len(grids))
+                        parts.append(loaded)
+    data = joined(parts)
+    if not data.is_series:
+        # Fields that the user has chosen, or has named one by one, all stay.
+        if not options.field and len(data.fields) > len(options.names or "u"):
+            data = without_derived(data)
+        check_count([data.keys[name] for name in data.fields])
+    return named(data, options.names)
 
 
 def read_table(source: Any, options: DataConfig, target: str) -> Table:
@@ -157,8 +174,9 @@ def is_path(source: Any) -> bool:
 def without_arrays(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The arguments that are config keys, and those of t, x, y and z that are the coordinates themselves."""
     # Positions that are typed as a list are kept in the config, so that the file can be read again.
-    if isinstance(x := arguments.get("x"), list | tuple) and NUMBERS.fullmatch(listed := ",".join(map(str, x))):
-        arguments = {**arguments, "x": listed}
+    for name in "xyz":
+        if isinstance(z := arguments.get(name), list | tuple) and NUMBERS.fullmatch(listed := ",".join(map(str, z))):
+            arguments = {**arguments, name: listed}
     arrays = {name: z for name in "txyz" if (z := arguments.get(name)) is not None and not is_path(z)}
     return {key: value for key, value in arguments.items() if key not in arrays}, arrays
 
@@ -291,6 +309,8 @@ def _with_coordinates(
         if name not in beside and key is not None and key not in arrays and Path(key).is_file():
             with opened(Path(key), replace(options, sheet=None, field=None)) as other:
                 found = [array for array in other.arrays.values() if is_numeric(array) and lengths(array)]
+                if len(found) > 1 and (column := find(other.arrays, ROLES[name])):
+                    found = [other.arrays[column]]
                 if len(found) != 1:
                     raise InputError(f"--{name} names the file '{key}', which holds {len(found)} arrays; save just one")
                 arrays[key] = part(found[0], ())

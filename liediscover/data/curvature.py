@@ -21,11 +21,11 @@ def curved_kind(key: str) -> str | None:
 
 def curved_axes(data: Trajectories) -> dict[str, str]:
     """What each axis is that is no straight line. A polar angle that closes on itself is that of a plane."""
-    found = {}
-    for axis in data.blocks[0].axes[1:]:
-        key, unit = data.keys.get(axis.name, ""), data.units.get(axis.name, "").lower()
+    found, closed = {}, [axis.name for axis in data.blocks[0].axes if axis.periodic]
+    for name in (name for name in data.independent if name != "t"):
+        key, unit = data.keys.get(name, ""), data.units.get(name, "").lower()
         if kind := next((kind for kind, pattern in UNITS.items() if re.fullmatch(pattern, unit)), curved_kind(key)):
-            found[axis.name] = AZIMUTH if axis.periodic and re.search("(?i)theta|θ", key) else kind
+            found[name] = AZIMUTH if name in closed and re.search("(?i)theta|θ", key) else kind
     return found
 
 

@@ -32,6 +32,23 @@ def filled(values: Array, lines: list[Array]) -> tuple[Array, Array | None]:
     return values, np.asarray(missing.any(axis=1))
 
 
+def with_stand_ins(values: Array, times: Array | None) -> tuple[Array, Array | None]:
+    """Finite values of shape (trajectory, field, [t,] point), and the mask of all that were missing.
+
+    A stand-in is interpolated in time at its own point, or else is the field's mean.
+    """
+    missing = np.isnan(values)
+    if not missing.any():
+        return values, None
+    means = np.nanmean(values, axis=(0, *range(2, values.ndim)), keepdims=True)
+    values = np.where(missing, means, values)
+    if times is not None:
+        for run, field, point in np.argwhere(missing.any(axis=2) & ~missing.all(axis=2)):
+            line, gaps = values[run, field, :, point], missing[run, field, :, point]
+            line[gaps] = np.interp(times[gaps], times[~gaps], line[~gaps])
+    return values, np.asarray(missing.any(axis=1))
+
+
 def _roughness(values: Array, axis: int) -> float:
     differences = np.abs(np.diff(values[:, 0], NODES, axis=axis - 1))
     return float(np.nanmean(differences)) if np.isfinite(differences).any() else np.inf

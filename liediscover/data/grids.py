@@ -6,7 +6,7 @@ from math import floor, log10
 import numpy as np
 
 from liediscover.arrays import Array, rms
-from liediscover.data.gaps import filled
+from liediscover.data.gaps import filled, with_stand_ins
 from liediscover.data.trajectories import Axis, Block
 from liediscover.errors import InputError
 
@@ -47,6 +47,22 @@ def block(values: Array, coordinates: dict[str, Array], keys: dict[str, str]) ->
             masked = None if masked is None else np.delete(masked, -1, axis=position - 1)
         axes.append(Axis(name, points, periodic and _joins_smoothly(values, position)))
     return Block(values, tuple(axes), masked)
+
+
+def scattered_block(values: Array, times: Array | None, points: Array, key: str) -> Block:
+    """Sort the `times`, whose name is `key`, drop the times and points without values, and mask the other gaps.
+
+    `values` has shape (trajectory, field, t, point), without t if there are no times, and NaN where one is missing.
+    """
+    known = ~np.isnan(values).any(axis=1)
+    present = np.flatnonzero(known.reshape(-1, len(points)).any(axis=0))
+    values, axes = values[..., present], []
+    if times is not None:
+        _check(key, times)
+        order = np.argsort(times)[known.any(axis=(0, 2))[np.argsort(times)]]
+        values, axes = values[:, :, order], [Axis("t", _evened(times[order]))]
+    values, masked = with_stand_ins(np.ascontiguousarray(values), axes[0].points if axes else None)
+    return Block(values, tuple(axes), masked, points[present])
 
 
 def without_repeats(times: Array, values: Array) -> tuple[Array, Array, bool]:

@@ -1,7 +1,7 @@
 """What the user gave, and how it was read as plain JSON values: a result's `data`, and what `inspect` prints."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,15 +53,7 @@ def summarise(data: Study) -> dict[str, Any]:
         sizes = {"rows": len(data), "vectors": data.values.shape[1], "classes": list(data.classes)}
         return data.account | sizes | {"axes": ranges, "fields": {}}
     extents = data.extents
-    axes = {
-        name: {
-            "points": max(len(block.axes[i]) for block in data.blocks),
-            "range": list(extents[name]),
-            "even": all(is_even(block.axes[i].points) for block in data.blocks),
-            "periodic": all(block.axes[i].periodic for block in data.blocks),
-        }
-        for i, name in enumerate(data.independent)
-    }
+    axes = {name: _axis(data, name) for name in data.independent}
     noise = np.mean([_relative_noise(block) for block in data.blocks[:MEASURED]], axis=0)
     return {
         "kind": data.kind,
@@ -70,7 +62,9 @@ def summarise(data: Study) -> dict[str, Any]:
         "ignored": list(data.ignored),
         "inputs": list(data.inputs),
         "trajectories": len(data),
-        "grids": len({tuple(axis.points.tobytes() for axis in block.axes) for block in data.blocks}),
+        "grids": len({tuple(line.tobytes() for line in block.coordinates.values()) for block in data.blocks}),
+        **({"scattered": max(block.values.shape[-1] for block in data.blocks)} if data.is_scattered else {}),
+        **({"steady": True} if data.is_steady else {}),
         "axes": axes,
         "fields": {
             name: {"range": list(extents[name]), "noise": float(noise[i])} for i, name in enumerate(data.fields)
@@ -79,7 +73,18 @@ def summarise(data: Study) -> dict[str, Any]:
     }
 
 
+def _axis(data: Trajectories, name: str) -> dict[str, Any]:
+    """A coordinate of scattered points counts those, and is neither even nor periodic."""
+    axes = [axis for block in data.blocks for axis in block.axes if axis.name == name]
+    return {
+        "points": max(len(block.coordinates[name]) for block in data.blocks),
+        "range": list(data.extents[name]),
+        "even": bool(axes) and all(is_even(axis.points) for axis in axes),
+        "periodic": bool(axes) and all(axis.periodic for axis in axes),
+    }
+
+
 def _relative_noise(block: Block) -> list[float]:
     values, masked = block.values[:MEASURED], None if block.masked is None else block.masked[:MEASURED]
-    levels = noise_levels(Block(values, block.axes, masked))
+    levels = noise_levels(replace(block, values=values, masked=masked)) if block.axes else np.zeros(values.shape[1])
     return [level / (values[:, i].std() or 1) for i, level in enumerate(levels)]

@@ -9,7 +9,12 @@ from liediscover.data.trajectories import FIELD_NAMES
 from liediscover.errors import InputError
 from liediscover.io import roles
 from liediscover.io.contents import COMPONENT, TRAJECTORY, Contents, Stored, lengths, listing, shape_text
+from liediscover.io.field_keys import VELOCITY
 from liediscover.io.roles import Coordinate
+from liediscover.io.spellings import is_time, may_be_temperature, stem
+
+# Up to so many fields may be stacked along any axis of an array.
+FEW_COMPONENTS = 3
 
 
 @dataclass(frozen=True)
@@ -28,11 +33,12 @@ class Component:
 
 @dataclass(frozen=True)
 class Layout:
-    """One way to read a file. `flags` are the options that would choose it."""
+    """One way to read a file. `flags` are the options that would choose it, and `notes` say what it leaves out."""
 
     components: tuple[Component, ...]
     coordinates: Mapping[str, Coordinate]
     flags: str
+    notes: tuple[str, ...] = ()
 
     @property
     def time(self) -> tuple[str, int]:
@@ -43,25 +49,54 @@ class Layout:
 def layouts(contents: Contents, options: DataConfig) -> list[Layout]:
     """The most usual comes first."""
     named = roles.coordinates(contents, options)
-    wanted = [roles.split_component(key, contents.arrays) for key in roles.fields(contents, named, options)]
-    key = wanted[0][0]
+    keys, notes = roles.fields(contents, named, options)
+    wanted = [roles.split_component(key, contents.arrays) for key in keys]
+    # A scalar tells the axes of the vectors beside it.
+    key = min((key for key, _ in wanted), key=lambda key: len(lengths(contents.arrays[key])))
     array, stated = contents.arrays[key], _stated(key, contents, options)
     if "x" in named and named["x"].points is None and "y" not in named and "y" in (stated or ""):
         # The step in x also serves the other axes.
         named |= {z: replace(named["x"], start=getattr(options, f"{z}0")) for z in "yz" if z not in named}
+    steady = _is_steady(key, stated, named, contents, options)
     # An array that is only called y may be no coordinate, and the format's order may not suit the user's coordinates.
     firm = {name: c for name, c in named.items() if name in "tx" or getattr(options, name) or "x" not in named}
     firm = firm if len(firm) == len(lengths(array)) else named
     overridden = not options.axes and any(getattr(options, name) for name in "txyz")
     for given, order_given in [(named, stated), (firm, stated), *[(named, None)] * overridden]:
         found = []
-        for coordinates, flags in _completed(given, order_given, contents, key, {key for key, _ in wanted}):
-            for order in _orders(lengths(array), coordinates, order_given):
+        for coordinates, flags in _completed(given, order_given, contents, key, {key for key, _ in wanted}, steady):
+            orders = _orders(lengths(array), coordinates, order_given)
+            vector = [order for order in orders if COMPONENT in order and VELOCITY.fullmatch(stem(key))]
+            for order in vector or orders:
                 components = [c for each in wanted for c in _components(*each, contents, options, (array, order))]
-                found.append(Layout(tuple(components), coordinates, flags or f"--axes {order}"))
+                found.append(Layout(tuple(components), coordinates, flags or f"--axes {order}", tuple(notes)))
         if found:
-            return found
+            return [layout for layout in found if not _is_unlikely(layout)] or found
     raise _mismatch(key, array, named, options)
+
+
+def _is_unlikely(layout: Layout) -> bool:
+    """Whether this takes likely runs for many components: a first axis, or one that several arrays have."""
+    first, keys = layout.components[0], {component.key for component in layout.components}
+    many = len(layout.components) > FEW_COMPONENTS and COMPONENT in first.order
+    return many and (first.order[0] == COMPONENT or len(keys) > 1)
+
+
+def _is_steady(
+    key: str, stated: str | None, named: Mapping[str, Coordinate], contents: Contents, options: DataConfig
+) -> bool:
+    """Whether the order of the axes has no t, or two or three coordinates in space leave the field none for it."""
+    if stated is not None:
+        whole = (options.axes or contents.orders[key]).lower()
+        return "t" not in whole and len(set(stated) & set("xyz")) > 1
+    if (
+        "t" in named
+        or len(named) < 2
+        or any(is_time(each) and not may_be_temperature(each) for each in contents.arrays)
+    ):
+        return False
+    shape = lengths(contents.arrays[key])
+    return len(shape) == len(named) or (len(shape) == len(named) + 1 and len(named) in (shape[0], shape[-1]))
 
 
 def _stated(key: str, contents: Contents, options: DataConfig) -> str | None:
@@ -81,7 +116,7 @@ def _stated(key: str, contents: Contents, options: DataConfig) -> str | None:
 
 
 def _completed(
-    named: dict[str, Coordinate], stated: str | None, contents: Contents, key: str, fields: set[str]
+    named: dict[str, Coordinate], stated: str | None, contents: Contents, key: str, fields: set[str], steady: bool
 ) -> Iterator[tuple[dict[str, Coordinate], str]]:
     """The named coordinates, with the missing ones taken from unnamed arrays in each possible way."""
     shape = lengths(contents.arrays[key])
@@ -93,15 +128,18 @@ def _completed(
             if name in stated
             for c in ([named[name]] if name in named else step * (name != "t"))
         }
-    needed = [name for name in "txyz" if name in (stated or "t" + "x" * (set(named) <= {"t"})) and name not in named]
+    letters = stated or "t" * (not steady) + "x" * (set(named) <= {"t"})
+    if stated and not steady:
+        letters += "t"
+    needed = [name for name in "txyz" if name in letters and name not in named]
     spare = roles.unnamed_coordinates(contents, fields | {c.key for c in named.values()}, shape) if needed else []
     if len(spare) < len(needed):
         keys, steps = (" ".join(f"--{d}{name} {value}" for name in needed) for d, value in (("", "KEY"), ("d", "STEP")))
         raise InputError(
             f"no {' and '.join(needed)} coordinates among {listing(contents.arrays)}; "
             f"pass {steps}, or name them or their files with {keys}"
-            + "; for runs of a time series, --axes nt"
-            * ("x" in needed)
+            + "; for runs of a time series, --axes nt" * ("x" in needed)
+            + "; for a steady field, --axes xy" * ("t" in needed and len(shape) == 2)
         )
     if stated is None and needed and len(spare) > len(needed) and len(named) + len(spare) <= min(len(shape), 4):
         needed += [name for name in "yz" if name not in named][: len(spare) - len(needed)]
@@ -124,13 +162,13 @@ def _orders(shape: tuple[int, ...], coordinates: Mapping[str, Coordinate], state
         placed = all(
             name in order and c.fits(name, dict(zip(order, shape, strict=True))) for name, c in coordinates.items()
         )
-        return placed and set(rows) <= {count} and len(coordinates) > 1 and "t" in coordinates
+        return placed and set(rows) <= {count} and len(coordinates) > 1
 
     if stated is not None:
         return [stated] * fits(stated)
     extras = {0: [""], 1: [TRAJECTORY, COMPONENT], 2: [TRAJECTORY + COMPONENT]}.get(len(shape) - len(coordinates), [])
     found = []
-    for extra in extras:
+    for extra in extras if "t" in coordinates else extras[-1:]:
         fitting = [order for each in permutations(extra + "".join(coordinates)) if fits(order := "".join(each))]
         fitting = [o for o in fitting if COMPONENT not in o or shape[o.index(COMPONENT)] <= len(FIELD_NAMES)]
         found += [order for order in fitting if order[0] == TRAJECTORY] or fitting
@@ -147,10 +185,20 @@ def _components(
     """A field's own order is the format's, or else that of the first field, which it must then resemble."""
     array, lead = contents.arrays[key], Component("", "", *first)
     order = (None if options.axes or array is lead.array else _stated(key, contents, options)) or lead.order
+    if len(lengths(array)) == len(order) + 1 and COMPONENT not in order:
+        places = [
+            i for i in range(len(order) + 1) if lengths(array)[:i] + lengths(array)[i + 1 :] == lengths(lead.array)
+        ]
+        order = order[: places[-1]] + COMPONENT + order[places[-1] :] if places else order
     whole = Component(key, key, array, order)
     if len(order) != len(lengths(array)) or any(whole.length(c) != lead.length(c) for c in "ntxyz"):
         raise InputError(f"the fields differ in shape ('{key}' is {shape_text(array)}); choose among them with --field")
-    count = whole.length(COMPONENT)
+    return components_of(whole, index)
+
+
+def components_of(whole: Component, index: int | None) -> list[Component]:
+    """One for each entry of the array's axis of components, or for just that `index`."""
+    key, count = whole.key, whole.length(COMPONENT)
     if index is not None and index >= count:
         raise InputError(f"--field names component {index} of '{key}', which has {count}; count them from 0")
     if count == 1:

@@ -10,8 +10,8 @@ import numpy as np
 from liediscover.arrays import Array
 from liediscover.errors import InputError
 
-# In an order of axes, these letters stand beside t, x, y and z.
-TRAJECTORY, COMPONENT = "n", "c"
+# In an order of axes, these letters stand beside t, x, y and z. The last runs over scattered points.
+TRAJECTORY, COMPONENT, POINT = "n", "c", "p"
 # The unit of the one date of a snapshot.
 DATED = "seconds since 1970"
 Index = tuple[int | slice, ...]
@@ -64,6 +64,11 @@ class Contents:
     breaks: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
     grids: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     cells: tuple[str, ...] = ()
+
+    @property
+    def is_on_points(self) -> bool:
+        """Whether the format says that the fields lie at scattered points."""
+        return any(POINT in order for order in self.orders.values())
 
 
 def unreadable(shape: tuple[int, ...], dtype: np.dtype, error: InputError) -> View:

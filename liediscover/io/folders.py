@@ -14,6 +14,7 @@ from liediscover.errors import InputError
 from liediscover.io.readers.registry import FORMATS, has_known_suffix
 
 MOST_FILES = 5000
+COLLECTIONS = (".pvd", ".xdmf", ".xmf")
 # A minus is a sign only where it cannot join two words. Some programs write 0p5 for 0.5.
 NUMBER = re.compile(r"((?:(?<=[=_t])-)?\d+(?:[.p,]\d+)?(?:[eE][-+]?\d+)?)")
 DATE = re.compile(
@@ -43,6 +44,12 @@ def files_in(source: str | os.PathLike) -> tuple[list[Path], tuple[str, ...]]:
         )
     if not (paths := in_order(path for path in paths if path.is_file())):
         raise InputError(f"'{source}' has no data file; pass files in {FORMATS}")
+    # A collection lists the files beside it, with their times.
+    if listing := [path for path in paths if path.suffix.lower() in COLLECTIONS]:
+        if len({tuple(words(path.stem)) for path in listing}) > 1:
+            raise InputError(f"'{source}' has the collections '{listing[0].name}' and '{listing[-1].name}'; pass one")
+        return listing, ()
+    paths = [path for path in paths if path.suffix.lower() == ".pvtu"] or paths
     families: dict[tuple[str, ...], list[Path]] = {}
     for path in paths:
         families.setdefault((*words(path.stem), path.suffix), []).append(path)

@@ -3,27 +3,20 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from itertools import combinations
 from math import prod
 
 import numpy as np
 
-from liediscover.arrays import Array, rms
+from liediscover.arrays import Array
 from liediscover.config import DataConfig
 from liediscover.data.curvature import curved_kind
-from liediscover.data.trajectories import FIELD_NAMES
 from liediscover.errors import InputError
-from liediscover.io.contents import Contents, Stored, is_numeric, lengths, listing, part
-from liediscover.io.spellings import DERIVATIVE, FIELDS, ROLES, find, role, split_unit, stem
+from liediscover.io.contents import COMPONENT, Contents, Stored, is_numeric, lengths, listing, part
+from liediscover.io.field_keys import chosen_fields
+from liediscover.io.spellings import FIELDS, ROLES, find, may_be_temperature, role, split_unit, stem
 
 # A list of coordinates for each trajectory is loaded whole, up to this many values.
 MOST_COORDINATES = 20_000_000
-# Arrays are compared at so many points of each axis. One within this share of another's spread may be its copy.
-SAMPLED, COPY = 24, 0.5
-# A difference whose neighbours are correlated beyond this is more than noise, and one below this share is rounding.
-SMOOTH, ROUNDING = 0.25, 1e-5
-# Words in the name of another version of a field, whose difference from it may be smooth.
-VERSION = re.compile(r"(?i)exact|true|truth|clean|nois|pred|approx|smooth|filt|denois|recon|analyt|ref|fit|raw|copy")
 
 
 @dataclass(frozen=True)
@@ -77,7 +70,7 @@ def _beside_field(contents: Contents, lines: Collection[str], options: DataConfi
     """The coordinates in the field's own group or struct, which go before those of any other."""
     chosen = resolved(options.field.split(",")[0], contents.arrays) if options.field else None
     key = chosen or next(iter(contents.fields), None) or find(contents.arrays, FIELDS[0]) or ""
-    group = re.sub(r"[^/.]*$", "", key)
+    group = _group(key)
     own = [each for each in lines if group and each.startswith(group)]
     return {name: found for name in "txyz" if (found := find(own, ROLES[name]))}
 
@@ -99,6 +92,8 @@ def coordinates(contents: Contents, options: DataConfig) -> dict[str, Coordinate
         lines = {
             key: line for key, line in lines.items() if key in given or len(lengths(numeric[key])) == 1 or line.mesh
         }
+    if any(role(key) == "y" for key in lines):
+        lines = {key: line for key, line in lines.items() if key in given or not _is_temperature(line)}
     stated = {**contents.coordinates, **_beside_field(contents, lines, options)}
     keys = named_coordinates({key: numeric[key] for key in lines}, stated, options)
     found = {name: lines[key] for name, key in keys.items()}
@@ -117,6 +112,11 @@ def coordinates(contents: Contents, options: DataConfig) -> dict[str, Coordinate
                 )
             found[name] = replace(found[name], start=start)
     return {name: found[name] for name in "txyz" if name in found}
+
+
+def _is_temperature(line: Coordinate) -> bool:
+    """A plane's field `T` may rise along each row, as the times of several trajectories do."""
+    return may_be_temperature(line.key) and line.points is not None and line.points.ndim == 2
 
 
 def _curved(arrays: Mapping[str, Stored], named: Mapping[str, Coordinate]) -> dict[str, Coordinate]:
@@ -175,59 +175,53 @@ def unnamed_coordinates(contents: Contents, taken: set[str], shape: tuple[int, .
     return found
 
 
-def fields(contents: Contents, taken: Mapping[str, Coordinate], options: DataConfig) -> list[str]:
-    """The keys of the fields, each perhaps with a component, as in `velocity[0]`."""
+def fields(contents: Contents, taken: Mapping[str, Coordinate], options: DataConfig) -> tuple[list[str], list[str]]:
+    """The keys of the fields, each perhaps with a component as in `velocity[0]`, and notes on those left out."""
     used = {coordinate.key for coordinate in taken.values()}
     grids = {k: a for k, a in contents.arrays.items() if is_numeric(a) and len(lengths(a)) > 1 and k not in used}
     if options.field is not None:
-        return [_chosen(key.strip(), grids, contents) for key in options.field.split(",")]
+        return [_chosen(key.strip(), grids, contents) for key in options.field.split(",")], []
     if contents.fields:
-        return list(contents.fields)
+        vectors = [key for key in contents.fields if COMPONENT in contents.orders.get(key, "")]
+        keys, notes = chosen_fields(contents.fields, vectors, options.names)
+        # A format's vectors keep their place among its fields.
+        return sorted(keys, key=contents.fields.index) if vectors else keys, notes
     grids = {key: a for key, a in grids.items() if not ((line := as_coordinate(key, a)) and line.mesh)} or grids
     if not grids:
         raise InputError(f"no field among {listing(contents.arrays)}; a field is a numeric array over time and space")
     grids = {key: array for key, array in grids.items() if key not in contents.spare} or grids
     sizes = {c.points.shape[-1] for c in taken.values() if c.points is not None}
     grids = {key: array for key, array in grids.items() if sizes <= set(array.shape)} or grids
-    if named := [key for spellings in FIELDS if (key := find(grids, spellings))]:
-        return named
-    grids = {key: array for key, array in grids.items() if not DERIVATIVE.fullmatch(stem(key))} or grids
-    if len(grids) > 1 and not _one_system(grids):
+    named = [key for spellings in FIELDS if (key := find(grids, spellings))]
+    if named:
+        # Other groups that have the same field hold other runs.
+        twins = {_group(key) for key in grids if stem(key) == stem(named[0])} - {_group(named[0])}
+        grids = {key: array for key, array in grids.items() if key in named or _group(key) not in twins}
+    kept = named or chosen_fields(list(grids), (), None)[0]
+    lead, dimensions = kept[0], len(taken.keys() - {"t"})
+    shapes = {key: sorted(lengths(a)) if key in contents.orders else list(lengths(a)) for key, a in grids.items()}
+    vectors = [key for key in grids if any(_is_vector(shapes[key], shape, dimensions) for shape in shapes.values())]
+    alike = [
+        key for key, shape in shapes.items()
+        if key in named or shape == shapes[lead]
+        or _is_vector(shape, shapes[lead], dimensions) or _is_vector(shapes[lead], shape, dimensions)
+    ]  # fmt: skip
+    if not set(kept) <= set(alike):
         raise InputError(f"the field could be any of {listing(grids)}; choose one or several with --field KEY[,KEY]")
-    return list(grids)
+    vectors += [key for key in alike if COMPONENT in contents.orders.get(key, "")]
+    return chosen_fields(alike, vectors, options.names)
 
 
-def _one_system(arrays: Mapping[str, Stored]) -> bool:
-    """Whether these can be the fields of one law: of one shape, and none a copy of another or the same at all times."""
-    if len(arrays) > len(FIELD_NAMES) or len(set(map(lengths, arrays.values()))) > 1:
-        return False
-    samples = {key: _sample(array) for key, array in arrays.items()}
-    varying = all(np.ptp(each, axis=axis).any() for each in samples.values() for axis in range(each.ndim))
-    close = (
-        (a, b) for a, b in combinations(arrays, 2)
-        if rms(samples[a] - samples[b]) <= COPY * min(samples[a].std(), samples[b].std())
-    )  # fmt: skip
-    return varying and all(_differ_smoothly(arrays[a], arrays[b]) and not VERSION.search(f"{a} {b}") for a, b in close)
+def _group(key: str) -> str:
+    """The group or struct that holds the array, with its separator."""
+    return re.sub(r"[^/.]*$", "", key)
 
 
-def _sample(array: Stored, start: int = 0, stop: int | None = None, axis: int = 0) -> Array:
-    """Evenly spread values, with missing ones as zero, from between `start` and `stop` along one axis."""
-    index = [slice(None, None, 1 + n // SAMPLED) for n in lengths(array)]
-    index[axis] = slice(start, stop, index[axis].step)
-    return np.nan_to_num(np.real(part(array, tuple(index))).astype(float), posinf=0, neginf=0)
-
-
-def _differ_smoothly(one: Stored, other: Stored) -> bool:
-    """Whether what a gain and an offset leave of their difference is correlated along two axes, unlike noise."""
-    smooth = 0
-    for axis, n in enumerate(lengths(one)):
-        a, b = (np.array([_sample(z, i, n - 1 + i, axis).ravel() for i in (0, 1)]) for z in (one, other))
-        known = (a != 0).all(axis=0) & (b != 0).all(axis=0)
-        if known.sum() > SAMPLED:
-            a, b = (z[:, known] - z[:, known].mean() for z in (a, b))
-            rest = b - a * np.sum(a * b) / (np.sum(a * a) or 1)
-            smooth += rms(rest) > ROUNDING * rms(b) and np.mean(rest[0] * rest[1]) > SMOOTH * np.mean(rest**2)
-    return smooth >= 2
+def _is_vector(shape: list[int], scalar: list[int], dimensions: int) -> bool:
+    """Whether `shape` is that of a `scalar` field, with one more axis for the components of a vector."""
+    return dimensions > 1 and any(
+        n in (dimensions, 3) and shape[:i] + shape[i + 1 :] == scalar for i, n in enumerate(shape)
+    )
 
 
 def on_own_grid(contents: Contents, options: DataConfig) -> Contents:

@@ -9,7 +9,7 @@ import numpy as np
 from liediscover.config import DataConfig
 from liediscover.errors import InputError
 from liediscover.io.columns import readings, runs_in, time_key
-from liediscover.io.contents import TRAJECTORY, Contents, Stored, is_numeric, lengths, listing, part
+from liediscover.io.contents import POINT, TRAJECTORY, Contents, Stored, is_numeric, lengths, listing, part
 from liediscover.io.roles import resolved
 from liediscover.io.spellings import ROLES, find, role
 from liediscover.io.to_trajectories import FEWEST_POINTS
@@ -58,8 +58,9 @@ def sensor_grids(contents: Contents, options: DataConfig) -> list[Contents]:
     Each pattern in `field` is one field, and so is a plain list of columns. Without `field`, the sensors are the
     columns that are numbered alike, or else all readings.
     """
-    line = resolved(options.x, contents.arrays) if options.x else None
-    columns = {key: a for key, a in contents.arrays.items() if is_numeric(a) and lengths(a) and key != line}
+    positions = _positions(contents, options)
+    line = positions.get("x")
+    columns = {k: a for k, a in contents.arrays.items() if is_numeric(a) and lengths(a) and k not in positions.values()}
     shape = max(map(lengths, columns.values()), default=())
     spaced = lengths(contents.arrays[line]) != shape if line else options.dx and not find(columns, ROLES["x"])
     if not spaced or any(len(lengths(a)) > 1 for a in columns.values()) or len(columns) < 3:
@@ -84,22 +85,24 @@ def sensor_grids(contents: Contents, options: DataConfig) -> list[Contents]:
         fields = {pattern: members} if len(members) >= FEWEST_POINTS else {"values": readings(contents, others, runs)}
     notes = [*contents.notes, *runs.notes]
     for name, keys in fields.items():
-        if line and lengths(contents.arrays[line]) != (len(keys),):
-            raise InputError(
-                f"--x gives {max(contents.arrays[line].shape)} positions for the {len(keys)} columns "
-                f"{', '.join(keys)}; give one for each, or choose the sensors with --field"
-            )
-        notes.append(f"'{name}' holds the columns {', '.join(keys)}, in this order along x")
+        for letter, key in positions.items():
+            if lengths(contents.arrays[key]) != (len(keys),):
+                raise InputError(
+                    f"--{letter} gives {max(contents.arrays[key].shape)} positions for the {len(keys)} columns "
+                    f"{', '.join(keys)}; give one for each, or choose the sensors with --field"
+                )
+        listed = ", ".join(keys if len(positions) < 2 else [keys[0], "…", keys[-1]])
+        notes.append(f"'{name}' holds the columns {listed}, in this order along {' and '.join(positions) or 'x'}")
     # An input is the same at every sensor.
     fields |= {key: [key] * len(next(iter(fields.values()))) for key in drives}
     values = {name: np.column_stack([part(columns[key], ()) for key in keys]) for name, keys in fields.items()}
     used = {time, label, line, *(key for keys in fields.values() for key in keys)}
     arrays: dict[str, Stored] = {key: np.empty(0) for key in contents.arrays if key not in used}
-    arrays |= {line: contents.arrays[line]} if line else {}
+    arrays |= {key: contents.arrays[key] for key in positions.values()}
     units = {name: contents.units[keys[0]] for name, keys in fields.items() if keys[0] in contents.units}
     whole = Contents(
-        f"{contents.kind.split(',')[0]}, sensors in columns", arrays, tuple(fields), {"t": time or "t"},
-        dict.fromkeys(fields, "tx"), units={**contents.units, **units},
+        f"{contents.kind.split(',')[0]}, sensors in columns", arrays, tuple(fields), {"t": time or "t", **positions},
+        dict.fromkeys(fields, "t" + (POINT if len(positions) > 1 else "x")), units={**contents.units, **units},
     )  # fmt: skip
     found = []
     for rows, own in zip(runs.rows, runs.times, strict=True):
@@ -108,6 +111,17 @@ def sensor_grids(contents: Contents, options: DataConfig) -> list[Contents]:
         grid = {time or "t": own[kept]} | {name: table[rows[kept]] for name, table in values.items()}
         found.append(replace(whole, arrays=arrays | grid, notes=(*notes, *said)))
     return found
+
+
+def _positions(contents: Contents, options: DataConfig) -> dict[str, str]:
+    """The keys of the sensors' coordinates: by the options, or an x and a y with an entry for each numbered column."""
+    if options.x:
+        keys = {z: resolved(getattr(options, z) or "", contents.arrays) for z in "xyz"}
+        return {z: key for z, key in keys.items() if key} if keys["x"] else {}
+    members = _family(list(contents.arrays))[1]
+    lines = [key for key, array in contents.arrays.items() if lengths(array) == (len(members),) and key not in members]
+    named = {z: key for z in "xyz" if (key := find(lines, ROLES[z]))}
+    return named if {"x", "y"} <= set(named) and len(members) >= FEWEST_POINTS else {}
 
 
 def _asked(contents: Contents, field: str, offered: list[str]) -> dict[str, list[str]]:

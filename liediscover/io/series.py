@@ -105,7 +105,7 @@ def _of_columns(
     values = np.array([part(contents.arrays[key], ()) for key in keys])
     records = [(t, values[:, rows]) for t, rows in zip(runs.times, runs.rows, strict=True)]
     # Points that are scattered in space are no motion of x.
-    if any(role(key) == "x" and _likeness(records[0][1][i]) < ALIKE for i, key in enumerate(keys)):
+    if any(role(key) == "x" and likeness(records[0][1][i]) < ALIKE for i, key in enumerate(keys)):
         return None
     return keys, records, [*runs.notes, *filter(None, [sensor_hint(keys)])]
 
@@ -132,7 +132,7 @@ def _of_arrays(
     if not stated and count >= FEWEST_POINTS:
         middle = min(count, 2 * MOST_TRAJECTORIES)
         near = part(contents.arrays[keys[0]], tuple(slice(middle) if z == TRAJECTORY else slice(None) for z in order))
-        if _likeness(np.moveaxis(near, order.index(TRAJECTORY), -1)) > ALIKE:
+        if likeness(np.moveaxis(near, order.index(TRAJECTORY), -1)) > ALIKE:
             return None
     labels = [f"{key}[{i}]" for key in keys for i in range(sizes[COMPONENT])] if COMPONENT in sizes else keys
     notes = [f"{kept} of the {count} trajectories are sampled"] * (kept < count)
@@ -155,7 +155,7 @@ def _order(shape: tuple[int, ...], times: Array | None, keys: list[str]) -> str:
     return other + "t" if at else "t" + other
 
 
-def _likeness(values: Array) -> float:
+def likeness(values: Array) -> float:
     """The correlation of neighbours along the last axis."""
     centred = np.nan_to_num(values.real - np.nanmean(values.real, axis=-1, keepdims=True), posinf=0, neginf=0)
     return float(np.sum(centred[..., 1:] * centred[..., :-1]) / (np.sum(centred**2) + 1e-300))
@@ -166,7 +166,7 @@ def _assembled(time: str, labels: list[str], records: list[Record], share: float
         among = listing(dict.fromkeys(labels, records[0][0]))
         raise InputError(f"a time series has at most {len(STATE_NAMES)} states; choose among {among} with --field")
     finite = [np.where(np.isfinite(values), values, np.nan) for _, values in records]
-    labels, real = real_fields(labels, finite, len(STATE_NAMES))
+    labels, real = real_fields(labels, finite)
     most = min(MOST_TIMES, int(share * MOST_VALUES / len(labels))) // len(records) + FEWEST_TIMES
     notes = [f"the first {most} times of each run are used"] * any(len(t) > most for t, _ in records)
     if missing := np.mean([np.isnan(values).mean() for values in real]):

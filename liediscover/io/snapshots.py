@@ -86,6 +86,22 @@ def stacked(paths: Sequence[Path], options: DataConfig) -> Iterator[tuple[Conten
         )
 
 
+def of_meshes(paths: Sequence[Path], options: DataConfig) -> Iterator[tuple[Contents, DataConfig]]:
+    """As `stacked`, for VTK files. Their values are read only where they are sampled."""
+    from liediscover.io.readers import vtk
+
+    timed = not options.dt and vtk.frame_in(paths[0]).time is not None
+    times = [vtk.frame_in(path).time if timed else None for path in paths]
+    clock, runs, source = _clock(paths, _stated([None if t is None else (t, "") for t in times]), options)
+    for run in dict.fromkeys(runs):
+        rows = sorted((i for i, each in enumerate(runs) if each == run), key=clock.__getitem__)
+        contents = vtk.of_files([[paths[i]] for i in rows], clock[rows].tolist())
+        yield (
+            replace(contents, kind=f"VTK, {len(paths)} snapshots", notes=(f"t is {source}",)),
+            replace(options, dt=None, t0=None),
+        )
+
+
 def _time_key(contents: Contents, options: DataConfig) -> str | None:
     keys = [key for key, array in contents.arrays.items() if is_numeric(array)]
     chosen = resolved(options.t, contents.arrays) if options.t else None

@@ -22,8 +22,9 @@ Part = tuple[Contents, DataConfig, object, float]
 def parts_of(names: Sequence[str | PathLike], options: DataConfig, together: bool = False) -> Iterator[Part]:
     """Several files are snapshots of one run, its consecutive sets, or each a run. Each is open during its turn."""
     paths = list(map(Path, names))
-    if len(paths) > 1 and _are_snapshots(paths, options, together):
-        runs = list(snapshots.stacked(folders.in_order(paths), options))
+    meshes = all(path.suffix.lower() in (".vtu", ".vtk", ".pvtu") for path in paths)
+    if len(paths) > 1 and (meshes or _are_snapshots(paths, options, together)):
+        runs = list((snapshots.of_meshes if meshes else snapshots.stacked)(folders.in_order(paths), options))
         yield from ((contents, chosen, paths[0], 1 / len(runs)) for contents, chosen in runs)
         return
     sets = [list(group) for _, group in groupby(paths, _run_of)]

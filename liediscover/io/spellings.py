@@ -26,7 +26,6 @@ ROLES = {
     COMPONENT: ("component", "channel", "field", "variable", "species"),
 }  # fmt: skip
 FIELDS = tuple((letter, f"{letter}sol", 2 * letter) for letter in "uvw")
-DERIVATIVE = re.compile(r"(?i).+_[txyz]+|[uvw][txyz]+|d\d?[a-z]+_?d[txyz]\d?")
 TIME_UNIT = r"[mµμunp]?s|(?i:(?:milli|micro)?sec(?:ond)?s?|min(?:ute)?s?|h(?:ou)?rs?|days?|years?)|h"
 UNIT = (
     rf"(?:{TIME_UNIT}|[kMGcmµμunp]?(?:m|g|V|A|W|N|J|K|Hz|Pa|S|bar|mol|[lL]|Ω|[oO]hms?)|[mµμun][MTF]|[°º]?[CF]|[°%]"

@@ -43,11 +43,16 @@ def _table(data: dict[str, Any]) -> Iterator[str]:
 
 
 def _trajectories(data: dict[str, Any]) -> Iterator[str]:
-    grids = f" on {data['grids']} grids" * (data["grids"] > 1)
-    yield f"Data       {data['kind']}; {counted(data['trajectories'], 'trajectory', 'trajectories')}{grids}"
+    scattered, space = data.get("scattered"), [name for name in data["axes"] if name != "t"]
+    grids = f" on {data['grids']} {'sets of points' if scattered else 'grids'}" * (data["grids"] > 1)
+    runs = ("steady solution", "steady solutions") if data.get("steady") else ("trajectory", "trajectories")
+    points = f"; {'up to ' * bool(grids)}{scattered:,} scattered points in {len(space)}D" if scattered else ""
+    yield f"Data       {data['kind']}; {counted(data['trajectories'], *runs)}{grids}{points}"
     width, letters = max(map(len, data["keys"].values())) + 2, max(map(len, data["axes"] | data["fields"]))
     for name, variable in (data["axes"] | data["fields"]).items():
-        if name in data["axes"]:
+        if scattered and name in space:
+            remarks = "scattered"
+        elif name in data["axes"]:
             ends = "periodic" if variable["periodic"] else "not periodic"
             remarks = f"{variable['points']} points, {'un' * (not variable['even'])}even" + f", {ends}" * (name != "t")
         else:

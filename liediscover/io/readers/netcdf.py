@@ -66,7 +66,8 @@ def from_xarray(dataset: xr.Dataset | xr.DataArray, kind: str = "xarray") -> Con
     orders = {
         str(key): order
         for key, variable in dataset.data_vars.items()
-        if len(set(order := "".join(letters.get(str(d), "n") for d in variable.dims))) == len(order) and "t" in order
+        if len(set(order := "".join(letters.get(str(d), "n") for d in variable.dims))) == len(order)
+        and ("t" in order or (len(set(order) & set("xyz")) > 1 and set(map(str, variable.dims)) <= set(letters)))
     }
     return Contents(kind, arrays, (), coordinates, orders, tuple(notes), units, spare=_ancillary(dataset))
 

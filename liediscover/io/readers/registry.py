@@ -20,19 +20,22 @@ BY_SUFFIX = {
     "hdf5": (".h5", ".hdf5", ".hdf", ".he5"),
     "netcdf": (".nc", ".nc4", ".cdf"),
     "excel": (".xlsx", ".xlsm", ".xls"),
+    "vtk": (".vtu", ".vtk", ".pvtu", ".pvd", ".vti", ".vtr", ".vts", ".vtp"),
+    "xdmf": (".xdmf", ".xmf"),
     "text": (".csv", ".tsv", ".txt", ".dat", ".lvm"),
 }
 OLE = b"\xd0\xcf\x11\xe0"
 BY_START = {
     OLE: "excel",
     b"\x89HDF": "hdf5",
+    b"# vtk DataFile": "vtk",
     b"MATLAB": "matlab",
     b"\x93NUMPY": "numpy_files",
     b"CDF\x01": "netcdf",
     b"CDF\x02": "netcdf",
 }
 PICKLES = (".pkl", ".pickle", ".pt", ".pth", ".joblib")
-FORMATS = "MATLAB, NumPy, CSV, Excel, NetCDF or HDF5"
+FORMATS = "MATLAB, NumPy, CSV, Excel, NetCDF, HDF5, VTK or XDMF"
 
 
 @contextmanager
@@ -61,7 +64,7 @@ def reading(what: object) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, PermissionError):
             raise InputError(f"cannot read '{what}': {error.strerror}; check its permissions") from error
-        cause = " ".join(str(error).split())[:120]
+        cause = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(f"cannot read '{what}': it is damaged or of another kind ({cause}); save it again") from error
 
 
@@ -80,6 +83,10 @@ def _reader(path: Path) -> str:
         raise InputError(f"'{path}' is in NetCDF's CDF-5 format; convert it with 'nccopy -k nc4'")
     named = next((reader for reader, suffixes in BY_SUFFIX.items() if suffix in suffixes), None)
     marked = next((reader for mark, reader in BY_START.items() if start.startswith(mark)), None)
+    if not marked and (root := re.match(rb"(?s)\W*<.{0,2000}?\b(VTKFile|Xdmf)\b", start)):
+        marked = "vtk" if root[1] == b"VTKFile" else "xdmf"
+    if not marked and named in ("vtk", "xdmf"):
+        return named
     # Octave's text is no table, and the reader of MAT-files says so.
     if not marked and "\n" in (text := decoded(start)) and not re.search(r"[\0-\x08]", text):
         marked = "matlab" if text.startswith("# Created by Octave") else "text"

@@ -15,7 +15,7 @@ from liediscover.data.trajectories import STATE_NAMES
 from liediscover.errors import InputError
 from liediscover.io.contents import TRAJECTORY, Contents, Stored, check_size, part
 from liediscover.io.long_format import runs_of
-from liediscover.io.readers import comsol, logs
+from liediscover.io.readers import comsol, logs, sensor_tables
 from liediscover.io.readers.csv_columns import columns_of
 from liediscover.io.readers.csv_dialect import SEPARATORS, Dialect, decoded, detect, number
 from liediscover.io.spellings import is_time, role
@@ -36,7 +36,12 @@ def read(path: Path, stack: ExitStack, options: DataConfig, labelled: bool) -> C
         raise InputError(f"'{path}' is HTML or XML inside; open it in a spreadsheet, and save it as .xlsx or CSV")
     if labelled:
         return of_text(text, path, options, labelled)
-    return comsol.of_text(text, path) or of_text(logs.as_table(text), path, options, labelled)
+
+    def columns(table: str) -> Contents:
+        return columns_of(table, detect(table, path, labelled, SEPARATORS), path, options.dates, labelled)[0]
+
+    special = comsol.of_text(text, path) or sensor_tables.with_positions(text, columns)
+    return special or of_text(logs.as_table(text), path, options, labelled)
 
 
 def of_text(
@@ -45,6 +50,8 @@ def of_text(
     """The columns by their names, unless they are the points of one field."""
     dialect = detect(text, path, labelled, separators)
     table, header = columns_of(text, dialect, path, options.dates, labelled)
+    if not labelled and (sensors := sensor_tables.with_times(table)):
+        return sensors
     columns, by_name = list(table.arrays.values()), options.field not in (None, "values")
     if labelled or by_name or len(columns) <= MOST_COLUMNS or not _is_wide(header, dialect, options):
         if len(set(filter(None, header))) < sum(map(bool, header)):
