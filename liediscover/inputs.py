@@ -310,7 +310,8 @@ def _with_coordinates(
             with opened(Path(key), replace(options, sheet=None, field=None)) as other:
                 found = [array for array in other.arrays.values() if is_numeric(array) and lengths(array)]
                 if len(found) > 1 and (column := find(other.arrays, ROLES[name])):
-                    found = [other.arrays[column]]
+                    arrays[name] = beside[name] = part(other.arrays[column], ())
+                    continue
                 if len(found) != 1:
                     raise InputError(f"--{name} names the file '{key}', which holds {len(found)} arrays; save just one")
                 arrays[key] = part(found[0], ())

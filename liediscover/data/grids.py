@@ -54,12 +54,12 @@ def scattered_block(values: Array, times: Array | None, points: Array, key: str)
 
     `values` has shape (trajectory, field, t, point), without t if there are no times, and NaN where one is missing.
     """
-    known = ~np.isnan(values).any(axis=1)
+    known = np.asarray(~np.isnan(values).any(axis=1))
     present = np.flatnonzero(known.reshape(-1, len(points)).any(axis=0))
     values, axes = values[..., present], []
     if times is not None:
         _check(key, times)
-        order = np.argsort(times)[known.any(axis=(0, 2))[np.argsort(times)]]
+        order = np.argsort(times)[np.asarray(known.any(axis=(0, 2)))[np.argsort(times)]]
         values, axes = values[:, :, order], [Axis("t", _evened(times[order]))]
     values, masked = with_stand_ins(np.ascontiguousarray(values), axes[0].points if axes else None)
     return Block(values, tuple(axes), masked, points[present])

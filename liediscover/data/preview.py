@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from liediscover.arrays import Array
+from liediscover.data.geometry import even_sample
 from liediscover.data.smoothing import Smoother
 from liediscover.data.table import Table
 from liediscover.data.trajectories import Trajectories
@@ -12,6 +13,8 @@ from liediscover.data.trajectories import Trajectories
 # Points kept on each axis, by the number of axes, and points kept of a table.
 GRID_POINTS = {2: 128, 3: 48, 4: 20}
 TABLE_POINTS = 1500
+# Points kept of scattered data, and times kept of each.
+SCATTERED_POINTS, SCATTERED_TIMES = 4000, 32
 # Of a series, so many runs are kept, and about so many points. A long one is cut short, so that its path stays smooth.
 SERIES_RUNS, SERIES_POINTS, SERIES_STRIDE = 6, 3000, 4
 # It is thinned only as far as a step stays under this share of each state's spread.
@@ -22,7 +25,8 @@ SERIES_STEP = 0.3
 class Preview:
     """Of a field, `values` has the points of each axis and the fields on that grid, for one trajectory.
 
-    `masked` marks the gaps in it. Of a table, `values` has each variable at some points, and `shade` the target.
+    Scattered points have their coordinates there instead, and are the fields' last axis. `masked` marks the gaps.
+    Of a table, `values` has each variable at some points, and `shade` the target.
     Of a series, it has some runs end to end, with the rate of the first state, and `masked` marks where each starts.
     """
 
@@ -30,14 +34,21 @@ class Preview:
     shade: Array | None = None
     masked: Array | None = None
 
+    def is_scattered(self, independent: tuple[str, ...]) -> bool:
+        """Whether fields of these `independent` variables lie at scattered points, and so have fewer axes."""
+        return all(values.ndim < len(independent) for values in self.values.values())
+
 
 def of_trajectories(data: Trajectories) -> Preview:
     if data.is_series:
         return _of_series(data)
     block = data.blocks[0]
-    most = GRID_POINTS[len(block.axes)]
+    most = SCATTERED_TIMES if data.is_scattered else GRID_POINTS[len(block.axes)]
     kept = [np.linspace(0, len(axis) - 1, min(len(axis), most)).round().astype(int) for axis in block.axes]
     lines = {axis.name: axis.points[index] for axis, index in zip(block.axes, kept, strict=True)}
+    if block.points is not None:
+        kept.append(even_sample(block.points, SCATTERED_POINTS))
+        lines |= {name: line[kept[-1]] for name, line in block.coordinates.items() if name not in lines}
     fields = {name: block.values[0, i][np.ix_(*kept)] for i, name in enumerate(data.fields)}
     return Preview(lines | fields, masked=None if block.masked is None else block.masked[0][np.ix_(*kept)])
 

@@ -20,6 +20,8 @@ SAMPLES, NEIGHBOURS = 4000, 12
 COPY, NEAR, ROUNDING = 0.5, 0.2, 1e-5
 # A difference whose neighbours are correlated beyond this is more than noise.
 SMOOTH = 0.25
+# The keys u and v, perhaps in a group or with a unit, and the parts of a complex field.
+KEPT = re.compile(r"(.*[/.])?[uv]( ?[(\[]\D.*)?|(Re|Im) .*")
 # Of three fields of which each is a product or quotient of the others, these are kept.
 PRIMARY = re.compile(r"(?i)r|rho|ρ|density|p|pressure|h")
 
@@ -28,7 +30,7 @@ def without_derived(data: Trajectories) -> Trajectories:
     """Without constants, masks, copies, magnitudes, products and derivatives in space, each with a note.
 
     The keys `u` and `v` and the parts of a complex field always stay. Raises `InputError` if there are only versions of
-    one field, and no name tells which to take.
+    one field, none of which is called u.
     """
     block = data.blocks[0]
     fields = {data.keys[name]: block.values[:, i] for i, name in enumerate(data.fields)}
@@ -38,7 +40,7 @@ def without_derived(data: Trajectories) -> Trajectories:
         return data
     chosen = np.random.default_rng(0).choice(known, SAMPLES)
     samples = {key: values.flat[chosen] for key, values in fields.items()}
-    doubtful = [key for key in reversed(fields) if stem(key) not in ("u", "v") and not key.startswith(("Re ", "Im "))]
+    doubtful = [key for key in reversed(fields) if not KEPT.fullmatch(key)]
     doubtful.sort(key=lambda key: (key in velocity, bool(PRIMARY.fullmatch(stem(key))), not VERSION.search(key)))
     for key in doubtful:
         # The components of one array are not compared with each other.
@@ -47,11 +49,7 @@ def without_derived(data: Trajectories) -> Trajectories:
         if not reason and (
             twin := next((each for each in others if _is_copy(key, each, fields, samples, block)), None)
         ):
-            if (
-                len(fields) == 2
-                and not find([twin], FIELDS[0])
-                and bool(VERSION.search(key)) == bool(VERSION.search(twin))
-            ):
+            if len(fields) == 2 and not find([twin], FIELDS[0]):
                 raise InputError(
                     f"the field could be any of '{twin}', '{key}'; choose one or several with --field KEY[,KEY]"
                 )
@@ -125,9 +123,13 @@ def _derivative(key: str, fields: Mapping[str, Array], velocity: list[str], bloc
     timed = "t" in block.coordinates
     frames = {each: values[0, values.shape[1] // 2] if timed else values[0] for each, values in fields.items()}
     slopes = {each: _gradient(frame, block) for each, frame in frames.items()}
-    own = slopes.pop(key)[0]
-    # A single wave has another for its derivative, so only the last of a velocity's components may be a vorticity.
-    found = {} if key in velocity else {f"a derivative of '{each}'": list(rows[1:]) for each, rows in slopes.items()}
+    own, *own_slopes = slopes.pop(key)
+    # The two parts of a single wave are each other's derivatives, and neither is derived.
+    found = {
+        f"a derivative of '{each}'": list(rows[1:])
+        for each, rows in slopes.items()
+        if key not in velocity and all(rms(_rest(rows[0], z)) > NEAR * rows[0].std() for z in own_slopes)
+    }
     flow = [slopes[each][1:] for each in velocity[: len(block.coordinates) - timed] if each in slopes]
     if len(flow) == len(block.coordinates) - timed > 1:
         curls = [flow[j][i] - flow[i][j] for i, j in permutations(range(len(flow)), 2)]

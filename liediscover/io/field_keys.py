@@ -98,7 +98,9 @@ def _derived(key: str, keys: Sequence[str], flowing: bool) -> str | None:
     for kind, pattern in (ANCILLARY | (OF_VELOCITY if flowing else {})).items():
         if re.fullmatch(pattern, stem(key), re.IGNORECASE):
             return kind
-    for other in keys:
+    # Of just two versions of a field other than u, the user chooses.
+    undecided = len(keys) == 2 and VERSION.search(key) and not find(keys, FIELDS[0])
+    for other in () if undecided else keys:
         base = re.escape(stem(other).removesuffix("sol") or "sol")
         if re.fullmatch(rf"{base}[_ ]?(?i:{AFFIX})|(?i:{AFFIX})[_ ]?{base}", stem(key)):
             return f"a version of '{other}'"

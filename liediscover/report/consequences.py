@@ -142,7 +142,7 @@ def collapse_figure(collapse: Mapping[str, Any], preview: Preview, space: JetSpa
     field, name, grids = parsed(collapse["generator"]), space.dependent[0], preview.values
     peak = np.unravel_index(np.abs(grids[name][-1]).argmax(), grids[name].shape[1:])[1:]
     times, line = grids["t"], space.independent[1]
-    per_time = {z: value / field["t"] for z, value in field.items()}
+    per_time = {z: value / field["t"] for z, value in field.items() if z in space.variables}
     figure = Figure((5.2, 2.35))
     left, right = (panel(figure, edge, 0.45, 2.0, 1.6) for edge in (0.6, 3.1))
     for shade, i in enumerate(np.unique(np.linspace(0, len(times) - 1, PROFILES).round().astype(int))):

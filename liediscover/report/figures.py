@@ -41,8 +41,8 @@ def figures(result: Result) -> dict[str, Figure]:
         curves = details.get("surrogate", {}).get("curves")
         drawn["curves"] = curve_figure(curves) if curves else None
         drawn["drift"] = drift_figure(result)
-        if evidence and details.get("collapse"):
-            drawn["collapse"] = collapse_figure(details["collapse"], evidence.preview, result.space)
+        if evidence and details.get("collapse") and not evidence.preview.is_scattered(result.space.independent):
+            drawn["collapse"] = collapse_figure(details["collapse"], evidence.preview, result.space.recorded)
         drawn["rewards"] = reward_figure(details["rewards"]) if details.get("rewards") else None
         drawn["data"] = plain(evidence.preview, result.space) if evidence else None
     found = {name: figure for name, figure in drawn.items() if figure is not None}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from liediscover.data.trajectories import AXIS_NAMES, FIELD_NAMES, STATE_NAMES
+from liediscover.data.trajectories import AXIS_NAMES, STATE_NAMES
 from liediscover.notation.latex import latex_name
 from liediscover.notation.parse import parse_freely
 from liediscover.notation.piecewise import Abs
@@ -61,7 +61,7 @@ class Names:
 
     def latex(self, symbol: str) -> str:
         letter, _, along = symbol.partition("_")
-        numbered = letter in STATE_NAMES[len(FIELD_NAMES) :]
+        numbered = letter in STATE_NAMES and letter[-1].isdigit()
         if letter not in self.own or not set(along) <= set(self.axes) or (not self.changed and not numbered):
             return latex_name(symbol)
         name, axes = latex_name(self.own[letter]), [self.own[each] for each in along]
@@ -103,7 +103,12 @@ def names_of(result: Result) -> Names:
             key, units[letter] = found[1], units.get(letter) or found[2] or found[3]
         name = re.sub(r"\W+", "_", re.sub(r"\[(\d+)\]", r"\1", key)).strip("_")
         usable = name.isidentifier() and len(name) <= LONGEST_NAME and not UNNAMED.fullmatch(key)
-        if usable and letter in (*AXIS_NAMES, *STATE_NAMES) and not space.is_static:
+        if (
+            usable
+            and letter in (*AXIS_NAMES, *STATE_NAMES)
+            and not (letter in AXIS_NAMES and key.endswith("]"))
+            and not space.is_static
+        ):
             own[letter] = name
     while shared := [letter for letter, name in own.items() if name != letter and Counter(own.values())[name] > 1]:
         own |= {letter: letter for letter in shared}

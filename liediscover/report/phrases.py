@@ -108,6 +108,13 @@ def letters_phrase(result: Result, names: Names) -> str:
     return f"result.json, check and the result's attributes have {', '.join(letters)}" * bool(letters)
 
 
+def hidden_phrase(result: Result) -> str:
+    """Which fields of the law are not in the data. Empty if there are none."""
+    if not (hidden := result.space.hidden):
+        return ""
+    return f"{' and '.join(hidden)} {'are' if hidden[1:] else 'is'} in the law, but not in your data"
+
+
 def network_phrase(surrogate: dict[str, Any]) -> str:
     return f"a network relating {', '.join(surrogate['depends_on'])}"
 

@@ -1,6 +1,7 @@
 """Pictures of the user's data, and of what a generator's flow makes of them."""
 
 from collections.abc import Mapping, Sequence
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -30,27 +31,42 @@ OUTLIERS = 0.01
 SIZE = (5.2, 2.35)
 # From this many lines each way, cells of one colour look as smooth as shaded ones, and are drawn five times as fast.
 FINE_GRID = 60
+# Scattered points this near a plane are drawn on it: so many of them, or this share if that is more.
+SLAB_POINTS, SLAB_SHARE = 40, 0.12
+# The dots of scattered points cover about so many square points of a panel together, and one at most so many.
+INK, LARGEST_DOT = 11_000, 30
+# So many fields stand side by side.
+COLUMNS = 3
 # Among the points, the key of the gaps. No variable can have this name.
 GAPS = "(gaps)"
 
 
 def data_figure(preview: Preview, space: JetSpace) -> Figure:
-    """Each field, or the first two variables of a table."""
+    """Each recorded field, or the first two variables of a table."""
+    space = space.recorded
     if space.is_static:
         return _scatter(preview, space.variables[:2])[0]
     plane = _plane({}, space)
     points, place = _slice(preview, space, plane)
-    figure = Figure((2.9 * len(space.dependent), SIZE[1]))
+    rows = ceil(len(space.dependent) / COLUMNS)
+    figure = Figure((2.9 * min(len(space.dependent), COLUMNS), SIZE[1] * rows))
     for i, name in enumerate(space.dependent):
-        axes = panel(figure, 0.6 + 2.9 * i, 0.45, 1.6, 1.6)
-        _bar(figure, _mesh(axes, points, plane, name, Normalize(), name + place), 2.27 + 2.9 * i)
+        left, bottom = 0.6 + 2.9 * (i % COLUMNS), 0.45 + SIZE[1] * (rows - 1 - i // COLUMNS)
+        axes = panel(figure, left, bottom, 1.6, 1.6)
+        _bar(figure, _mesh(axes, points, plane, name, Normalize(), name + place), left + 1.67)
         axes.set_ylabel(plane[1])
     return figure
 
 
 def flow_figure(field: Field, preview: Preview, space: JetSpace) -> Figure | None:
-    """None if the flow is not defined on the data, or leaves this part of them alone."""
-    return (_moved_rows if space.is_static else _moved_field)(field, preview, space)
+    """None if the flow is not defined on the data, or leaves this part of them alone.
+
+    Only the recorded variables are moved, which takes components that are free of the hidden fields.
+    """
+    field = {name: value for name, value in field.items() if name not in space.hidden}
+    if not field or involved(field) & set(space.hidden):
+        return None
+    return (_moved_rows if space.is_static else _moved_field)(field, preview, space.recorded)
 
 
 def _moved_field(field: Field, preview: Preview, space: JetSpace) -> Figure | None:
@@ -58,8 +74,11 @@ def _moved_field(field: Field, preview: Preview, space: JetSpace) -> Figure | No
     plane = _plane(field, space)
     before, place = _slice(preview, space, plane)
     defined: Array = np.isfinite(sum(evaluate(value, before) for value in field.values()))
-    rows = defined.any(axis=1)
-    before = {name: values[np.ix_(rows, defined[rows].all(axis=0))] for name, values in before.items()}
+    if defined.ndim == 1:
+        before = {name: values[defined] for name, values in before.items()}
+    else:
+        rows = defined.any(axis=1)
+        before = {name: values[np.ix_(rows, defined[rows].all(axis=0))] for name, values in before.items()}
     shares = dict.fromkeys(space.independent, COORDINATE_REACH) | dict.fromkeys(space.dependent, FIELD_REACH)
     reach = {name: share * (np.ptp(preview.values[name]) or 1) for name, share in shares.items()}
     if min(before[plane[0]].shape) < 2 or (found := visible_step(field, before, reach)) is None:
@@ -108,27 +127,54 @@ def visible_step(field: Field, points: Points, reach: Mapping[str, float]) -> tu
 
 def _plane(field: Field, space: JetSpace) -> list[str]:
     """The axes across and up: those that the field moves or depends on, and else those of space."""
-    order = [*space.independent[1:], "t"]
+    order = sorted(space.independent, key="t".__eq__)
     ranked = sorted(order, key=lambda name: (name not in field, name not in involved(field)))
     return [name for name in order if name in ranked[:2]]
 
 
 def _slice(preview: Preview, space: JetSpace, plane: Sequence[str]) -> tuple[Points, str]:
     """Every variable on a plane, and where that lies. It is off the centre, where many generators vanish."""
+    if preview.is_scattered(space.independent):
+        return _slab(preview, space, plane)
     lines = [preview.values[name] for name in space.independent]
     grids = dict(zip(space.independent, np.meshgrid(*lines, indexing="ij"), strict=True))
     index = tuple(slice(None) if name in plane else len(preview.values[name]) // 3 for name in space.independent)
     points = {name: values[index] for name, values in (preview.values | grids).items()}
-    points[GAPS] = np.zeros_like(points["t"], bool) if preview.masked is None else preview.masked[index]
+    points[GAPS] = np.zeros_like(points[plane[0]], bool) if preview.masked is None else preview.masked[index]
     fixed = [f"{name} = {points[name][0, 0]:.3g}" for name in space.independent if name not in plane]
     return points, " at " * bool(fixed) + ", ".join(fixed)
 
 
+def _slab(preview: Preview, space: JetSpace, plane: Sequence[str]) -> tuple[Points, str]:
+    """As `_slice`, for scattered points: every variable at those that lie near the plane, in one list."""
+    values, fixed = dict(preview.values), []
+    distance = np.zeros(len(values[space.directions[0]]))
+    for name in (name for name in space.directions if name not in plane):
+        fixed.append(f"{name} ≈ {(level := np.quantile(values[name], 1 / 3)):.3g}")
+        distance = np.hypot(distance, (values[name] - level) / np.ptp(values[name]))
+    near = distance <= np.quantile(distance, min(1, max(SLAB_SHARE, SLAB_POINTS / len(distance))))
+    shown = np.broadcast_to(near, values[space.dependent[0]].shape)
+    if "t" in values:
+        times = values["t"] = values["t"][:, None]
+        if "t" not in plane:
+            fixed.insert(0, f"t = {times[len(times) // 3, 0]:.3g}")
+            shown = shown & (times == times[len(times) // 3])
+    values[GAPS] = np.zeros(shown.shape, bool) if preview.masked is None else preview.masked
+    points = {name: np.broadcast_to(each, shown.shape)[shown] for name, each in values.items()}
+    return points, " at " * bool(fixed) + ", ".join(fixed)
+
+
 def _mesh(axes: Axes, points: Points, plane: Sequence[str], name: str, colours: Normalize, title: str) -> Any:
+    """A field on a grid as a surface, and one at scattered points as dots, which leave the holes empty."""
     values = np.ma.masked_where(points[GAPS], points[name])
-    if fine := min(values.shape) >= FINE_GRID:
-        values = (values[:-1, :-1] + values[1:, :-1] + values[:-1, 1:] + values[1:, 1:]) / 4
-    mesh = axes.pcolormesh(*(points[z] for z in plane), values, norm=colours, shading="flat" if fine else "gouraud")
+    across, up = (points[z] for z in plane)
+    mesh: Any
+    if values.ndim == 1:
+        mesh = axes.scatter(across, up, min(INK / len(values), LARGEST_DOT), values, norm=colours, linewidths=0)
+    else:
+        if fine := min(values.shape) >= FINE_GRID:
+            values = (values[:-1, :-1] + values[1:, :-1] + values[:-1, 1:] + values[1:, 1:]) / 4
+        mesh = axes.pcolormesh(across, up, values, norm=colours, shading="flat" if fine else "gouraud")
     mesh.set_rasterized(True)
     axes.set_xlabel(plane[0], labelpad=1)
     axes.set_title(title, y=1)

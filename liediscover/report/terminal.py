@@ -67,6 +67,8 @@ def remarks(result: Result, names: Names) -> Iterator[str]:
         return
     of_table = f"held-out error {surrogate['fit_error']:.1e} of the target's spread"
     yield f"Fit        {of_table if result.space.is_static else phrases.fit_phrase(surrogate)}"
+    if hidden := phrases.hidden_phrase(result):
+        yield f"Hidden     {hidden}"
     yield from (f"{title:<11}{text}" for title, text in dynamics(result, names))
     if not (result.space.is_series and result.equation):
         yield f"Surrogate  {surrogate['kind']}: {surrogate['reason']}"

@@ -76,7 +76,7 @@ def test_fields_can_be_renamed():
         ({"u": U, "t": T, "x": X}, {"t": "when"}, "--t names 'when'"),
         ({"u": U * np.nan, "t": T, "x": X}, {}, "only NaN"),
         ({"u": U, "v": U[1:].T, "t": T, "x": X}, {"field": "u,v"}, "differ in shape"),
-        ({"u": U + 1j, "v": U + 1j, "t": T, "x": X}, {}, "4 real fields"),
+        (dict.fromkeys("abcd", U + 1j * U**2) | {"t": T, "x": X}, {}, "8 real fields"),
     ],
 )
 def test_unusable_arrays_name_their_fault(named, options, message):

@@ -285,8 +285,8 @@ def well(path, fields):
 def test_the_well_s_tensors_and_fields_that_do_not_vary(tmp_path):
     tensor = np.stack([PLANES[:, 0], PLANES[:, 1], PLANES[:, 2], -PLANES[:, 0]], -1).reshape(*PLANES[:, 0].shape, 2, 2)
     path = well(tmp_path / "a.hdf5", {"t0_fields/c": (PLANES[:, 0], True), "t2_fields/D": (tensor, True)})
-    with pytest.raises(InputError, match=r"5 real fields.*at most 3"):
-        trajectories(path)
+    # The diagonal of D repeats c.
+    check(trajectories(path), PLANES)
     check(trajectories(path, field="c,D[1],D[2]"), PLANES)
     for flat in (LINES[:, 1], LINES[:, 1, ..., None]):
         check(trajectories(well(tmp_path / "b.hdf5", {"t0_fields/h": (flat, [True, False])})), LINES[:, 1:2])
@@ -299,9 +299,9 @@ def test_pdebench_s_compressible_flow(tmp_path):
     lines = {"t-coordinate": np.r_[T, 1.05], "x-coordinate": X}
     fields = dict(zip(("Vx", "density", "pressure"), LINES.swapaxes(0, 1), strict=True))
     check(trajectories(hdf5(tmp_path / "a.hdf5", lines | fields)), LINES)
-    fields = dict.fromkeys(("Vx", "Vy", "density", "pressure"), PLANES[:, 0])
-    with pytest.raises(InputError, match=r"4 real fields.*at most 3"):
-        trajectories(hdf5(tmp_path / "b.hdf5", lines | {"y-coordinate": Y} | fields))
+    values = np.concatenate([PLANES, PLANES[::-1, :1]], axis=1)
+    fields = dict(zip(("Vx", "Vy", "density", "pressure"), values.swapaxes(0, 1), strict=True))
+    check(trajectories(hdf5(tmp_path / "b.hdf5", lines | {"y-coordinate": Y} | fields)), values)
 
 
 def test_py_pde_s_radial_grid_keeps_its_name(tmp_path):

@@ -57,7 +57,7 @@ def series_of(kind: str, read: Callable[[int], Frame], times: Sequence[float] | 
     def frame(i: int) -> Frame:
         later = read(i) if i else first
         check_at_rest(first.points, later.points, later.name)
-        if lacking := [key for key, a in first.values.items() if np.shape(later.values.get(key)) != a.shape]:
+        if lacking := [key for key, a in first.values.items() if np.shape(later.values.get(key, ())) != a.shape]:
             raise InputError(f"{later.name} lacks values of '{lacking[0]}'; save the same fields at every time")
         return later
 

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import h5py
 import meshio
 
+from liediscover.arrays import Array
 from liediscover.errors import InputError
 from liediscover.io.contents import Contents
 from liediscover.io.readers.mesh_files import Frame, frame_of, named_file, root_of, series_of
@@ -29,7 +30,7 @@ def read(path: Path, stack: ExitStack) -> Contents:
     shared = reader.read_points_cells()
 
     def frame(i: int) -> Frame:
-        (points, cells), on_nodes, on_cells = shared, {}, {}
+        (points, cells), on_nodes, on_cells = shared, dict[str, Array](), dict[str, list]()
         for collection in collections:
             reader.collection = collection.findall("Grid")
             if reader.collection[i].find("Geometry") is not None:
