@@ -129,6 +129,14 @@ def test_times_in_the_field_data(tmp_path, suffix):
     check(trajectories(tmp_path), U)
 
 
+def test_the_pieces_of_a_partitioned_mesh_are_joined(tmp_path):
+    for name, rows in (("a.vtu", slice(70)), ("b.vtu", slice(60, None))):
+        meshio.Mesh(FLAT[rows], [("triangle", [[0, 1, 2]])], {"T": U[0, rows]}).write(tmp_path / name)
+    pieces = '<PUnstructuredGrid><Piece Source="a.vtu"/><Piece Source="b.vtu"/></PUnstructuredGrid>'
+    (tmp_path / "all.pvtu").write_text(f'<VTKFile type="PUnstructuredGrid">{pieces}</VTKFile>')
+    check(trajectories(tmp_path), U[0], times=None)
+
+
 def test_xdmf(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with meshio.xdmf.TimeSeriesWriter("a.xdmf") as writer:
