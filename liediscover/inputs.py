@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterable, Mapping
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from difflib import get_close_matches
-from itertools import groupby
+from itertools import groupby, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -217,7 +217,9 @@ def _loaded(contents: Contents, possible: list[Layout], earlier: str | None, sha
         except InputError:
             return False
 
-    fitting = list(filter(fits, possible)) if len(possible) <= MOST_LAYOUTS else []
+    # Where all agree on the time, the first that fits is taken, and the others need no fit.
+    agreed = len({layout.time for layout in possible}) == 1 and possible[0].components[0].key not in contents.cells
+    fitting = list(islice(filter(fits, possible), 1 if agreed else None)) if len(possible) <= MOST_LAYOUTS else []
     left = fitting or possible
     first = left[0].components[0]
     if first.key in contents.cells and len({len(layout.components) for layout in left}) > 1:

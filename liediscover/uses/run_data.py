@@ -1,5 +1,6 @@
 """The data of an earlier run, read again."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -49,10 +50,19 @@ def data_of(result: Result, source: Any = None) -> Study:
 
 
 def _read(source: Any, config: Config, result: Result) -> Study:
-    """With the inputs that the run found."""
+    """With the fields and the inputs that the run had, even if an earlier release chose those by other rules."""
     data = read_study(source, config.data, config.seed)
-    keys = [result.details["data"]["keys"][name] for name in result.space.inputs]
-    return data.with_inputs(keys) if isinstance(data, Trajectories) else data
+    if not isinstance(data, Trajectories):
+        return data
+    keys, fields = result.details["data"].get("keys", {}), result.space.recorded.dependent
+    data = data.with_inputs([keys[name] for name in result.space.inputs])
+    wanted, offered = [keys.get(name) for name in fields], {*data.keys.values(), *data.ignored}
+    if (data.fields, [data.keys[name] for name in data.fields]) == (fields, wanted) or not set(wanted) <= offered:
+        return data
+    options = replace(config.data, field=",".join(map(str, wanted)), names=list(fields))
+    again = read_study(source, options, config.seed)
+    assert isinstance(again, Trajectories)
+    return again.with_inputs([keys[name] for name in result.space.inputs])
 
 
 def _recorded(data: Study, details: dict[str, Any]) -> bool:

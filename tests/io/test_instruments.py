@@ -259,7 +259,7 @@ def test_the_merged_cells_of_an_index(tmp_path, levels, values, keys, runs):
     "names", ["O2 N2 CO2 H2O NO3 CH4 O3 H2", "A B C D E F G H X Y Z P", "S1 S2 S3 S4 S5 S6 S7 S8 S9 S10 S11 S12"]
 )
 def test_many_named_columns_are_a_series(read, names):
-    states = np.sin(T * np.arange(1, 1 + len(names.split()))[:, None] / 9)
+    states = np.sin(T * np.arange(1.0, 1 + len(names.split()))[:, None] ** 0.9 / 9)
     table = pd.DataFrame({"time": T} | dict(zip(names.split(), states, strict=True)))
     check(read(table.to_csv(index=False)), "|".join(table), states)
     check(read(pd.concat([table.assign(run=n) for n in (1, 2)]).to_csv()), "|".join(table), states, runs=2)

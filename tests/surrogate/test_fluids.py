@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import fft
-from support import texts, trajectories, without_search
+from support import planted, texts, trajectories, without_search
 
 import liediscover
 from liediscover.surrogate.sparse.doubts import uncertainty
 from liediscover.surrogate.sparse.fit import fit_sparse
+from liediscover.symbolic.jets import JetSpace
 from liediscover.uses.run_data import data_of
 
 ROTATION, SCALING = "y ∂x − x ∂y + v ∂u − u ∂v", "2t ∂t + x ∂x + y ∂y − u ∂u − v ∂v − 2p ∂p"
@@ -211,3 +212,16 @@ def test_a_gas_has_four_fields_and_its_pressure_force_per_density():
     solved = fitted(lines, r=r, u=u, v=v, p=p).equation.solved
     assert solved["u_t"] == sp.sympify("-u*u_x - v*u_y - p_x/r")
     assert solved["p_t"] == sp.expand("-u*p_x - v*p_y - 5*p*(u_x + v_y)/3")
+
+
+def test_a_velocity_in_one_array_is_told_from_two_runs():
+    lines, velocity = flow()
+    assert trajectories(lines | {"velocity": np.moveaxis(velocity, 0, -1)}).fields == ("u", "v")
+    assert trajectories(lines | {"velocity": velocity}).fields == ("u", "v")
+
+
+def test_a_run_that_left_out_a_field_still_finds_its_data():
+    lines, (u, v) = flow()
+    space = JetSpace(("t", "x", "y"), ("u", "v"))
+    earlier = planted(space, [], config={}, surrogate={}, data={"keys": {"u": "u", "v": "v"}})
+    assert data_of(earlier, lines | {"h": 1 + PLANE.slope(u * v, 0), "u": u, "v": v}).fields == ("u", "v")

@@ -59,7 +59,7 @@ def _is_advected(chosen: Selection) -> bool:
 
 def _of_velocity(measurement: Measurement, own: Sequence[sp.Expr]) -> Flow | None:
     data, space = measurement.weak.data, measurement.weak.space
-    if (velocity := _solenoidal(measurement)) is None:
+    if (velocity := solenoidal(measurement, 3 * SMALL)) is None:
         return None
     axes, (signs, fields) = space.directions, zip(*(each.as_coeff_Mul() for each in velocity), strict=True)
     scalars = tuple(z for z in map(sp.Symbol, space.dependent) if z not in fields)
@@ -139,8 +139,11 @@ def _of_stream_function(measurement: Measurement, own: Sequence[sp.Expr]) -> Flo
     return Flow(data, {chosen.side: expanded(-space.total_derivative(u, "t" + 2 * y))}, [chosen])
 
 
-def _solenoidal(measurement: Measurement) -> tuple[sp.Expr, ...] | None:
-    """One field for each axis, with its sign, whose divergence is small. An image's y often points against v."""
+def solenoidal(measurement: Measurement, share: float) -> tuple[sp.Expr, ...] | None:
+    """One field for each axis, with its sign, whose divergence is under this `share` of its terms.
+
+    The y of an image often points against v.
+    """
     space = measurement.weak.space
     terms = [Term(sp.Symbol(name), d) for name in space.states for d in space.directions]
     view = measurement.errors.view(1, 1)
@@ -152,7 +155,7 @@ def _solenoidal(measurement: Measurement) -> tuple[sp.Expr, ...] | None:
             velocity = tuple(sign * sp.Symbol(name) for sign, name in zip(signs, names, strict=True))
             shares[velocity] = np.linalg.norm(signs @ parts) / (np.linalg.norm(parts, axis=1).max() + 1e-100)
     best = min(shares, key=shares.__getitem__, default=None)
-    return best if best and shares[best] < 3 * SMALL else None
+    return best if best and shares[best] < share else None
 
 
 def _constraint(measurement: Measurement, velocity: tuple[sp.Expr, ...]) -> Selection:

@@ -7,6 +7,7 @@ from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InconclusiveError
 from liediscover.surrogate.sparse.candidates import Search
 from liediscover.surrogate.sparse.fit import measurement_of
+from liediscover.surrogate.sparse.flows import solenoidal
 from liediscover.surrogate.weak.terms import Term
 from liediscover.thresholds import SMALL
 
@@ -15,12 +16,14 @@ def evolves(data: Trajectories) -> bool:
     """Whether each field obeys a short equation of first order in time, to 1% or to its noise.
 
     With t and x exchanged, u_t = u_xx is of second order in time, and so fails. Several fields must act on each
-    other, or they are as likely the runs of one.
+    other, or they are as likely the runs of one. The components of an incompressible flow pass by their divergence.
     """
     try:
         measurement = measurement_of(without_spikes(data)[0])
     except InconclusiveError:
         return False
+    if len(data.fields) >= len(data.space.directions) > 1 and solenoidal(measurement, SMALL):
+        return True
     coupled = len(data.fields) == 1
     for name in data.fields:
         chosen = Search(measurement, Term(sp.Symbol(name), "t")).settle()
