@@ -20,7 +20,8 @@ class KnownAlgebra(L.Callback):
     """Logs `grassmann`: the distance from the span of `generators` to the null space of the best library.
 
     `generators` is a list of formulas such as `"t*d_x + d_u"` or of `Generator`, or a `Result` or its folder.
-    Without them, a built-in problem is compared with its own algebra, and other data with nothing.
+    Without them, a built-in problem is compared with its own algebra, and other data with nothing. Nor is a run
+    compared whose law lacks the problem's hidden field.
     """
 
     def __init__(self, generators: Any = None) -> None:
@@ -37,7 +38,7 @@ class KnownAlgebra(L.Callback):
         if self.generators is not None:
             known = [each.components for each in generators_of(self.generators, samples.space)]
             self._box = {name: (float(z.min()), float(z.max())) for name, z in samples.points.items()}
-        elif problem := built_in(module.settings.data):
+        elif (problem := built_in(module.settings.data)) and set(problem.box) == set(samples.space.variables):
             known, self._box = list(problem.generators), problem.box
         if self._box:
             self._known = field_values(known, self._box, POINTS).nan_to_num(0, 0, 0)

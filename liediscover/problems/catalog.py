@@ -17,6 +17,8 @@ class Problem:
     """An equation on a periodic box of side `length` around the origin, with `points` points a side.
 
     Without `dimensions` it is a system of ODEs, whose states and rates begin between the two `starts`.
+    With a `pressure`, the fields are the velocity of an incompressible flow. The law then ends with the constraint, and
+    the pressure of that name is hidden: it is in the law and the algebra, but not in the data.
 
     `algebra` lists the known generators as "variable: component; ...". Where the algebra is infinite, these are
     its finite part and some members of its families. The paper reports the first `in_paper` of them.
@@ -35,10 +37,13 @@ class Problem:
     amplitude: float = 0.6
     values: tuple[float, float] = (-1, 1)
     starts: tuple[tuple[float, ...], ...] = ()
+    pressure: str | None = None
 
     @cached_property
     def equation(self) -> Equation:
-        space = JetSpace(tuple("txyz"[: self.dimensions + 1]), tuple(lhs.partition("_")[0] for lhs in self.law))
+        recorded = tuple(dict.fromkeys(lhs.partition("_")[0] for lhs in self.law))
+        hidden = (self.pressure,) if self.pressure else ()
+        space = JetSpace(tuple("txyz"[: self.dimensions + 1]), recorded + hidden, hidden=hidden)
         return Equation.from_text(space, self.law)
 
     @property
@@ -120,6 +125,13 @@ PROBLEMS = {
          "v_t": "(1 - u**2 - v**2)*v - (u**2 + v**2)*u + (v_xx + v_yy)/10"},
         ("u: -v; v: u",),
         in_paper=5,
+    ),
+    "navier_stokes": Problem(
+        law={"u_t": "-u*u_x - v*u_y - p_x + (u_xx + u_yy)/20", "v_t": "-u*v_x - v*v_y - p_y + (v_xx + v_yy)/20",
+             "v_y": "-u_x"},
+        algebra=(*SHIFTS, "y: 1", "x: -y; y: x; u: -v; v: u", "t: 2*t; x: x; y: y; u: -u; v: -v; p: -2*p",
+                 "x: t; u: 1", "y: t; v: 1", "x: t**2; u: 2*t; p: -2*x", "y: t**2; v: 2*t; p: -2*y", "p: 1", "p: t"),
+        pressure="p", dimensions=2, length=2 * pi, points=48, times=(0.0, 3.0), steps=61, trajectories=6, modes=3,
     ),
     "curve_shortening": Problem(
         law={"u_t": "u_xx/(1 + u_x**2)"},

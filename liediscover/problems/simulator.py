@@ -29,7 +29,7 @@ def simulate(problem: Problem, seed: int = 0, noise: float = 0.0) -> dict[str, A
         raise InputError(f"the seed ({seed}) and the noise ({noise}) must be zero or more")
     rng = np.random.default_rng(seed)
     arrays = solve(problem, random_start(problem, rng))
-    for name in problem.equation.space.dependent if noise else ():
+    for name in problem.equation.space.recorded.dependent if noise else ():
         arrays[name] = arrays[name] + noise * arrays[name].std() * rng.normal(size=arrays[name].shape)
     return arrays
 
@@ -38,7 +38,8 @@ def solve(problem: Problem, start: Array, max_step: float | None = None) -> dict
     """Integrate from `start` (state, trajectory, x[, y]). The state is each field, then its rate if it needs one.
 
     A law for u_t may hold a multiple of u_txx. By default, steps are stable for its highest derivative times one,
-    and linear dispersion in a single field is integrated exactly.
+    and linear dispersion in a single field is integrated exactly. The start and the rate of an incompressible flow are
+    projected onto fields without divergence, which does the work of the pressure.
     """
     equation, state = problem.equation, _state(problem)
     space = equation.space
@@ -54,6 +55,12 @@ def solve(problem: Problem, start: Array, max_step: float | None = None) -> dict
     rates = [rate.xreplace(dict.fromkeys(mixed, sp.S.Zero)) for rate in rates]
     dispersion = _dispersion(rates, state) if problem.dimensions == 1 and not (max_step or any(inertia)) else 0.0
     rates = [rate.xreplace({sp.Symbol(f"{state[0]}_xxx"): sp.S.Zero}) for rate in rates] if dispersion else rates
+    if problem.pressure:
+        gradient = [sp.Symbol(space.derivative(problem.pressure, name)) for name in grid]
+        rates = [rate.xreplace(dict.fromkeys(gradient, sp.S.Zero)) for rate in rates]
+        start = _leray_projection(start, list(ik.values()))
+        fastest = float(rates[0].coeff(sp.Symbol(f"{state[0]}_xx"))) * sum(np.abs(k).max() ** 2 for k in ik.values())
+        max_step = max_step or STABLE_STEP / fastest
     names = sorted({symbol.name for rate in rates for symbol in rate.free_symbols})
     compiled = sp.lambdify([sp.Symbol(name) for name in names], rates, "numpy")
     # For each spatial derivative: the state that it differentiates, and its Fourier multiplier.
@@ -80,7 +87,7 @@ def solve(problem: Problem, start: Array, max_step: float | None = None) -> dict
         for i in inertial:
             spectrum = fft.rfftn(sides[i], axes=axes) / (1 - inertia[i] * ik["x"] ** 2)
             sides[i] = fft.irfftn(spectrum, s=start.shape[2:], axes=axes)
-        return np.ravel(sides)
+        return np.ravel(_leray_projection(np.array(sides), list(ik.values())) if problem.pressure else sides)
 
     times = np.linspace(*problem.times, problem.steps)
     step = max_step or STABLE_STEP / max((np.abs(multiplier).max() for _, multiplier in recipes.values()), default=1.0)
@@ -88,8 +95,23 @@ def solve(problem: Problem, start: Array, max_step: float | None = None) -> dict
         history = _with_integrating_factor(right_side, start, dispersion * ik["x"] ** 3, times, step)
     else:
         history = np.moveaxis(_integrated(right_side, start, times, step, TOLERANCE), -1, 2)
-    fields = {name: np.ascontiguousarray(history[state.index(name)]) for name in space.dependent}
+    fields = {name: np.ascontiguousarray(history[state.index(name)]) for name in space.recorded.dependent}
     return {"t": times, **dict.fromkeys(grid, line), **fields}
+
+
+def _leray_projection(vector: Array, ik: list[Array]) -> Array:
+    """The part without divergence, û − k (k·û) / |k|², of a `vector` (component, trajectory, x, ...).
+
+    The Nyquist frequencies are removed, since a real field has no odd derivative there.
+    """
+    axes, points = tuple(range(2, vector.ndim)), vector.shape[-1]
+    k = np.array(np.broadcast_arrays(*ik)).imag[:, None]
+    squared = (k**2).sum(axis=0)
+    spectrum = fft.rfftn(vector, axes=axes)
+    spectrum -= k * ((k * spectrum).sum(axis=0) / np.where(squared > 0, squared, 1))
+    if points % 2 == 0:
+        spectrum *= (np.abs(k) < np.abs(k).max()).all(axis=0)
+    return fft.irfftn(spectrum, s=vector.shape[2:], axes=axes)
 
 
 def _integrated(rate: Rate, start: Array, times: Array, step: float, tolerance: float) -> Array:
@@ -134,7 +156,8 @@ def random_start(problem: Problem, rng: np.random.Generator) -> Array:
 
 def _state(problem: Problem) -> list[str]:
     space = problem.equation.space
-    return [space.derivative(space.split(lhs)[0], "t" * k) for lhs in problem.law for k in range(space.order(lhs))]
+    sides = map(space.split, problem.law)
+    return [space.derivative(field, "t" * k) for field, letters in sides for k in range(letters.count("t"))]
 
 
 def _line(problem: Problem) -> Array:

@@ -42,7 +42,8 @@ OTHERS = {
         "t: cos(sqrt(8)*t); x: -sqrt(2)*x*sin(sqrt(8)*t); u: sqrt(2)*u*sin(sqrt(8)*t) - 4*x*cos(sqrt(8)*t)",
     ),
 }  # fmt: skip
-EVERY = {name: problem for name, problem in PROBLEMS.items() if name != "reaction_diffusion"} | OTHERS
+EVERY = {name: problem for name, problem in PROBLEMS.items() if name not in ("reaction_diffusion", "navier_stokes")}
+EVERY |= OTHERS
 
 
 @cache

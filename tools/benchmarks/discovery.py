@@ -9,6 +9,8 @@ from tools.benchmarks.jobs import Job, Row
 from tools.benchmarks.tables import among, largest, spread, table
 
 SEEDS, SEARCH_SEEDS = range(3), range(5)
+# The problems whose fields are all in their data. Navier–Stokes is measured with the solvers.
+RECORDED = [name for name, problem in PROBLEMS.items() if not problem.pressure]
 SEARCHED = ("burgers", "heat", "damped_burgers", "forced_transport", "wave")
 POLICIES = ("learned", "uniform")
 PAPER_GRASSMANN = {
@@ -26,11 +28,11 @@ def neural_job(name: str, seed: int) -> Job:
 
 
 def default_jobs() -> Iterator[Job]:
-    return (built_in_job("defaults", name, seed) for seed in SEEDS for name in PROBLEMS)
+    return (built_in_job("defaults", name, seed) for seed in SEEDS for name in RECORDED)
 
 
 def neural_jobs() -> Iterator[Job]:
-    return (neural_job(name, seed) for seed in SEEDS for name, problem in PROBLEMS.items() if problem.dimensions)
+    return (neural_job(name, seed) for seed in SEEDS for name in RECORDED if PROBLEMS[name].dimensions)
 
 
 def search_jobs() -> Iterator[Job]:
