@@ -111,3 +111,14 @@ def planted(space, fields, **details):
     """The result of a run that has found these generators."""
     empty = {"uncertain": [], "families": [], "commutators": [], "equation": None}
     return Result(space=space, status="certain", generators=list(map(Generator, fields)), details=details, **empty)
+
+
+def planted_flow():
+    """The result of a run on the velocity of `navier_stokes`, whose pressure is hidden."""
+    problem = PROBLEMS["navier_stokes"]
+    found = planted(problem.equation.space, problem.generators, discrete=[{"map": {"x": "-x", "u": "-u"}}])
+    return replace(found, equation=problem.equation)
+
+
+def small_flow():
+    return arrays("navier_stokes", points=32, modes=2, times=(0, 0.5), steps=21, trajectories=3)

@@ -1,15 +1,19 @@
 """Users' own solvers against a run's symmetries, and maps in the augmentation."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 import torch
 from scipy.integrate import solve_ivp
-from support import texts
+from support import planted, planted_flow, small_flow, texts
 
 import liediscover
 from liediscover import InputError, assert_symmetric
+from liediscover.problems.catalog import PROBLEMS
+from liediscover.problems.simulator import solve
+from liediscover.symbolic.jets import JetSpace
 
 T, X = np.linspace(0, 1, 41), np.arange(48) * 2 * np.pi / 48
 START, IK = np.sin(X) + 0.3 * np.cos(2 * X + 1), 1j * np.arange(25)
@@ -72,3 +76,31 @@ def test_the_augmentation_takes_maps_that_keep_time_and_the_grid():
     run = typed("u_t = u_xx/2 - u*u_x")
     counts = [len(liediscover.Augmentation(run, u[None], t=T, x=X + 0.01, discrete=d).used) for d in (False, True)]
     assert counts[1] == counts[0] + 1
+
+
+def flow_solver(**changes):
+    def solver(start, t):
+        problem = PROBLEMS["navier_stokes"]
+        problem = replace(problem, law=problem.law | changes, points=32, times=(t[0], t[-1]), steps=len(t))
+        run = solve(problem, start[:, None])
+        return np.array([run["u"][0], run["v"][0]])
+
+    return solver
+
+
+def test_a_flow_solver_is_tested_on_its_velocity_and_under_a_quarter_turn():
+    data, turn = small_flow(), "x → −y, y → x, u → −v, v → u"
+    start, grid = np.array([data["u"][0, 0], data["v"][0, 0]]), {name: data[name] for name in "txy"}
+    errors = assert_symmetric(flow_solver(), planted_flow(), start, **grid, tolerance=1e-5)
+    assert set(errors) == {"∂t", "∂x", "∂y", "t ∂x + ∂u", "t ∂y + ∂v", turn}
+    anisotropic = flow_solver(v_t="-u*v_x - v*v_y - p_y + (v_xx + v_yy)/25")
+    with pytest.raises(AssertionError, match=rf"breaks {turn} by \S+, as"):
+        assert_symmetric(anisotropic, planted_flow(), start, **grid)
+
+
+def test_steady_and_scattered_fields_are_refused():
+    x, y = np.random.default_rng(0).random((2, 48))
+    with pytest.raises(InputError, match="these points are scattered"):
+        assert_symmetric(burgers(), planted_flow(), [START, START], t=T, x=x, y=y)
+    with pytest.raises(InputError, match="a steady field has no time"):
+        assert_symmetric(burgers(), planted(JetSpace(("x", "y"), ("u",)), [{"x": 1}]), np.outer(X, X), x=X, y=X)

@@ -7,13 +7,16 @@ import numpy as np
 import pytest
 import sympy as sp
 import torch
-from support import LINE, PLANE, arrays, planted, weights
+from support import LINE, PLANE, arrays, planted, planted_flow, small_flow, weights
 
 import liediscover
 from liediscover.cli import main
+from liediscover.config import load_config
+from liediscover.data.trajectories import Axis, Block, Trajectories
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.training.metrics import RolloutNMSE
 from liediscover.uses.fno.network import SpectralLayer
+from liediscover.uses.fno.plan import planned
 
 SMALL = "--fno.width 8 --fno.layers 2 --fno.modes 8 --fno.epoch_steps 20 --fno.copies 2 --wandb.mode disabled"
 
@@ -144,3 +147,45 @@ def test_a_run_is_not_resumed_once_its_symmetries_or_its_data_have_changed(capsy
     np.savez("data.npz", **data)
     planted(LINE, [{"x": 1}]).save("run")
     assert "∂t; ∂x, not ∂x;" in refusal()
+
+
+FLOW = "--data.source flow.npz --data.symmetries flow --fno.history 4 --fno.horizon 4 --fno.batch_size 2"
+TURN = "x → −y, y → x, u → −v, v → u"
+
+
+@pytest.fixture
+def flow():
+    np.savez("flow.npz", **small_flow())
+    planted_flow().save("flow")
+
+
+def reasons(out):
+    return {each["generator"]: each["reason"] for each in metrics(out)["symmetries"]}
+
+
+def test_a_run_with_a_hidden_pressure_augments_the_velocity(flow):
+    fit("a", f"{FLOW} --fno.steps 2")
+    used = [generator for generator, reason in reasons("a").items() if reason is None]
+    assert used == ["∂t", "∂x", "∂y", "t ∂x + ∂u", "t ∂y + ∂v", TURN]
+    assert "t² ∂x + 2t ∂u − 2x ∂p: left out: it breaks the periodicity of the hidden p in x" in metrics("a")["notes"]
+    fit("a", "--ckpt_path last --fno.steps 3")
+    assert reasons("a")[TURN] is None
+
+
+def test_a_checkpoint_that_was_trained_without_quarter_turns_resumes_without_them(flow, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr("liediscover.uses.augment.steps.quarter_turns", lambda *_: [])
+        for out in "ab":
+            fit(out, f"{FLOW} --fno.steps 2")
+        expected = weights(fit("b", "--ckpt_path last --fno.steps 4"))
+    assert torch.equal(weights(fit("a", "--ckpt_path last --fno.steps 4")), expected)
+    assert reasons("a")[TURN] == "the checkpoint was trained without it"
+
+
+def test_steady_and_scattered_data_are_refused():
+    rng, (t, x, y) = np.random.default_rng(0), (Axis(name, np.arange(50.0)) for name in "txy")
+    values = rng.random((3, 1, 50, 50))
+    blocks = {"has no time": Block(values, (x, y)), "are scattered": Block(values, (t,), points=rng.random((50, 2)))}
+    for message, block in blocks.items():
+        with pytest.raises(liediscover.InputError, match=message):
+            planned(Trajectories((block,), ("u",)), load_config({}))

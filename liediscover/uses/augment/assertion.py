@@ -20,8 +20,9 @@ from liediscover.symbolic.maps import Map
 from liediscover.symbolic.prolongation import prolong
 from liediscover.symbolic.taylor import evaluate
 from liediscover.uses.augment.mirrors import Mirror
-from liediscover.uses.augment.moves import Track, covered_times, moved, tracks
-from liediscover.uses.augment.steps import Symmetry, calibrated, with_mirrors
+from liediscover.uses.augment.moves import Track, check_grid, covered_times, moved, tracks
+from liediscover.uses.augment.recorded import recorded_symmetries
+from liediscover.uses.augment.steps import STRAYS, Symmetry, calibrated
 
 # A flow moves the states of a series, or the rows of a table, by this share of their spread.
 REACH = 0.2
@@ -45,7 +46,7 @@ def assert_symmetric(
 
     `solver(start, t)` returns the states ([field,] t, x, ...) that follow `start` ([field,] x, ...). A torch module
     instead takes a batch of states one time step on. For a table's run, `solver` maps the rows `start` to outputs.
-    Returns the error of each symmetry that could be tested.
+    A state holds only the recorded fields. Returns the error of each symmetry that could be tested.
     """
     result, first = result_of(run), as_array("start", start).astype(float)
     given = {name: points for name, points in zip("txyz", (t, x, y, z), strict=True) if points is not None}
@@ -107,7 +108,9 @@ def _solved(solver: Solver, start: Array, times: Array, shape: tuple[int, ...]) 
 
 
 def _of_field(solver: Solver, result: Result, start: Array, lines: dict[str, Array]) -> Iterator[Pair]:
-    shape, fields = (len(result.space.dependent), *map(len, list(lines.values())[1:])), result.space.dependent
+    check_grid(lines)
+    fields = result.space.recorded.dependent
+    shape = (len(fields), *map(len, list(lines.values())[1:]))
     if start.shape not in (shape, shape[1:] if len(fields) == 1 else shape):
         raise InputError(f"start has the shape {start.shape}; pass ([field,] x, ...) = {shape}")
     if result.equation and any(lhs.endswith("_tt") for lhs in result.equation.solved):
@@ -117,8 +120,11 @@ def _of_field(solver: Solver, result: Result, start: Array, lines: dict[str, Arr
     # The last point of a periodic axis may repeat the first.
     closing = [(0, 0), *((0, a - b) for a, b in zip(whole.shape[1:], track.values.shape[1:], strict=True))]
     window = max(2, len(track) // 2)
-    for step in calibrated(with_mirrors(result.generators, result.discrete), [track], window, 0.5):
-        if not step.fault and not isinstance(found := _image(step.symmetry, step.high or step.low, track, window), str):
+    symmetries, _ = recorded_symmetries(result, track.axes, approximate=False, discrete=True)
+    for step in calibrated(symmetries, [track], window, 0.5):
+        # A turn redirects a mean flow. That may not suit a training set, but a solver must follow it.
+        testable = not step.fault or (step.is_turn and step.fault == STRAYS)
+        if testable and not isinstance(found := _image(step.symmetry, step.high or step.low, track, window), str):
             values = np.pad(found[0], closing, "wrap")
             yield step.symmetry, values, _solved(solver, values[:, 0], found[1], start.shape)
 

@@ -1,6 +1,6 @@
 """Symmetry augmentation as a torch transform and a dataset, for any training loop."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,17 @@ from torch.utils.data import Dataset
 from liediscover.arrays import Array
 from liediscover.config import load_config
 from liediscover.data.grids import block
-from liediscover.data.trajectories import FIELD_NAMES, Trajectories
+from liediscover.data.trajectories import FIELD_NAMES, Block, Trajectories
 from liediscover.errors import InputError
 from liediscover.io.readers.memory import as_array
 from liediscover.result import Result, load
 from liediscover.symbolic.generator import Generator
 from liediscover.symbolic.jets import JetSpace
 from liediscover.symbolic.maps import Map, read_map
-from liediscover.uses.augment.moves import Track, tracks
-from liediscover.uses.augment.steps import augmented, calibrated, with_mirrors
+from liediscover.uses.augment.mirrors import Mirror
+from liediscover.uses.augment.moves import Track, check_grid, tracks
+from liediscover.uses.augment.recorded import recorded_symmetries
+from liediscover.uses.augment.steps import Symmetry, augmented, calibrated, with_mirrors
 
 Symmetries = Result | str | Path | Sequence[Generator | str | Map | Mapping[str, Any]]
 
@@ -32,7 +34,8 @@ class Augmentation:
     `data` (trajectory, [field,] t, x, ...) are the training trajectories, on which each flow's step is tried.
     With `window`, a call returns that many consecutive times; without it, flows that move time are left out.
     Of a run, only the certain generators are used, unless `approximate`; with `discrete`, its maps are too.
-    A list may hold maps such as `{"x": "-x"}` beside generators.
+    A list may hold maps such as `{"x": "-x"}` beside generators. A rotation is used by its quarter turns, where they
+    carry the grid onto itself. `data` hold only the recorded fields of a run that has hidden ones.
     """
 
     def __init__(
@@ -54,20 +57,22 @@ class Augmentation:
         config = load_config({key: value for key, value in options.items() if value is not None}).fno
         given = dict(zip("txyz", (t, x, y, z), strict=True))
         lines = {name: as_array(name, points) for name, points in given.items() if points is not None}
+        check_grid(lines)
         values = as_array("data", data)
         self._shape, self._p_orig = values.shape[1:], config.p_orig
         self._window = len(lines["t"]) if window is None else window
         if not 1 <= self._window <= len(lines["t"]):
             raise InputError(f"window cannot be {window}; use a number of times from 1 to {len(lines['t'])}")
         values = _checked(values, lines)
-        generators, maps, fields = _generators(symmetries, tuple(lines), values.shape[1], approximate, discrete)
-        probes = tracks(Trajectories((block(values, lines, {name: name for name in lines}),), fields))
-        self._axes, self._fields = probes[0].axes, fields
-        self._steps = calibrated(with_mirrors(generators, maps), probes, self._window, config.strength)
-        self.used = [each for each, step in zip((*generators, *maps), self._steps, strict=True) if not step.fault]
+        grid = block(values, lines, {name: name for name in lines})
+        listed, self._notes, self._fields = _resolved(symmetries, grid, approximate, discrete)
+        self._axes = grid.axes
+        self._steps = calibrated(listed, tracks(Trajectories((grid,), self._fields)), self._window, config.strength)
+        used = (step.symmetry for step in self._steps if not step.fault)
+        self.used = [each.map if isinstance(each, Mirror) else each for each in used]
 
     def __repr__(self) -> str:
-        return "\n".join(map(str, self._steps)) or "no generators"
+        return "\n".join([*map(str, self._steps), *self._notes]) or "no generators"
 
     def __call__(self, trajectory: Tensor) -> Tensor:
         """Shape ([batch,] [field,] t, x, ...). Each member of a batch is moved by flows of its own.
@@ -134,25 +139,28 @@ def _checked(values: Array, lines: dict[str, Array]) -> Array:
     return values.reshape(len(values), -1, *grid).astype(float)
 
 
-def _generators(
-    symmetries: Symmetries, independent: tuple[str, ...], count: int, approximate: bool, discrete: bool
-) -> tuple[list[Generator], list[Map], tuple[str, ...]]:
-    """The generators, the maps, and what they call the fields."""
+def _resolved(
+    symmetries: Symmetries, grid: Block, approximate: bool, discrete: bool
+) -> tuple[list[Symmetry | Mirror], list[str], tuple[str, ...]]:
+    """The symmetries of the recorded fields, notes on those of a run that give none, and what they call the fields."""
     found = load(symmetries) if isinstance(symmetries, str | Path) else symmetries
-    if isinstance(found, Result):
-        generators = found.generators + found.approximate * approximate
-        maps = found.discrete * discrete
-        fields, theirs = found.space.dependent, found.space.variables
-        fits = found.space.independent == independent
-    else:
-        listed, fields = [each for each in found if not isinstance(each, Map | Mapping)], FIELD_NAMES[:count]
-        generators = [Generator(each) if isinstance(each, str) else each for each in listed]  # type: ignore[arg-type]
-        maps = [read_map(each, JetSpace(independent, fields)) for each in found if isinstance(each, Map | Mapping)]
-        theirs = tuple(dict.fromkeys(name for generator in generators for name in generator.components))
-        fits = set(theirs) <= {*independent, *fields}
-    if not fits or len(fields) != count:
-        raise InputError(
+    independent, count = tuple(grid.coordinates), grid.values.shape[1]
+
+    def mismatch(theirs: Iterable[str]) -> InputError:
+        return InputError(
             f"the generators have the variables {', '.join(theirs)}, but the data have {', '.join(independent)} and "
             f"{count} field{'s' * (count != 1)}; pass the result of a run on the same system"
         )
-    return generators, maps, fields
+
+    if isinstance(found, Result):
+        space = found.space.recorded
+        if space.independent != independent or len(space.dependent) != count:
+            raise mismatch(space.variables)
+        return *recorded_symmetries(found, grid.axes, approximate=approximate, discrete=discrete), space.dependent
+    listed, fields = [each for each in found if not isinstance(each, Map | Mapping)], FIELD_NAMES[:count]
+    generators = [Generator(each) if isinstance(each, str) else each for each in listed]  # type: ignore[arg-type]
+    maps = [read_map(each, JetSpace(independent, fields)) for each in found if isinstance(each, Map | Mapping)]
+    theirs = dict.fromkeys(name for generator in generators for name in generator.components)
+    if not set(theirs) <= {*independent, *fields} or len(fields) != count:
+        raise mismatch(theirs)
+    return with_mirrors(generators, maps), [], fields

@@ -1,6 +1,6 @@
 """One trajectory carried along flows, and what can be wrong with the outcome."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from liediscover.arrays import Array, rms
 from liediscover.data.trajectories import Axis, Trajectories
+from liediscover.errors import InputError
 from liediscover.io.subsampling import RESOLVED, ROUGHNESS_ORDER
 from liediscover.uses.augment.warp import SAME, regridded
 
@@ -15,6 +16,8 @@ Points = dict[str, Array]
 PointMap = Callable[[Points], Points]
 # A moved trajectory may be this many times rougher than its original, unless it is well resolved anyway.
 ROUGHER = 3.0
+STEADY = "this needs trajectories, and a steady field has no time; pass a field that evolves"
+SCATTERED = "this needs a grid, and these points are scattered; interpolate the fields onto sorted grid lines"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,16 @@ class Track:
 
 def tracks(data: Trajectories) -> list[Track]:
     return [Track(values, block.axes, data.fields) for block in data.blocks for values in block.values]
+
+
+def check_grid(lines: Mapping[str, Array]) -> None:
+    """Raise `InputError` if these coordinates are those of a steady field or of scattered points."""
+    if "t" not in lines:
+        raise InputError(STEADY)
+    space = [points for name, points in lines.items() if name != "t" and points.ndim == 1]
+    unordered = any((np.diff(points) <= 0).any() and (np.diff(points) >= 0).any() for points in space)
+    if len(space) > 1 and len(set(map(len, space))) == 1 and unordered:
+        raise InputError(SCATTERED)
 
 
 def moved(track: Track, flows: Iterable[PointMap], window: int) -> Array | str:

@@ -10,7 +10,7 @@ from liediscover.arrays import Array, rms
 from liediscover.data.derivatives import stencils
 from liediscover.symbolic.generator import Generator
 from liediscover.symbolic.maps import Map
-from liediscover.uses.augment.mirrors import Mirror
+from liediscover.uses.augment.mirrors import QUARTERS, Mirror, free_axes, quarter_turns
 from liediscover.uses.augment.moves import PointMap, Points, Track, moved
 
 # Each step is tried on this many trajectories.
@@ -30,6 +30,7 @@ PRESCRIBED = 1e-2
 # Flows composed in one sample. With more, their sum would stray too far from the data.
 MOST_COMPOSED = 4
 ATTEMPTS = 3
+STRAYS = "it strays too far from the data"
 
 
 class Symmetry(Protocol):
@@ -47,6 +48,10 @@ class Step:
     high: float = 0.0
     fault: str | None = None
 
+    @property
+    def is_turn(self) -> bool:
+        return isinstance(self.symmetry, Mirror) and self.symmetry.order == QUARTERS
+
     def __str__(self) -> str:
         outcome = f"left out: {self.fault}" if self.fault else "used"
         outcome += f", ε from {self.low:.2g} to {self.high:.2g}" * bool(self.low or self.high)
@@ -54,31 +59,30 @@ class Step:
 
 
 def with_mirrors(generators: Sequence[Generator], maps: Sequence[Map]) -> list[Symmetry | Mirror]:
-    free = [
-        name
-        for each in generators
-        for name, value in each.components.items()
-        if len(each.components) == 1 and value.is_number
-    ]
-    return [*generators, *(Mirror(each, free) for each in maps)]
+    return [*generators, *(Mirror(each, free_axes(generators)) for each in maps)]
 
 
 def calibrated(
     symmetries: Sequence[Symmetry | Mirror], data: Sequence[Track], window: int, strength: float
 ) -> list[Step]:
-    """The widest steps that keep `window` valid times and the moments of each field within `strength` spreads."""
+    """The widest steps that keep `window` valid times and the moments of each field within `strength` spreads.
+
+    No grid survives a small rotation, so the quarter turn of each is tried too. Those steps come last.
+    """
     trial = Trial(data, window, strength)
-    return [trial.mirrored(each) if isinstance(each, Mirror) else trial.step(each) for each in symmetries]
+    turns = quarter_turns([each for each in symmetries if isinstance(each, Generator)], trial.axes)
+    return [trial.mirrored(each) if isinstance(each, Mirror) else trial.step(each) for each in (*symmetries, *turns)]
 
 
 def augmented(track: Track, steps: Sequence[Step], window: int, rng: np.random.Generator) -> Array:
-    """`track` after each mirror or not, and random flows. If that is no valid sample, smaller steps are drawn."""
+    """`track` after a random power of each mirror, and random flows. If that is invalid, smaller steps are drawn."""
     usable = [
         (step.symmetry, step.low, step.high) for step in steps if not (step.fault or isinstance(step.symmetry, Mirror))
     ]
     for mirror in (step.symmetry for step in steps if isinstance(step.symmetry, Mirror) and not step.fault):
-        if rng.random() < 0.5 and not isinstance(image := mirror.applied(track), str):
-            track = replace(track, values=image)
+        for _ in range(int(mirror.order * rng.random()), mirror.order - 1):
+            if not isinstance(image := mirror.applied(track), str):
+                track = replace(track, values=image)
     for attempt in range(ATTEMPTS if usable else 0):
         chosen = [usable[i] for i in rng.permutation(len(usable))[:MOST_COMPOSED]]
         flows = [symmetry.flow(rng.uniform(low, high) / 2**attempt) for symmetry, low, high in chosen]
@@ -118,7 +122,7 @@ class Trial:
                 for part in ([t.values for t in self.probes], list(map(np.asarray, images)))
             )
             if abs(after - before) > 2 * self.reach[name]:
-                return Step(mirror, fault="it strays too far from the data")
+                return Step(mirror, fault=STRAYS)
         return Step(mirror)
 
     def _estimate(self, symmetry: Symmetry) -> float | None:
@@ -180,7 +184,7 @@ class Trial:
                 for m in (np.mean, np.std)
             ]
             if max(self._size(track.points, end, [axis.name for axis in self.axes]), *moments) > 1 + 10 * MISMATCH:
-                return "it strays too far from the data"
+                return STRAYS
             if name := _broken_end(track, values, PRESCRIBED / 2**halvings):
                 return f"it changes the boundary condition in {name}"
         return None

@@ -17,7 +17,7 @@ from liediscover.training.setup import Setup
 from liediscover.training.soap import Soap, with_schedule
 from liediscover.uses.augment.moves import Track
 from liediscover.uses.fno.forecaster import Forecaster, Grid
-from liediscover.uses.fno.plan import BUDGET, Plan, check_unchanged, planned
+from liediscover.uses.fno.plan import BUDGET, Plan, as_trained, check_unchanged, planned
 from liediscover.uses.fno.windows import Clip, Windows, clip
 
 # Logging costs a tenth of a step, so the loss of an epoch is the mean over one step in so many.
@@ -102,6 +102,8 @@ class FNO(ConfiguredModule):
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_load_checkpoint(checkpoint)
         if self._trainer is not None and self.trainer.state.fn == "fit":
+            self.plan = as_trained(self.plan, checkpoint)
+            self.windows = Windows(self.plan.splits.train, self.plan.steps, self.settings.fno, self.settings.seed)
             check_unchanged(checkpoint, self.plan, self.settings)
 
     @torch.no_grad()

@@ -1,7 +1,7 @@
 """What a solver is trained on: its trajectories, and the steps of the symmetries that augment them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,8 +18,9 @@ from liediscover.training.checkpoints import STAMP
 from liediscover.training.setup import one_thread
 from liediscover.uses.augment.mirrors import Mirror
 from liediscover.uses.augment.moves import Track
-from liediscover.uses.augment.steps import Step, Symmetry, calibrated, with_mirrors
-from liediscover.uses.fno.splits import HELD_OUT, Splits, split
+from liediscover.uses.augment.recorded import recorded_symmetries
+from liediscover.uses.augment.steps import Step, Symmetry, calibrated
+from liediscover.uses.fno.splits import HELD_OUT, Splits, check_evolving_grid, split
 
 # A solver gains from more data than discovery needs: this many times the usual limits are read.
 BUDGET = 10.0
@@ -62,10 +63,7 @@ class Plan:
 @one_thread()
 def planned(data: Trajectories, config: Config, symmetries: Any = None, **held_out: Any) -> Plan:
     """`symmetries` is a `Result` or a list, and `held_out` has sources of data. Both replace the config's paths."""
-    if data.is_series:
-        raise InputError(
-            "an FNO needs a field in space, and these data are a time series; pass trajectories of a field"
-        )
+    check_evolving_grid(data)
     notes = list(data.notes)
     if symmetries is None and config.data.symmetries is not None:
         symmetries = load(config.data.symmetries)
@@ -85,10 +83,22 @@ def planned(data: Trajectories, config: Config, symmetries: Any = None, **held_o
         if (source := held_out.get(name, getattr(config.data, name))) is not None:
             try:
                 given[name] = read_source(source, config.data, config.seed + offset * SEED_GAP, budget=BUDGET)
+                check_evolving_grid(given[name])
             except InputError as error:
                 raise InputError(f"in the {name} data, {error}") from error
     splits, fno = split(data, given, config.fno), config.fno
     return Plan(splits, calibrated(symmetries, splits.train, fno.history + fno.horizon, fno.strength), tuple(notes))
+
+
+def as_trained(plan: Plan, checkpoint: dict[str, Any]) -> Plan:
+    """`plan` without the quarter turns that the checkpoint was not trained with, since early releases made none."""
+    known = checkpoint.get("signature", {}).get("symmetries", ())
+
+    def resumed(step: Step) -> Step:
+        is_new = step.is_turn and not step.fault and str(step.symmetry) not in known
+        return replace(step, fault="the checkpoint was trained without it") if is_new else step
+
+    return replace(plan, steps=list(map(resumed, plan.steps)))
 
 
 def check_unchanged(checkpoint: dict[str, Any], plan: Plan, config: Config) -> None:
@@ -112,8 +122,8 @@ def check_unchanged(checkpoint: dict[str, Any], plan: Plan, config: Config) -> N
 
 def _discovered(result: Result, data: Trajectories, config: Config) -> tuple[Sequence[Symmetry | Mirror], list[str]]:
     run = f"the run in '{config.data.symmetries}'" if config.data.symmetries else "the result"
-    if result.space != data.space:
-        theirs, ours = (", ".join(space.variables) for space in (result.space, data.space))
+    if result.space.recorded != data.space:
+        theirs, ours = (", ".join(space.variables) for space in (result.space.recorded, data.space))
         raise InputError(
             f"{run} has the variables {theirs}, but the data have {ours}; "
             "pass a run of the same system, and its --data.field and --data.names"
@@ -125,8 +135,8 @@ def _discovered(result: Result, data: Trajectories, config: Config) -> tuple[Seq
     if then != now and None not in then and (not elsewhere or set(then) <= {*now, *data.ignored}):
         raise InputError(f"{run} is about {then}, but the data are {now}; pass the run's --data.field")
     notes = ["the generators come from other data, and are trusted to hold for these"] * elsewhere
-    generators = with_mirrors(
-        result.generators + result.approximate * config.fno.approximate, result.discrete * config.fno.discrete
+    symmetries, left_out = recorded_symmetries(
+        result, data.blocks[0].axes, approximate=config.fno.approximate, discrete=config.fno.discrete
     )
     nothing = f"{no_generators(result, '--fno.approximate true')}, so nothing is augmented"
-    return generators, notes if generators else [nothing]
+    return symmetries, notes + left_out if symmetries or left_out else [nothing]

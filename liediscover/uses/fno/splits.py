@@ -7,7 +7,7 @@ from liediscover.config import FnoConfig
 from liediscover.data.grids import is_even
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
-from liediscover.uses.augment.moves import Track, tracks
+from liediscover.uses.augment.moves import SCATTERED, STEADY, Track, tracks
 
 HELD_OUT = ("validation", "test")
 # Share of the trajectories, or of the times, in each part that is held out of the source.
@@ -48,6 +48,16 @@ def split(source: Trajectories, given: Mapping[str, Trajectories], config: FnoCo
     if by_time:
         account += f"; they are too few to hold any out, so {' and '.join(missing)} use their last times"
     return Splits(train, parts["validation"], parts["test"], account)
+
+
+def check_evolving_grid(data: Trajectories) -> None:
+    """Raise `InputError` for a time series, a steady field or scattered points."""
+    if data.is_series:
+        raise InputError(
+            "an FNO needs a field in space, and these data are a time series; pass trajectories of a field"
+        )
+    if data.is_steady or data.is_scattered:
+        raise InputError(STEADY if data.is_steady else SCATTERED)
 
 
 def _usable(data: Trajectories, source: Trajectories, name: str, config: FnoConfig) -> list[Track]:
