@@ -1,4 +1,4 @@
-"""The paper's Table 3: one FNO, trained on ten trajectories with the symmetries that each method gives."""
+"""One FNO, trained on a few trajectories with the symmetries that each method gives, as in the paper's Table 3."""
 
 import json
 import time
@@ -13,7 +13,7 @@ from statistics import fmean
 from filelock import FileLock
 
 import liediscover
-from liediscover.config import load_config
+from liediscover.config import Config, load_config
 from liediscover.data.trajectories import Trajectories
 from liediscover.inputs import read_source
 from liediscover.problems.catalog import PROBLEMS
@@ -22,7 +22,7 @@ from liediscover.run.training import train
 from liediscover.training.setup import Setup, one_thread
 from liediscover.uses.augment.steps import Symmetry, with_mirrors
 from liediscover.uses.fno.evaluation import METRICS, evaluated
-from liediscover.uses.fno.plan import planned
+from liediscover.uses.fno.plan import Plan, planned
 from tools.baselines import ko
 from tools.benchmarks.discovery import SEEDS, built_in_job, neural_job
 from tools.benchmarks.jobs import Job, Row
@@ -30,6 +30,9 @@ from tools.benchmarks.tables import among, spread, table
 
 ARMS = ("none", "Ko et al.", "LieNLSD", "discovered", "true")
 MIRRORED, MIRROR_ARMS = "damped_burgers", ("none", "maps", "flows", "flows and maps")
+FLOW, FLOW_ARMS = "navier_stokes", ("none", "discovered")
+# A network and a training that are small enough for a minute or two in 2D.
+FLOW_FNO = {"history": 2, "horizon": 4, "width": 16, "modes": 8, "batch_size": 4, "steps": 1200, "epoch_steps": 400}
 # The paper's NMSE with discovered symmetries over its NMSE with none.
 PAPER_RATIO = {"burgers": 0.53, "heat": 0.47, "kdv": 0.72, "damped_burgers": 0.60, "forced_transport": 0.96}
 
@@ -55,17 +58,34 @@ def mirror_jobs() -> Iterator[Job]:
         )
 
 
+def flow_jobs() -> Iterator[Job]:
+    for seed, arm in product(SEEDS, FLOW_ARMS):
+        needs = (built_in_job("flow_runs", FLOW, seed),) * (arm != "none")
+        yield Job("flow", {"arm": arm, "seed": seed}, partial(_measure_flow, seed, needs), needs)
+
+
+@one_thread()
+def _measure_flow(seed: int, runs: Sequence[Job], folder: Path) -> Row:
+    """The run is passed whole, as by `fno fit --data.symmetries`, so that its hidden pressure is minded."""
+    config = load_config({"seed": seed, "data": dict.fromkeys(("source", "validation", "test"), FLOW), "fno": FLOW_FNO})
+    result = liediscover.load(runs[0].beside(folder)) if runs else None
+    return _trained(planned(read_source(FLOW, config.data, seed), config, result), config, folder)
+
+
 @one_thread()
 def _measure(name: str, arm: str, seed: int, runs: Sequence[Job], folder: Path) -> Row:
-    """Arms that can use the very same flows would repeat one training bit for bit, so they share it."""
     config = load_config({"seed": seed, "data": dict.fromkeys(("source", "validation", "test"), name)})
     data = read_source(name, config.data, seed)
     found = [generator for run in runs for generator in liediscover.load(run.beside(folder)).generators]
     maps = [each for run in runs for each in liediscover.load(run.beside(folder)).discrete if "maps" in arm]
     symmetries = with_mirrors(found, maps)[len(found) * (arm == "maps") :]
-    plan = planned(data, config, symmetries if runs else _symmetries(name, arm, data, seed))
+    return _trained(planned(data, config, symmetries if runs else _symmetries(name, arm, data, seed)), config, folder)
+
+
+def _trained(plan: Plan, config: Config, folder: Path) -> Row:
+    """Arms that can use the very same flows would repeat one training bit for bit, so they share it."""
     plan = replace(plan, steps=sorted((step for step in plan.steps if not step.fault), key=str))
-    out = folder.with_name(f"{name}-{seed}-{sha256(str(plan).encode()).hexdigest()[:8]}")
+    out = folder.with_name(f"{config.data.source}-{config.seed}-{sha256(str(plan).encode()).hexdigest()[:8]}")
     with FileLock(f"{out}.lock"):
         start, fresh = time.perf_counter(), not (out / METRICS).exists()
         if fresh:
@@ -97,7 +117,7 @@ def solver_table(rows: list[Row]) -> str:
     return table(["problem", *ARMS, "ratio", "by seed", "paper's"], lines)
 
 
-def mirror_table(rows: list[Row]) -> str:
+def arm_table(rows: list[Row]) -> str:
     errors = {arm: [run["test_nmse"] or float("inf") for run in runs] for arm, runs in among(rows, "arm").items()}
     lines = [[arm, f"{fmean(each):.1e}", " ".join(f"{error:.1e}" for error in each)] for arm, each in errors.items()]
     return table(["symmetries", "test NMSE", "by seed"], lines)
