@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import simpson
-from support import arrays, t, u
+from support import arrays, components, distance, t, u, without_search
 
 from liediscover.algebra.exact import proves
 from liediscover.problems.catalog import PROBLEMS
@@ -63,6 +63,14 @@ def test_a_simulated_flow_obeys_the_vorticity_equation_and_hides_its_pressure():
     rate = -u * d(w, "x") - v * d(w, "y") + (d(w, "x", "x") + d(w, "y", "y")) / 20
     change = simpson(rate, x=run["t"], axis=0)
     assert (w[-1] - w[0] - change).std() < 1e-6 * change.std()
+
+
+@pytest.mark.slow
+def test_the_velocity_of_the_built_in_flow_gives_its_law_and_its_algebra():
+    problem, result = PROBLEMS["navier_stokes"], without_search(arrays("navier_stokes"))
+    assert result.space == problem.equation.space and result.details["surrogate"]["fit_error"] < 1e-5
+    assert all(proves(problem.equation, field) for field in components(result.generators))
+    assert distance(components(result.generators), problem.generators, problem) < 1e-9
 
 
 def test_noise_is_a_share_of_the_spread():
