@@ -149,7 +149,7 @@ def test_a_run_is_not_resumed_once_its_symmetries_or_its_data_have_changed(capsy
     assert "∂t; ∂x, not ∂x;" in refusal()
 
 
-FLOW = "--data.source flow.npz --data.symmetries flow --fno.history 4 --fno.horizon 4 --fno.batch_size 2"
+FLOW = "--data.source flow.npz --data.axes ntxy --data.symmetries flow --fno.history 4 --fno.horizon 4"
 TURN = "x → −y, y → x, u → −v, v → u"
 
 
