@@ -23,6 +23,10 @@ def with_inputs(read: Callable[[DataConfig], Trajectories], options: DataConfig)
     if fields is None:
         data = read(replace(options, names=None))
         fields = list(dict.fromkeys(re.sub(r"^(Re|Im) ", "", data.keys[name]) for name in data.fields))
+        # Headings are often in capitals.
+        spelled = {stem(key).lower(): key for key in (*data.ignored, *fields)}
+        exact = {key for key in wanted if any(_names(key, each) for each in (*fields, *data.ignored))}
+        wanted = [key if key in exact else spelled.get(key.lower(), key) for key in wanted]
         if unknown := [key for key in wanted if not any(_names(key, each) for each in (*fields, *data.ignored))]:
             among = ", ".join(map(repr, (*fields, *data.ignored)))
             raise InputError(f"--input names '{unknown[0]}', which is not among {among}")
@@ -31,7 +35,10 @@ def with_inputs(read: Callable[[DataConfig], Trajectories], options: DataConfig)
         data = read(replace(options, field=",".join(fields + missing)))
     keys = [data.keys[name] for name in data.fields if any(_names(key, data.keys[name]) for key in wanted)]
     if len(keys) == len(data.fields):
-        raise InputError("--input names every column, which leaves none to obey a law; name only those that drive")
+        read_keys = ", ".join(map(repr, keys))
+        raise InputError(
+            f"--input names every column that has values, {read_keys}; a law needs one more, which it drives"
+        )
     return data.with_inputs(keys)
 
 

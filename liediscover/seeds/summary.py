@@ -56,6 +56,7 @@ def found_by(results: dict[int, Result]) -> list[dict[str, Any]]:
         return []
     data = next(iter(results.values())).details["data"]
     box = {name: tuple(variable["range"]) for name, variable in (data["axes"] | data["fields"]).items()}
+    box |= {name: (-1.0, 1.0) for result in results.values() for name in result.space.hidden}
     spans = {seed: field_values([g.components for g in result.generators], box) for seed, result in results.items()}
     listed: list[Tensor] = []
     entries = []

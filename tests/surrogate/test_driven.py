@@ -108,6 +108,11 @@ def test_a_wrong_input_is_refused(options, message):
         trajectories(shaken(), **options)
 
 
+def test_an_input_is_found_in_capitals():
+    data = trajectories({key.upper(): values for key, values in shaken().items()}, input="force")
+    assert (data.keys["v"], data.inputs) == ("FORCE", ("v",))
+
+
 def test_a_network_takes_no_input():
     with pytest.raises(InputError, match="cannot take a measured input"):
         without_search(shaken(), input="force", surrogate="neural")

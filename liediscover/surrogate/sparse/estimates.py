@@ -43,6 +43,10 @@ def estimate(chosen: Selection) -> Estimate:
     near = [each for each in chosen.candidates if each.score < law.score + 2 * TIE and not chosen.exact] or [law]
     odds = np.exp(np.minimum(law.score - np.array([each.score for each in near]), 0) / 2)
     shifts = np.array([[c.coefficients.get(t, v) - v for t, v in law.coefficients.items()] for c in near])
+    # A further function has a constant part, which moves the constant term but not the law.
+    held = {term.function for term in law.terms} | {None}
+    further = [any(term.function not in held for term in each.terms) for each in near]
+    shifts[np.outer(further, [term == Term(sp.S.One) for term in law.terms])] = 0
     errors, inner = np.sqrt(full.diagonal()[:count] + odds @ shifts**2 / odds.sum()), []
     for (shared, k), variance in zip(slopes, inside.diagonal(), strict=True):
         term = next(terms[each] for each in law.terms if each.shared == shared)

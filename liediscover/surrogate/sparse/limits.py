@@ -66,7 +66,8 @@ def doubt(chosen: Selection, terms: Iterable[Term], share: float, reason: str, r
 
 
 def named(space: JetSpace, terms: Iterable[Term]) -> str:
-    names = " and ".join(pretty(rounded(expanded(t.expression(space)).as_content_primitive()[1], 3)) for t in terms)
+    formulas = (expanded(t.expression(space)) if t.along else t.expression(space) for t in terms)
+    names = " and ".join(pretty(rounded(each.as_content_primitive()[1], 3)) for each in formulas)
     return "constant term" if names == "1" else f"term in {names}"
 
 
