@@ -127,7 +127,7 @@ def _network(
 
 def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Law:
     for chosen in sparse.selections:
-        if _is_chance(chosen):
+        if _is_chance(chosen.refines or chosen):
             raise NoLaw(f"no equation fits the data better than one would fit pure noise; {cause(chosen)}")
         if not chosen.unexplained <= NO_LAW:
             left = f"the best leaves {chosen.unexplained:.0%} of the signal"

@@ -77,6 +77,15 @@ def test_a_switch_is_an_input_whose_hold_is_no_part_of_the_law():
     assert any("held between samples" in flaw for flaw in result.details["surrogate"]["flaws"])
 
 
+def test_a_lagging_sensor_with_shared_noise_gets_its_two_time_constants():
+    t, power = np.arange(600.0), np.repeat([0, 100, 100, 100, 20, 20, 20, 100, 100, 100.0], 60)
+    heat = signal.lsim(([0.3], np.polymul([120, 1], [12, 1])), power, t, interp=False)[1]
+    heat = noisy(heat, 0.01) + 0.08 * wander(600, 9)
+    ((side, law),) = fit_sparse(trajectories({"t": t, "power": power, "heat": heat})).equation.solved.items()
+    rates = np.roots([1, *(-float(law.coeff(sp.Symbol(name))) for name in ("u_t", "u"))])
+    assert side == "u_tt" and np.allclose(np.sort(-1 / rates), [12, 120], 0.25)
+
+
 def test_a_marked_input_may_act_through_its_rate():
     t, source = np.linspace(0, 30, 901), wander(901, 60)
     out = signal.lsim(([1, 0], [1, 2]), source, t)[1]

@@ -28,10 +28,14 @@ from liediscover.thresholds import NO_LAW, RESIDUAL_FLOOR, SLIGHT, SMALL, SOLVER
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The best `candidates`, best first. `regression` is linearised about the first, and has its noise model."""
+    """The best `candidates`, best first. `regression` is linearised about the first, and has its noise model.
+
+    A law that `refines` one of lower order was chosen for the terms of that law, and not by its own score.
+    """
 
     regression: Regression
     candidates: list[Candidate]
+    refines: "Selection | None" = None
 
     @property
     def law(self) -> Candidate:
@@ -134,6 +138,12 @@ class Search:
             if known and law.score - law.cost + sum(map(self.grammar.cost, law.terms)) < self.chosen.law.score:
                 self.chosen = self._about([law], regression.noise.variances)
         return self.chosen
+
+    def fitted(self, start: Candidate) -> Selection:
+        """The law with the terms of `start`, fitted from its weights on, with the whole noise model."""
+        chosen = self._about([start], {})
+        self._further = unmeasured_sources(chosen.regression, chosen.law)
+        return self._about(chosen.candidates, chosen.regression.noise.variances)
 
     def settle(self, wide: bool = False) -> Selection:
         """Iterate until the law keeps its form. A `wide` search starts with the suggestions of every proposer."""

@@ -1,6 +1,7 @@
 """The order in time of one state's law. The derivative of a law fits as well as the law, so the lowest is preferred."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -9,7 +10,7 @@ import sympy as sp
 from liediscover.surrogate.sparse.candidates import Search, Selection
 from liediscover.surrogate.sparse.grammar import Grammar
 from liediscover.surrogate.sparse.orbits import nearest_quadric
-from liediscover.surrogate.sparse.score import MISFIT_ROWS
+from liediscover.surrogate.sparse.score import MISFIT_ROWS, Candidate
 from liediscover.surrogate.sparse.sources import SHARED, Measurement
 from liediscover.surrogate.weak.terms import CONSTANTS, Term
 from liediscover.thresholds import CANCELLING, HIDDEN_GAIN, NO_LAW, SLIGHT, SMALL, SOLVER_ERROR
@@ -104,7 +105,26 @@ def _up_to_second_order(measurement: Measurement, state: sp.Symbol, own: Sequenc
         # A rough law whose terms mostly cancel is a relation among those, and says little of its left side.
         cancels = max(chosen.regression.shares(chosen.law.columns, chosen.law.weights)) > CANCELLING
         laws += [chosen] * bool(chosen.unexplained <= NO_LAW / (1 + cancels))
-    return min(laws, key=_score_across_orders)
+    best = min(laws, key=_score_across_orders)
+    return (best is laws[0] and _with_lag(best, own)) or best
+
+
+def _with_lag(first: Selection, own: Sequence[sp.Expr]) -> Selection | None:
+    """τ u_tt + u_t = f, if that leaves only noise where a `first` law u_t = f needs an input's rate against the input.
+
+    Such a rate imitates a lag. The score of the second order misses it, since u_tt is then small beside the noise.
+    """
+    data, grammar, terms = first.regression.data, first.regression.grammar, first.law.coefficients
+    lags = (-terms[rate] / terms.get(Term(rate.inner), np.inf) for rate in grammar.input_rates if rate in terms)
+    if (lag := max(lags, default=0)) <= 0:
+        return None
+    start = {Term(sp.S.One): 0.0} | {term: c for term, c in terms.items() if not term.along} | {first.lhs: -1.0}
+    if any(term.constants for term in start):
+        return None
+    search = Search(data, Term(first.lhs.inner, "tt"), own)
+    second = search.fitted(Candidate(tuple(start), weights=np.array(list(start.values())) / lag))
+    fits = second.law.coefficients[first.lhs] < 0 and not second.rough and second.unexplained < NO_LAW
+    return replace(second, refines=first) if fits else None
 
 
 def _is_clear(chosen: Selection) -> bool:
