@@ -22,7 +22,12 @@ DIGITS, MOST_GENERATORS = 4, 16
 
 
 def collapse(fields: Sequence[Field], data: Trajectories) -> Entry | None:
-    """With the `residual` of φ = τ u_t + ξ u_x as a share of τ u_t, and the `exponents` and `origin` of a scaling."""
+    """With the `residual` of φ = τ u_t + ξ u_x as a share of τ u_t, and the `exponents` and `origin` of a scaling.
+
+    Only a grid in time and space is tested.
+    """
+    if data.is_steady or data.is_scattered:
+        return None
     space, block = data.space, data.blocks[0]
     fixed = [
         field

@@ -17,7 +17,12 @@ STORED_TIMES = 80
 
 
 def drifts(laws: Sequence[Entry], data: Trajectories) -> Iterator[tuple[Entry, Entry]]:
-    """Each law that can be measured, with `times` and its `drift` at those, as a share of the size of its terms."""
+    """Each law that can be measured, with `times` and its `drift` at those, as a share of the size of its terms.
+
+    A steady field has no drift, and scattered points do not show what flows through their boundary.
+    """
+    if data.is_steady or data.is_scattered:
+        return
     space, block = data.space, data.blocks[0]
     formulas = [{along: parse_freely(text) for along, text in {"t": e["density"], **e["flux"]}.items()} for e in laws]
     jets = {z.name for parts in formulas for part in parts.values() for z in part.free_symbols} - {*space.variables}

@@ -1,6 +1,7 @@
 """The noise in the data: a sample of it, and the size of its parts."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -11,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from liediscover.arrays import Array, along, rms
+from liediscover.data.cloud import cloud_of
 from liediscover.data.trajectories import Axis, Block
 
 # Differences of this order cancel a resolved signal and keep white noise.
@@ -44,7 +46,7 @@ def noise_levels(block: Block) -> Array:
     """The standard deviation of each field's white noise; zero where the finest scales are still signal."""
     levels = []
     for i in range(block.values.shape[1]):
-        position, known = _quietest(block, i), ... if block.masked is None else ~block.masked
+        position, known = _quietest(block, i), ... if block.masked is None else _known(block)
         sample, coarser = _rough(block, i, position), _rough(block, i, position, less=2)
         sample, coarser = np.abs(sample[known]), np.abs(coarser[known])
         # Noise is everywhere, unlike the differences across a shock or a singular edge.
@@ -97,12 +99,15 @@ def gaussian_weights(width: float) -> Array:
 def sample_of(block: Block) -> Block:
     """As many trajectories as it takes to measure the noise."""
     count = 1 + 300_000 // block.values[0].size
-    return Block(block.values[:count], block.axes, None if block.masked is None else block.masked[:count])
+    return replace(block, values=block.values[:count], masked=None if block.masked is None else block.masked[:count])
 
 
-def strided_differences(field: Array) -> Iterator[tuple[int, Array, float]]:
-    """For each axis and a few strides, the weights of a high difference and its mean square."""
-    for axis, stride in product(range(field.ndim - 1), (1, 2, 3, 5)):
+def strided_differences(block: Block, index: int) -> Iterator[tuple[int, Array, float]]:
+    """For each axis and a few strides, the weights of a high difference of one field and its mean square."""
+    field = block.values[:, index]
+    if not block.axes:
+        yield 0, np.ones(1), rms(_rough(block, index, 1)) ** 2
+    for axis, stride in product(range(len(block.axes)), (1, 2, 3, 5)):
         order = min(ORDER, (field.shape[axis + 1] - 2) // stride)
         weights = np.zeros(order * stride + 1)
         weights[::stride] = (-1) ** np.arange(order + 1) * scipy.special.comb(order, np.arange(order + 1))
@@ -120,7 +125,7 @@ def most_shared(differences: Sequence[tuple[int, Array, float]], blur: tuple[flo
 
 def white_sizes(block: Block, smooth: Array, levels: Array) -> list[Array | float]:
     """For each field, a standard deviation that is constant or grows with the value, whichever is likelier."""
-    known = np.ones(smooth[:, 0].shape, bool) if block.masked is None else ~block.masked
+    known = np.ones(smooth[:, 0].shape, bool) if block.masked is None else _known(block)
     sizes: list[Array | float] = []
     for sample, values, level in zip(noise_sample(block).swapaxes(0, 1), smooth.swapaxes(0, 1), levels, strict=True):
         step = 1 + known.sum() // 20_000 * 2
@@ -138,16 +143,31 @@ def white_sizes(block: Block, smooth: Array, levels: Array) -> list[Array | floa
     return sizes
 
 
+def _known(block: Block) -> Array:
+    """The samples that are not masked. Of a sensor's, also not those beside a gap, if that leaves a good part."""
+    assert block.masked is not None
+    if block.points is None or not block.axes:
+        return ~block.masked
+    apart = ~scipy.ndimage.maximum_filter1d(block.masked, ORDER - 1, axis=1)
+    return apart if apart.mean() > 1 / 20 else ~block.masked
+
+
 def _quietest(block: Block, field: int) -> int:
     """White noise is the same along every axis, so the smallest differences hold the least signal."""
     first = Block(block.values[:2], block.axes)
     return (
         1
-        if len(block.axes) == 1
+        if len(block.axes) <= 1
         else min(range(1, 1 + len(block.axes)), key=lambda i: np.abs(_rough(first, field, i)).mean())
     )
 
 
 def _rough(block: Block, field: int, position: int, less: int = 0) -> Array:
+    """High differences along one dimension. Among scattered points, they are the residuals of local polynomials."""
+    if block.points is not None and position > len(block.axes):
+        cloud = cloud_of(block.points)
+        # Without time, the noise has to be told from the signal in space alone.
+        degree = cloud.supported(cloud.point_degree + 2 * (not block.axes))
+        return along(cloud.differences(degree - less), block.values[:, field], position)
     axis = block.axes[position - 1]
     return along(differences(axis, min(ORDER, max(3, len(axis) // 2)) - less), block.values[:, field], position)

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import prod
+from typing import Any
 
 import numpy as np
 import scipy  # It loads each subpackage on first use, and a typed equation needs few.
 from scipy import linalg
 
 from liediscover.arrays import Array, along
+from liediscover.data.cloud import Cloud, cloud_of
 from liediscover.data.noise import differences, noise_levels
 from liediscover.data.trajectories import Axis, Block
 
@@ -29,14 +32,15 @@ BANDS, RIPPLE = 16, 1e-3
 class Smoother:
     """Projects each field, axis by axis, onto the smooth modes that stand out from its noise.
 
-    That is white, and of the size that differences show unless each field's `levels` are given.
+    That is white, and of the size that differences show unless each field's `levels` are given. Scattered values
+    are smoothed along time, or by local polynomials if they have none.
     """
 
     def __init__(self, block: Block, levels: Array | None = None) -> None:
         white = noise_levels(block) if levels is None else levels
         self.bases: list[dict[int, Array]] = [{} for _ in white]
         noisy = [i for i, level in enumerate(white) if level > HARMLESS * block.values[:, i].std()]
-        self._filters = {i: _filter(block, i, white[i]) for i in noisy if len(block.axes) == 1}
+        self._filters = {i: _filter(block, i, white[i]) for i in noisy if len(block.axes) <= 1}
         for position, axis in enumerate(block.axes if noisy and len(block.axes) > 1 else ()):
             modes = _modes(axis)
             for i in noisy:
@@ -63,20 +67,35 @@ class Smoother:
 
 def _filter(block: Block, field: int, noise: float) -> Callable[[Array], Array]:
     """Whittaker's smoother, as stiff as Stein's estimate of its error allows. A series may hold too many modes."""
+    if block.points is not None and not block.axes:
+        return _local_polynomials(cloud_of(block.points), block.values[:, field].T, noise)
     (axis,) = block.axes
-    values = block.values[: 1 + JUDGED // len(axis), field, :JUDGED].T
+    records = np.moveaxis(block.values[:, field, :JUDGED], 1, -1).reshape(-1, min(len(axis), JUDGED))
+    count = 1 + JUDGED // len(axis)
+    values = (records[:count] if block.points is None else records[:: 1 + len(records) // count]).T
     probe = np.random.default_rng(0).choice([-1.0, 1.0], values.shape)
     start = _penalty(replace(axis, points=axis.points[:JUDGED]))
 
     def solver(stiffness: float, band: Array) -> Callable[[Array], Array]:
         factor = linalg.cholesky_banded(stiffness * band + np.eye(len(band), 1), lower=True)
-        return lambda values: linalg.cho_solve_banded((factor, True), values, check_finite=False)
+        solve = partial(linalg.cho_solve_banded, (factor, True), check_finite=False)
+        return lambda values: solve(values.reshape(len(values), -1)).reshape(values.shape)
 
     def risk(stiffness: float) -> float:
         solve = solver(stiffness, start)
         return float(np.sum((values - solve(values)) ** 2) + 2 * noise**2 * np.sum(probe * solve(probe)))
 
     return solver(min(STIFFNESSES, key=risk), _penalty(axis))
+
+
+def _local_polynomials(cloud: Cloud, values: Array, noise: float) -> Callable[[Array], Array]:
+    """Moving least squares, of the degree with the least error by Stein's estimate. `values` is (point, run)."""
+
+    def risk(matrix: Any) -> float:
+        return float(np.sum((values - matrix @ values) ** 2) + 2 * noise**2 * values.shape[1] * matrix.trace())
+
+    degrees = range(2, cloud.point_degree + 1, 2)
+    return partial(along, min((cloud.derivative((0,) * cloud.dimension, each) for each in degrees), key=risk), axis=0)
 
 
 def _penalty(axis: Axis) -> Array:

@@ -27,8 +27,10 @@ FAINT = 1e-2
 def without_spikes(data: Trajectories) -> tuple[Trajectories, float]:
     """The data with each spike replaced by its neighbours' prediction, and the share of values that were replaced.
 
-    An input is left alone, since it may be a train of pulses.
+    An input is left alone, since it may be a train of pulses. Scattered values are judged along time only.
     """
+    if not data.blocks[0].axes:
+        return data, 0.0
     states = len(data.fields) - len(data.inputs)
     blocks, counts = zip(*(_of_block(block, states) for block in data.blocks), strict=True)
     share = sum(counts) / sum(block.values.size for block in blocks)
@@ -57,6 +59,7 @@ def _found(field: Array, operators: list[Any], masked: Array | None) -> tuple[tu
     filters = [(gram := operator.T @ operator) / gram.diagonal()[:, None] for operator in operators]
     sizes = [along(each.tocsr(), field, i) for i, each in enumerate(filters)]
     gains = np.ix_(*(1 / (each * each).sum(axis=1) for each in filters))
+    gains = tuple(gain.reshape(gain.shape + (1,) * (field.ndim - len(operators))) for gain in gains)
     # Values in whole counts may not scatter at all, but a count more or less is no spike.
     least = max(FAINT * field.std() / OUTLYING, np.median(np.diff(np.unique(field), prepend=field.min())), 1e-100)
     scatters = [MAD * np.median(np.abs(each)) + least for each in rough]
@@ -67,7 +70,8 @@ def _found(field: Array, operators: list[Any], masked: Array | None) -> tuple[tu
 
     def around(values: Array, reach: int, step: int = 1) -> Array:
         """Shape (candidate, neighbour)."""
-        shifts = np.array(list(product(range(-reach, reach + 1, step), repeat=field.ndim))).T
+        steps = (range(-reach, reach + 1, step) if i < len(operators) else [0] for i in range(field.ndim))
+        shifts = np.array(list(product(*steps))).T
         index = (
             np.clip(at[:, None] + shift, 0, n - 1) for at, shift, n in zip(where, shifts, field.shape, strict=True)
         )
@@ -76,9 +80,9 @@ def _found(field: Array, operators: list[Any], masked: Array | None) -> tuple[tu
     where = tuple(at[score[where] >= around(score, 2).max(axis=1)] for at in where)
     if not len(where[0]):
         return where, np.zeros(0)
-    local = np.array([MAD * np.median(np.abs(around(each, NEARBY, field.ndim)), axis=1) for each in rough])
+    local = np.array([MAD * np.median(np.abs(around(each, NEARBY, len(operators))), axis=1) for each in rough])
     local = np.maximum(local, np.c_[scatters]) / np.sqrt(
-        [gain.ravel()[at] for gain, at in zip(gains, where, strict=True)]
+        [gain.ravel()[at] for gain, at in zip(gains, where, strict=False)]
     )
     sizes_here = np.array([each[where] for each in sizes])
     # A front or a kink is sharp along one axis only, or sharp in its surroundings too, or stays so without one value.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from liediscover.config import SurrogateConfig
+from liediscover.data.missing import with_missing_filled
 from liediscover.data.smoothed import SmoothedBlock
 from liediscover.data.spikes import without_spikes
 from liediscover.data.trajectories import Trajectories
@@ -39,11 +40,15 @@ def field_law(data: Trajectories, config: SurrogateConfig, seed: int, setup: Set
     """
     if data.inputs and (config.kind == "neural" or trained is not None):
         raise InputError("a network cannot take a measured input yet; drop --input, or let an equation be fitted")
+    if (data.is_scattered or data.is_steady) and (config.kind == "neural" or trained is not None):
+        what = "scattered points" if data.is_scattered else "a steady field"
+        raise InputError(f"a network needs a grid in time and space, not {what}; drop --surrogate neural")
     for i, name in enumerate(data.space.states):
-        for position, along in enumerate(data.independent, start=1):
+        dimensions = [axis.name for axis in data.blocks[0].axes] + ["the points"] * data.is_scattered
+        for position, along in enumerate(dimensions, start=1):
             if not any(np.ptp(block.values[:, i], axis=position).any() for block in data.blocks):
                 raise InconclusiveError(f"{name} is constant along {along}, which fits any law; {REMEDY}")
-    data, spikes = without_spikes(data)
+    data, spikes = without_spikes(with_missing_filled(data))
     try:
         if config.kind == "neural" or trained is not None:
             chosen = replace(_network(data, config, seed, setup, trained=trained)[0], reason="asked for")
@@ -68,6 +73,8 @@ def _equation_first(data: Trajectories, config: SurrogateConfig, seed: int, setu
         return _from_equation(sparse, seed, f"a short equation {fits}")
     if sparse.data.inputs or any(len(each.lhs.along) > 2 for each in sparse.selections):
         return _from_equation(sparse, seed, f"a short equation {fits}, and a network takes no input or hidden state")
+    if data.is_scattered or data.is_steady:
+        return _from_equation(sparse, seed, f"a short equation {fits}, and a network needs a grid in time and space")
     if len(data) == 1:
         return _from_equation(sparse, seed, f"a short equation {fits}, and one trajectory cannot pin a network")
     try:

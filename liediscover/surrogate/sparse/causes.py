@@ -7,6 +7,8 @@ import numpy as np
 from scipy import fft, optimize, spatial
 
 from liediscover.arrays import Array
+from liediscover.data.cloud import cloud_of
+from liediscover.data.trajectories import Block
 from liediscover.surrogate.sparse.candidates import Selection
 from liediscover.surrogate.sparse.score import Regression
 from liediscover.surrogate.sparse.subsets import SubsetSearch, least_squares, orthonormal
@@ -19,10 +21,14 @@ def cause(chosen: Selection) -> str:
     regression, law = chosen.regression, chosen.law
     misses, name = regression.misses(law), chosen.lhs.inner
     rows = regression.leaves(law)
+    if is_too_sparse(chosen):
+        return f"the points are too few for the detail of {name}; more of them, or a smoother field, would help"
     if regression.data.drowned or not (chosen.rough or nonlocal_share(chosen)):
         return f"the noise in {name} is as large as its changes; longer or more records would help"
     if nonlocal_share(chosen):
         return f"a nonlocal term, such as a mean of {name} or a fractional derivative, fits at least as well"
+    if regression.weak.data.is_steady:
+        return f"a source or a field that was not recorded, or a term that --terms could add, may act on {name}"
     first = regression.weak.split(misses)[0]
     white = abs(np.mean(first[:, 1:] * first[:, :-1])) < 2 * SMALL * np.mean(first**2)
     if white and np.mean(first**4) < 5 * np.mean(first**2) ** 2 and regression.noise.noise_rows < len(misses) / 2:
@@ -41,6 +47,14 @@ def cause(chosen: Selection) -> str:
     if np.sum((misses - columns @ least_squares(columns, misses)) ** 2) < law.chi2 / 3:
         return f"what is left of {name} follows higher derivatives, as a hidden state would; record more states"
     return f"what is left of {name} follows the time and not the state, as an unrecorded input would; record it too"
+
+
+def is_too_sparse(chosen: Selection) -> bool:
+    """Whether the quadrature among scattered points may err by a good part of what the law leaves."""
+    regression = chosen.regression
+    if not regression.weak.data.is_scattered or chosen.exact:
+        return False
+    return regression.data.errors.unresolved_share > max(SMALL, chosen.unexplained / 2)
 
 
 def recurrence(regression: Regression, rows: Array, near: float = 2 * SMALL) -> float:
@@ -84,22 +98,32 @@ def nonlocal_share(chosen: Selection) -> float:
     return float(np.sqrt(chi2 / regression.signal)) if shows else 0.0
 
 
+def _mean_in_space(values: Array, block: Block, axes: tuple[int, ...]) -> Array:
+    """Each scattered point counts by the volume around it."""
+    if block.points is None:
+        return values.mean(axis=axes, keepdims=True)
+    cloud = cloud_of(block.points)
+    return np.average(values, axis=-1, weights=cloud.spacings**cloud.dimension, keepdims=True)
+
+
 def _nonlocal_columns(regression: Regression, own: Array, terms: tuple[Term, ...]) -> Iterator[Array]:
     """The field's mean, its product with the field, and the best fractional derivative and Gaussian convolution."""
     weak, fields = regression.weak, regression.design.jets(regression.lhs.inner.name)
-    axes = tuple(range(2, fields[0].ndim))
+    axes = tuple(i + 1 for i, letters in enumerate(weak.operators[0].dimensions) if letters != "t")
 
     def column(values: Iterator[Array]) -> Array:
         return weak.joined(operator.apply(each) for operator, each in zip(weak.operators, values, strict=True))
 
-    yield column(u.mean(axis=axes, keepdims=True) for u in fields)
-    yield column(u * u.mean(axis=axes, keepdims=True) for u in fields)
-    grids = [each.block.axes[1:] for each in weak.operators]
-    if not all(axis.periodic for grid in grids for axis in grid):
+    means = [_mean_in_space(u, each.block, axes) for u, each in zip(fields, weak.operators, strict=True)]
+    yield column(iter(means))
+    yield column(u * mean for u, mean in zip(fields, means, strict=True))
+    grids = [[axis for axis in each.block.axes if axis.name != "t"] for each in weak.operators]
+    if weak.data.is_scattered or not all(axis.periodic for grid in grids for axis in grid):
         return
     spectra = [fft.fftn(u, axes=axes) for u in fields]
     squares = [sum(np.ix_(*((2 * np.pi * fft.fftfreq(len(a), a.step)) ** 2 for a in grid))) for grid in grids]
-    typical = float(np.average(squares[0], weights=np.sum(np.abs(spectra[0]) ** 2, axis=(0, 1)) * (squares[0] > 0)))
+    energy = np.sum(np.abs(spectra[0]) ** 2, axis=tuple(range(axes[0])))
+    typical = float(np.average(squares[0], weights=energy * (squares[0] > 0)))
     rest = own[:, [not term.inner.is_Symbol or len(term.along) % 2 == 1 or not term.along for term in terms]]
 
     def filtered(a: float, fractional: bool) -> Array:

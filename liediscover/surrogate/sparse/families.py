@@ -65,7 +65,7 @@ def families_of(grammar: Grammar, design: Design, among: Collection[str]) -> Ite
     ranges = {z: (min(map(np.min, values)), max(map(np.max, values))) for z, values in jets.items()}
     ranges |= {z: grammar.data.extents[z.name] for z in grammar.space.symbols}
     carriers = [term for term in grammar.carriers if {z.name for z in term.inner.free_symbols} <= set(among)]
-    for z in grammar.space.symbols[: 1 + len(directions)]:
+    for z in grammar.space.symbols[: len(grammar.space.independent)]:
         for family in _of_any(z, grammar.centred[z], *ranges[z]):
             yield family, family.terms(carriers, inside=False)
     # The highest degree of a monomial beside a function.

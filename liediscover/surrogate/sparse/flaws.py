@@ -9,7 +9,7 @@ from liediscover.notation.numbers import percent
 from liediscover.notation.parse import parse_freely
 from liediscover.notation.pretty import pretty
 from liediscover.surrogate.sparse.candidates import Selection
-from liediscover.surrogate.sparse.causes import cause, nonlocal_share
+from liediscover.surrogate.sparse.causes import cause, is_too_sparse, nonlocal_share
 from liediscover.surrogate.sparse.equation_errors import EDGES
 from liediscover.surrogate.sparse.schemes import HELD
 from liediscover.surrogate.sparse.sources import BASELINE, GAIN, OFFSETS, SHARED
@@ -47,5 +47,5 @@ def notes(chosen: Selection) -> Iterator[str]:
         yield f"neighbouring values of {name} share their noise, which the error bars allow for"
     if chosen.rough:
         yield f"the law leaves more than noise: {cause(chosen)}"
-    elif nonlocal_share(chosen):
+    elif nonlocal_share(chosen) or is_too_sparse(chosen):
         yield cause(chosen)

@@ -65,11 +65,11 @@ def unmeasured_sources(regression: Regression, law: Candidate) -> list[Source]:
     data, noise, dimensions = regression.data, regression.noise, len(regression.grammar.directions)
     residual, jacobians = _residual(data, regression.lhs, law, True)
     parts = {name: noise.parts[name] for name in noise.variances}
-    fits: dict[tuple[float, float], tuple[float, Mapping[str, float]]] = {}
+    fits: dict[tuple[float, ...], tuple[float, Mapping[str, float]]] = {}
 
-    def deviance(blur: tuple[float, float]) -> float:
-        if blur not in fits:
-            more = {each.name: each.part(data.weak, jacobians) for each in data.shared(*blur)}
+    def deviance(widths: tuple[float, float]) -> float:
+        if (blur := data.blur(*widths)) not in fits:
+            more = {each.name: each.part(data.weak, jacobians) for each in data.shared(blur)}
             start = min(fits.values(), key=itemgetter(0), default=(0, noise.variances))[1]
             fit = fit_noise(data.weak, parts | more, residual, {SHARED: 0.3, **start}, prune=False) if more else noise
             fits[blur] = fit.deviance(residual) - PART_COST * (not more), fit.variances
@@ -80,11 +80,11 @@ def unmeasured_sources(regression: Regression, law: Candidate) -> list[Source]:
         move = step * sign * axis
         while deviance(moved := tuple(np.clip(here + move, 0, WIDEST_BLUR).round(1))) < deviance(here) - 2:
             here = moved
-        if SHARED not in fits[here][1] or deviance(here) > noise.deviance(residual) - 1:
+        if SHARED not in fits[data.blur(*here)][1] or deviance(here) > noise.deviance(residual) - 1:
             break
-    drift = Source(DRIFT, [data.spreads] * len(data.levels), 0, SMALL**2, (WIDEST_BLUR, *[1.0] * dimensions), (), False)
+    drift = Source(DRIFT, [data.spreads] * len(data.levels), 0, SMALL**2, data.blur(WIDEST_BLUR, 1.0), (), False)
     pattern = [replace(drift, name=PATTERN, blur=(), constant=(0,)) for each in data.sources if each.name == OFFSETS]
-    return data.shared(*here) + [drift] * bool(dimensions and data.sources) + pattern
+    return data.shared(data.blur(*here)) + [drift] * bool(dimensions and data.sources and not data.weak.data.is_steady) + pattern
 
 
 def unexplained(regression: Regression, law: Candidate) -> float:

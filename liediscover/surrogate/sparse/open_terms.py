@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache, reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 import sympy as sp
@@ -14,6 +14,7 @@ from liediscover.surrogate.sparse.grammar import Grammar
 from liediscover.surrogate.sparse.score import Candidate, Regression
 from liediscover.surrogate.sparse.subsets import least_squares, normalised, orthonormal
 from liediscover.surrogate.weak.form import Design
+from liediscover.surrogate.weak.operator import WeakOperator
 from liediscover.surrogate.weak.terms import CONSTANTS, Term
 
 # The scan of all functions of all fields grows as the cube of their number, and is made for up to so many.
@@ -106,12 +107,12 @@ class OpenTerms:
         """The sinusoids in t and x at the peak of the periodogram of the residual times each carrier."""
         grammar, weak = regression.grammar, regression.weak
         steady = regression.misses(regression.fit([term for term in law.terms if term.factor == 1]))
-        first = [each.centres for each in weak.operators[0].bumps]
+        first = weak.operators[0]
         # Three frequencies for each independent one, up to the rows' own Nyquist frequency.
-        steps = [(min(3 * len(each) // 2, 600), 2 * np.pi / (3 * np.ptp(each) or np.inf)) for each in first]
-        grids = [np.arange(-count, count + 1) * step for count, step in steps]
-        offsets = ([b.centres - c[0] for b, c in zip(each.bumps, first, strict=True)] for each in weak.operators)
-        phases = [[np.exp(1j * np.outer(*pair)) for pair in zip(each, grids, strict=True)] for each in offsets]
+        counts = [min(3 * count // 2, 600) for count in first.counts]
+        steps = [2 * np.pi / (3 * np.ptp(centres) or np.inf) for centres in first.centres]
+        grids = [np.arange(-count, count + 1) * step for count, step in zip(counts, steps, strict=True)]
+        phases = [_phases(each, [centres[0] for centres in first.centres], grids) for each in weak.operators]
         found: dict[tuple, list[Term]] = {}
         for misses, carrier in ((m, c) for m in (steady, regression.misses(law)) for c in grammar.carriers):
             spectrum = np.zeros([len(grid) for grid in grids], complex)
@@ -127,6 +128,13 @@ class OpenTerms:
                 family = waves([grammar.centred[z] for z, _ in some], [frequency for _, frequency in some])
                 self.families.setdefault(family.functions[0], family)
                 yield family, family.terms(list(dict.fromkeys(carriers)), inside=False)
+
+
+def _phases(operator: WeakOperator, origin: Sequence[float], frequencies: Sequence[Array]) -> list[Array]:
+    """For each dimension, exp(i k·x) at its bumps, with shape (bump, *frequencies of the variables along it)."""
+    parts = zip(operator.names, operator.centres, origin, frequencies, strict=True)
+    waves = {name: np.exp(1j * np.outer(centres - start, each)) for name, centres, start, each in parts}
+    return [reduce(partial(np.einsum, "b...,bk->b...k"), map(waves.get, each)) for each in operator.dimensions]
 
 
 def _leading_fields(regression: Regression, law: Candidate) -> frozenset[str]:

@@ -48,6 +48,7 @@ def scheme_laws(regression: Regression, laws: Sequence[Candidate]) -> Iterator[C
     """The leading terms of the first and the last of `laws`, each with the error of the scheme that suits them best.
 
     Without space only an input's timing is offered: the error of a time step cannot be told from a real damping.
+    Scattered points tell nothing of a solver's steps in space, so there only those in time are offered.
     """
     if not regression.grammar.directions:
         yield from _with_held_inputs(regression, laws[0])
@@ -81,16 +82,21 @@ def _with_held_inputs(regression: Regression, law: Candidate) -> Iterator[Candid
 
 
 def _fitted_schemes(regression: Regression, terms: list[Term]) -> Iterator[Candidate]:
-    space, unit = regression.weak.space, regression.grammar.unit
-    steps = [[np.diff(axis.points).min() for axis in block.axes] for block in regression.weak.data.blocks]
-    spacing = dict(zip(space.independent, np.max(steps, axis=0).tolist(), strict=True))
-    in_time = [(name, [_as_a_whole(regression.lhs, series, {"t": spacing["t"]})]) for name, series in IN_TIME]
-    del spacing["t"]
-    in_space = [(name, [_of_term(space, t, series, share, spacing) for t in terms]) for name, series, share in IN_SPACE]
+    space, unit, blocks = regression.weak.space, regression.grammar.unit, regression.weak.data.blocks
+    steps = [[np.diff(axis.points).min() for axis in block.axes] for block in blocks]
+    spacing = dict(zip(space.independent, np.max(steps, axis=0).tolist(), strict=False))
+    pace = {"t": spacing.pop("t")} if "t" in spacing else {}
+    in_time = [(name, [_as_a_whole(regression.lhs, series, pace)]) for name, series in IN_TIME]
+    in_space = [
+        (name, [_of_term(space, term, series, share, spacing) for term in (regression.lhs, *terms)])
+        for name, series, share in IN_SPACE
+    ]
     distinct = [{str(errors): (name, errors) for name, errors in each[::-1]}.values() for each in (in_time, in_space)]
     for (timing, left), (spatial, right) in product(*distinct):
         if timing or spatial:
-            fitted, error = _fitted_steps(regression, terms, left + right, np.array([bool(timing), bool(spatial)]))
+            # The left side of a steady law is differenced in space, like its other terms.
+            errors = [*(left if pace else right[:1]), *right[1:]]
+            fitted, error = _fitted_steps(regression, terms, errors, np.array([bool(timing), bool(spatial)]))
             used = [(name, step) for name, step in zip((timing, spatial), fitted, strict=True) if name]
             # With the wrong sign, the best step is none.
             if all(step > SLIGHT / 5 for _, step in used):
@@ -107,12 +113,13 @@ def _fitted_steps(regression: Regression, terms: list[Term], errors: list[Error]
     parts = [(i, term, power, c) for i, error in enumerate(errors) for (term, power), c in error.items()]
     columns = regression.columns([*terms, *(term for _, term, _, _ in parts)])
     columns, count = triangular(np.column_stack([regression.target, columns])), 1 + len(terms)
+    steady = regression.weak.data.is_steady
 
     def fitted(logs: Array) -> tuple[Array, Array, Array]:
         steps, mix = np.zeros(2), np.eye(count + len(parts), count)
         steps[used] = np.exp(np.clip(logs, -9, SLIGHT))
         for row, (i, _, power, c) in enumerate(parts, start=count):
-            mix[row, i] = c * steps[min(i, 1)] ** power
+            mix[row, i] = c * steps[int(i > 0 or steady)] ** power
         differenced = columns @ mix
         weights = np.append(-1, least_squares(differenced[:, 1:], differenced[:, 0]))
         return differenced @ weights, steps, (mix @ weights)[count:]

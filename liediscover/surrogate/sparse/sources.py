@@ -14,10 +14,10 @@ from liediscover.surrogate.sparse.equation_errors import EquationErrors
 from liediscover.surrogate.sparse.noise import Part, stacked
 from liediscover.surrogate.weak.form import Design, Jacobian, WeakForm
 from liediscover.surrogate.weak.terms import Term
-from liediscover.thresholds import CLEAN, DROWNED, RESIDUAL_FLOOR, SLIGHT
+from liediscover.thresholds import CLEAN, DROWNED, RESIDUAL_FLOOR, SLIGHT, SMALL
 
 WHITE, SHARED, OFFSETS, GAIN, BASELINE = "white", "shared", "offsets", "gain", "baseline"
-DRIFT, PATTERN = "drift", "pattern"
+DRIFT, PATTERN, GAPS = "drift", "pattern", "gaps"
 # Noise that is shared as far as by a Gaussian blur of so many samples tells as little as a misfit does.
 WIDEST_BLUR = 3.4
 
@@ -26,7 +26,7 @@ WIDEST_BLUR = 3.4
 class Source:
     """Noise whose standard deviation is `sizes[block][field]`. Its variance may be `low` to `high` times the square.
 
-    It is white, but for a Gaussian `blur` between neighbours, and for the axes along which it is `constant`.
+    It is white, but for a Gaussian `blur` between neighbours, and for the dimensions along which it is `constant`.
     """
 
     name: str
@@ -70,20 +70,24 @@ class Measurement:
         parts = zip(self._smoothers(tuple(np.broadcast_to(further, len(self.spreads)))), values, strict=True)
         return Design(self.weak, [each if smoother is None else smoother.of_all(each) for smoother, each in parts])
 
-    def shared(self, in_time: float, in_space: float) -> list[Source]:
-        """Noise with these blurs, if the data leave room for it. Differences bound its size, but do not tell it."""
-        blur = (in_time, *[in_space] * (len(self.weak.space.independent) - 1))
+    def blur(self, in_time: float, in_space: float) -> tuple[float, ...]:
+        """The width along each dimension of the samples. Scattered points share no noise with each other."""
+        widths = {"t": in_time} | dict.fromkeys(self.weak.space.directions, in_space)
+        return tuple(widths.get(letters, 0.0) for letters in self.weak.operators[0].dimensions)
+
+    def shared(self, blur: tuple[float, ...]) -> list[Source]:
+        """Noise with this `blur`, if the data leave room for it. Differences bound its size, but do not tell it."""
         bounds = [noise.most_shared(seen, blur, white) for seen, white in zip(self._seen, self.levels[0], strict=True)]
         sizes = self._above(CLEAN / 10, np.minimum(bounds, self.spreads / 3))
         return [Source(SHARED, [sizes] * len(self.levels), 0, 1, blur, (), max(blur) < WIDEST_BLUR)] * bool(sizes.any())
 
     @cached_property
     def independent_rows(self) -> float:
-        """The rank of a field's rows, as a matrix of times and places, times the places. Infinite for a series.
+        """The rank of a field's rows, as a matrix of times and places, times the places. Infinite without both.
 
         One frequency at a few sensors gives a few numbers, however long the record is.
         """
-        if self.weak.space.is_series:
+        if self.weak.space.is_series or self.weak.data.is_steady:
             return np.inf
         rates = self.smooth.columns([Term(u, "t") for u in self.weak.space.symbols[len(self.weak.space.independent) :]])
         count = 0
@@ -95,7 +99,7 @@ class Measurement:
 
     @cached_property
     def _seen(self) -> list[list[tuple[int, Array, float]]]:
-        return [list(noise.strided_differences(field)) for field in self._samples[0].values.swapaxes(0, 1)]
+        return [list(noise.strided_differences(self._samples[0], i)) for i in range(len(self.spreads))]
 
     def _smoothers_for(self, further: tuple[float, ...]) -> list[Smoother | None]:
         pairs = zip(self.weak.data.blocks, np.hypot(self.levels, further), strict=True)
@@ -106,10 +110,14 @@ class Measurement:
         return np.where(levels > share * self.spreads, levels, 0)
 
     def _measured_sources(self) -> Iterator[Source]:
-        data, space, smooth = self.weak.data, tuple(range(1, len(self.weak.space.independent))), self.smooth.values
+        data, smooth = self.weak.data, self.smooth.values
+        space = tuple(range(1, len(self.weak.operators[0].dimensions)))
         if self.levels.any():
             yield Source(WHITE, list(map(noise.white_sizes, data.blocks, smooth, self.levels)), 1 / 2, 2)
-        if not space:
+        if data.is_scattered and any(block.masked is not None for block in data.blocks):
+            missing = (0.0 if block.masked is None else block.masked for block in data.blocks)
+            yield Source(GAPS, [[SMALL * s * each for s in self.spreads] for each in missing], 0, 1, is_noise=False)
+        if not space or data.is_steady:
             return
         if (offsets := self._above(CLEAN / 10, list(map(noise.offset_levels, self._samples)))).any():
             # The runs may share their sensors but are taken as independent, so each gets the variance of their sum.

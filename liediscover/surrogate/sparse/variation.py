@@ -72,10 +72,10 @@ def _modes(regression: Regression, term: Term, along: str) -> Iterator[Term]:
         yield from (replace(term, run=n) for n in range(len(data) * (len(data) > 1)))
     # Without space, any one record is a curve in time.
     elif len(data.independent) > 1 or len(data) >= FEWEST_FOR_COORDINATES:
-        bumps, z = regression.weak.operators[0].bumps[data.independent.index(along)], sp.Symbol(along)
-        count, (low, high) = min(MOST_MODES, bumps.count - 1), data.extents[along]
-        if bumps.axis.periodic:
-            phases = (k * 2 * np.pi / (bumps.axis.span + bumps.axis.step) * (z - low) for k in range(1, 1 + count // 2))
+        bumps, z = regression.weak.operators[0].counts[data.independent.index(along)], sp.Symbol(along)
+        count, (low, high) = min(MOST_MODES, bumps - 1), data.extents[along]
+        if periods := [axis.span + axis.step for axis in data.blocks[0].axes if axis.name == along and axis.periodic]:
+            phases = (k * 2 * np.pi / periods[0] * (z - low) for k in range(1, 1 + count // 2))
             factors = [wave(phase) for phase in phases for wave in (sp.sin, sp.cos)]
         else:
             s = sp.Mul(2 / (high - low), z - (low + high) / 2, evaluate=False)

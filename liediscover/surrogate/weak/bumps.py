@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 from scipy.interpolate import BSpline
 
 from liediscover.arrays import Array
@@ -19,6 +19,8 @@ from liediscover.data.trajectories import Axis
 # The degree of the B-splines in time and in space, and the order to which they vanish at the ends of the axis.
 SPLINES = {True: (5, 1), False: (7, 3)}
 HIGHEST_DERIVATIVE = SPLINES[False][0]
+# Knots are at least so many samples apart, and if they can be, at most so many correlation lengths.
+SPACING = (3, 1.5)
 
 
 class Bumps:
@@ -109,3 +111,19 @@ class Bumps:
             return sparse.csr_array((rows.ravel(), index.ravel(), starts), (len(index), len(points)))
 
         return matrix
+
+
+def most_bumps(axis: Axis) -> int:
+    """How many the axis resolves."""
+    return max(len(axis) // SPACING[0], min(len(axis) - (2 if axis.name == "t" else 4), 6), 1)
+
+
+def correlation_length(values: Array, axis: int) -> int:
+    """The lag, in samples, at which the autocorrelation along `axis` first falls to a half."""
+    count = values.shape[axis]
+    spreads = values.std(axis=(0, *range(2, values.ndim)), keepdims=True)
+    lines = np.moveaxis(values / np.where(spreads > 0, spreads, 1), axis, -1).reshape(-1, count)
+    lines = lines[:: 1 + len(lines) // 2000 * 2]
+    spectrum = np.abs(fft.rfft(lines - lines.mean(axis=1, keepdims=True), 2 * count)) ** 2
+    correlation = fft.irfft(spectrum.sum(axis=0))[1:count]
+    return 1 + int(np.argmax(correlation <= correlation[0] / 2))

@@ -1,4 +1,4 @@
-"""The weak form: the terms of an equation integrated against bumps, on all grids of the data."""
+"""The weak form: the terms of an equation integrated against bumps, on all blocks of the data."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,7 +13,9 @@ import sympy as sp
 
 from liediscover.arrays import Array
 from liediscover.data.trajectories import Trajectories
+from liediscover.surrogate.weak.cloud import CloudOperator
 from liediscover.surrogate.weak.grid import GridOperator
+from liediscover.surrogate.weak.operator import WeakOperator
 from liediscover.surrogate.weak.terms import Blend, Column, Term, written_out
 from liediscover.symbolic.taylor import evaluate
 
@@ -24,12 +26,13 @@ Jacobian = list[dict[str, Array]]
 
 
 class WeakForm:
-    """The rows of all grids, less those that touch masked samples."""
+    """The rows of all blocks, less those that touch masked samples."""
 
     def __init__(self, data: Trajectories) -> None:
         self.data, self.space = data, data.space
         rows = min(MOST_ROWS[0] / len(data), MOST_ROWS[len(data.independent) > 1])
-        self.operators = [GridOperator(block, rows) for block in data.blocks]
+        kind = CloudOperator if data.is_scattered else GridOperator
+        self.operators: list[WeakOperator] = [kind(block, rows) for block in data.blocks]
         self.clear = np.concatenate([each.clear for each in self.operators])
         self.size = int(self.clear.sum())
 
@@ -93,7 +96,7 @@ class Design:
 class _Grid:
     """One block of a `Design`."""
 
-    def __init__(self, weak: WeakForm, operator: GridOperator, values: Array) -> None:
+    def __init__(self, weak: WeakForm, operator: WeakOperator, values: Array) -> None:
         self.space, self.operator = weak.space, operator
         arrays = (*operator.lines, *np.ascontiguousarray(values.swapaxes(0, 1)))
         self._jets = dict(zip(self.space.variables, arrays, strict=True))
@@ -125,26 +128,31 @@ class _Grid:
         return [found[term] for term in terms]
 
     def _rows(self, term: Term, inner: Callable[[], Array], partial: dict[tuple, Array]) -> Array:
-        operator, names = self.operator, self.operator.names
-        varying = tuple(i for i, name in enumerate(names) if name in _names(term.factor))
+        operator, names = self.operator, self.operator.dimensions
+        varying = tuple(i for i, letters in enumerate(names) if set(letters) & set(_names(term.factor)))
+        # Derivatives at scattered points are far less accurate than those that move onto a bump.
+        moving = "".join(operator.own(i, term.along) for i in varying if len(names[i]) > 1)
         if (values := self._carriers.get((term.inner, term.along, varying))) is None:
             key: tuple = ()
             values = inner()
             for i in (i for i in reversed(range(len(names))) if i not in varying):
-                if (key := (*key, i, term.along.count(names[i]))) not in partial:
+                if (key := (*key, i, operator.own(i, term.along))) not in partial:
                     partial[key] = operator.apply(values, term.along, [i])
                 values = partial[key]
             if not varying:
                 return values * float(term.factor) if term.factor != 1 else values
-            values = operator.differentiate(values, "".join(z for z in term.along if z in _names(term.factor)))
+            pointwise = "".join(operator.own(i, term.along) for i in varying if len(names[i]) == 1)
+            values = operator.differentiate(values, pointwise)
             if not _has_constants(term.inner):
                 self._carriers[term.inner, term.along, varying] = values
-        return operator.apply(values * self.evaluated(term.factor, term), "", varying)
+        factor = self.evaluated(term.factor, term)
+        parts = self._moved(factor, moving) if moving else [("", factor)]
+        return np.sum([operator.apply(values * weight, word, varying) for word, weight in parts], axis=0)
 
     def jacobian(self, blend: Blend, first_run: int) -> Jacobian:
         """By Leibniz's rule, each derivative of a change of the fields is moved onto the bumps."""
         maps: Jacobian = [{} for _ in self.space.dependent]
-        runs = first_run + np.arange(self.operator.shape[0]).reshape(-1, *[1] * len(self.operator.names))
+        runs = first_run + np.arange(self.operator.shape[0]).reshape(-1, *[1] * len(self.operator.dimensions))
         for term, weight in blend:
             factor = weight * self.evaluated(term.factor, term) * (1 if term.run is None else runs == term.run)
             for name in filter(self.space.is_jet, _names(term.inner)):

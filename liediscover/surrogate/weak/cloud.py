@@ -1,0 +1,133 @@
+"""The weak operator of scattered points. A row belongs to a bump in time, if there is time, and one in space."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import spatial
+
+from liediscover.arrays import Array, rms
+from liediscover.data.cloud import Cloud, cloud_of
+from liediscover.data.trajectories import Block
+from liediscover.errors import InconclusiveError
+from liediscover.surrogate.weak.bumps import SPACING, Bumps, correlation_length, most_bumps
+from liediscover.surrogate.weak.operator import WeakOperator, mapped
+from liediscover.surrogate.weak.patches import Patches
+
+# With fewer bumps in space, no term in space can be told from another.
+FEWEST_BUMPS = 4
+# A row is left out if more than this share of its weight lies on missing readings.
+MISSING = 1 / 3
+# The error of the quadrature may be so many times the difference between two degrees. This share of its variance is
+# unrelated to how that difference changes in time.
+MARGIN, ERRATIC = 3.0, 0.1
+
+
+class CloudOperator(WeakOperator):
+    """Has up to `rows` rows for each trajectory. Raises `InconclusiveError` if hardly a bump fits among the points."""
+
+    def __init__(self, block: Block, rows: float) -> None:
+        assert block.points is not None
+        self.cloud = cloud = cloud_of(block.points)
+        names = "".join(block.coordinates)
+        super().__init__(block, [*names[: len(block.axes)], names[len(block.axes) :]])
+        fewest = [min(most_bumps(axis), max(round(rows ** (1 / len(names))), 4)) for axis in block.axes]
+        alike = _points_alike(cloud, block.values[:4])
+        self.patches = Patches(cloud, max(int(rows / np.prod(fewest)), FEWEST_BUMPS), alike)
+        if self.patches.count < FEWEST_BUMPS or cloud.size < 2 * cloud.points_for(cloud.bump_degree):
+            raise InconclusiveError(
+                f"the {cloud.size} points are too few, or fill their region too thinly, to give derivatives in space"
+            )
+        self.lengths = [correlation_length(block.values[:4], 2) for _ in block.axes]
+        self.bumps = [
+            Bumps(axis, min(most_bumps(axis), max(int(rows / self.patches.count), least)), spacing)
+            for axis, least in zip(block.axes, fewest, strict=True)
+            for spacing in [max(SPACING[0], SPACING[1] * self.lengths[0])]
+        ]
+        steps = np.median(cloud.spacings) * cloud.units
+        self.lengths += [cloud.radius_of(alike)] * cloud.dimension
+        self.steps = [*(axis.step for axis in block.axes), *steps]
+        self.samples = [*map(len, block.axes), *(np.ptp(block.points, axis=0) / steps)]
+        in_space = block.points.mean(axis=0) + self.patches.centres * cloud.units
+        self.centres = [*(each.centres for each in self.bumps), *in_space.T]
+        across = round(self.patches.count ** (1 / cloud.dimension))
+        self.counts = [*(each.count for each in self.bumps), *[across] * cloud.dimension]
+        self.shape = (len(block.values), *(each.count for each in self.bumps), self.patches.count)
+        self.clear = self._clear_rows()
+
+    def integrals(self, i: int, word: str) -> Any:
+        return self.bumps[i].matrix(len(word)) if i < len(self.bumps) else self.patches.matrix(self._orders(word))
+
+    def pointwise(self, i: int, word: str) -> Any:
+        if i < len(self.bumps):
+            return self.bumps[i].pointwise(len(word))
+        return self.cloud.derivative(self._orders(word), self.cloud.point_degree)
+
+    def low_passed(self, rows: Array, share: float) -> Array:
+        for i in range(len(self.dimensions)):
+            own = [self.names.index(name) for name in self.dimensions[i]]
+            places = np.transpose([self.centres[k] / (share * self.lengths[k] * self.steps[k]) for k in own])
+            kernel = np.exp(-spatial.distance.cdist(places, places, "sqeuclidean") / 2)
+            rows = mapped(kernel / kernel.sum(axis=1, keepdims=True), rows, i + 1)
+        return rows
+
+    def unresolved(self, white: Sequence[Any], spreads: Array) -> Array:
+        """The quadrature's error. It differs from bump to bump in space, and follows the fields in time."""
+        runs, count = self.shape[0], self.patches.count
+        fields = zip(self.block.values.swapaxes(0, 1), white, strict=True)
+        errors = np.array([each for field, size in fields for each in self._quadrature_errors(field, size)])
+        errors = MARGIN * errors.reshape(len(errors), runs, -1, count)
+        times = errors.shape[2]
+        band = np.zeros(((times - 1) * count + 1, runs, times, count))
+        for lag in range(times):
+            band[lag * count, :, : times - lag] = np.sum(errors[:, :, lag:] * errors[:, :, : times - lag], axis=0)
+        band[0] += ERRATIC * (band[0] + band[0].mean(axis=1, keepdims=True))
+        return band.reshape(len(band), -1)
+
+    def _quadrature_errors(self, field: Array, white: Any) -> Iterator[Array]:
+        """For each common derivative, how far its rows move beyond the noise if the weights lose two degrees.
+
+        That is a share of the size of such derivatives, times the rows of the constant 1.
+        """
+        in_time, directions = range(len(self.bumps)), self.dimensions[-1]
+        volumes, variances = self.apply(np.ones([1] * len(self.shape))), np.broadcast_to(np.square(white), self.grid)
+        moves, expected = [], []
+        for words in (["t" * len(in_time)], list(directions), [2 * name for name in directions]):
+            units = [np.prod(self.cloud.units ** self._orders(word)) for word in words]
+            size = rms(np.array([k * self.apply(field, w) / volumes for k, w in zip(units, words, strict=True)]))
+            for unit, word in zip(units, words, strict=True):
+                fine, coarse = (self.patches.matrix(self._orders(word), each) for each in (False, True))
+                change = (fine - coarse) * (unit / (size + 1e-100))
+                moves.append(mapped(change, self.apply(field, word, in_time), len(self.dimensions)))
+                noise = mapped(change**2, variances, len(self.dimensions))
+                expected.append(mapped(self.matrix(0, self.own(0, word)) ** 2, noise, 1) if in_time else noise)
+        over = (0, *(i + 2 for i in in_time))
+        seen, chance = (np.sum(each, axis=over, keepdims=True)[0] for each in (np.square(moves), np.array(expected)))
+        beyond = np.sqrt(np.clip(1 - 3 * chance / (seen + 1e-100), 0, 1))
+        return (move * beyond for move in moves)
+
+    def _orders(self, word: str) -> tuple[int, ...]:
+        return tuple(map(word.count, self.dimensions[-1]))
+
+    def _clear_rows(self) -> Array:
+        """Whether each row rests mostly on readings."""
+        if self.block.masked is None:
+            return np.ones(np.prod(self.shape), bool)
+        missing = self.block.masked.astype(float)
+        for i in range(len(self.dimensions)):
+            weights = abs(self.integrals(i, ""))
+            missing = mapped(weights / weights.sum(axis=1)[:, None], missing, i + 1)
+        return missing.ravel() <= MISSING
+
+
+def _points_alike(cloud: Cloud, values: Array) -> int:
+    """The rank of the neighbour at which the fields' correlation in space first falls to a half."""
+    frames = values.swapaxes(0, 1).reshape(values.shape[1], -1, cloud.size)
+    frames = frames[:, :: 1 + frames.shape[1] // 16]
+    frames = (frames - frames.mean(axis=2, keepdims=True)).swapaxes(0, 2)
+    frames = frames / (frames.std(axis=(0, 1)) + 1e-100)
+    ranks = np.unique(np.geomspace(2, max(cloud.size // 2, 2), 30).astype(int))
+    centres = np.random.default_rng(0).permutation(cloud.size)[:300]
+    near = cloud.tree.query(cloud.points[centres], ranks)[1].clip(max=cloud.size - 1)
+    correlation = 1 - np.mean((frames[near] - frames[centres, None]) ** 2, axis=(0, 2, 3)) / 2
+    return int(ranks[np.argmax(np.append(correlation[:-1] <= correlation[0] / 2, True))])
