@@ -16,7 +16,7 @@ from liediscover.surrogate.law import Law
 from liediscover.surrogate.random_jets import equation_law
 from liediscover.surrogate.sparse import flaws
 from liediscover.surrogate.sparse.candidates import Selection
-from liediscover.surrogate.sparse.causes import cause
+from liediscover.surrogate.sparse.causes import cause, is_too_sparse
 from liediscover.surrogate.sparse.doubts import leeway, uncertainty
 from liediscover.surrogate.sparse.fit import SparseFit, fit_sparse
 from liediscover.surrogate.sparse.limits import repeats_one_cycle
@@ -139,6 +139,8 @@ def _from_equation(sparse: SparseFit, seed: int, reason: str) -> Law:
         if not chosen.unexplained <= NO_LAW:
             left = f"the best leaves {chosen.unexplained:.0%} of the signal"
             raise NoLaw(f"no equation fits the data: {left}; {cause(chosen)}")
+        if chosen.unexplained > 2 * SMALL and is_too_sparse(chosen):
+            raise NoLaw(f"no equation can be trusted, since {cause(chosen)}")
         # Along one cycle, functions of t and of the state together spell anything.
         varying = {term.factor != 1 for term in chosen.law.terms if term.function is not None}
         if (varying == {True, False} or chosen.unexplained > 2 * SMALL) and repeats_one_cycle(sparse):

@@ -10,6 +10,8 @@ from liediscover.arrays import Array
 from liediscover.data.cloud import cloud_of
 from liediscover.data.trajectories import Block
 from liediscover.surrogate.sparse.candidates import Selection
+from liediscover.surrogate.sparse.equation_errors import UNRESOLVED
+from liediscover.surrogate.sparse.noise import MISFIT
 from liediscover.surrogate.sparse.score import Regression
 from liediscover.surrogate.sparse.subsets import SubsetSearch, least_squares, orthonormal
 from liediscover.surrogate.weak.terms import Term
@@ -52,7 +54,7 @@ def cause(chosen: Selection) -> str:
 def is_too_sparse(chosen: Selection) -> bool:
     """Whether the quadrature among scattered points may err by a good part of what the law leaves."""
     regression = chosen.regression
-    if not regression.weak.data.is_scattered or chosen.exact:
+    if not regression.weak.data.is_scattered or not {MISFIT, UNRESOLVED} & {*regression.noise.variances}:
         return False
     return regression.data.errors.unresolved_share > max(SMALL, chosen.unexplained / 2)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from liediscover.arrays import Array, rms
 from liediscover.surrogate.sparse.noise import MISFIT, Noise, Part, stacked
-from liediscover.surrogate.weak.bumps import SPLINES
 from liediscover.surrogate.weak.form import WeakForm
 from liediscover.surrogate.weak.operator import Adjoint, WeakOperator
 
@@ -69,7 +68,7 @@ class EquationErrors:
 
         def high_pass(grid: WeakOperator) -> Iterator[Adjoint]:
             for name, count, step, length in zip(grid.names, grid.samples, grid.steps, grid.lengths, strict=True):
-                n = min(order + 2, min(SPLINES[True][0], grid.counts[0] + 1) if order > 2 else 4) if name == "t" else 4
+                n = min(order + 2, grid.bumps[0].degree if order > 2 else 4) if name == "t" else 4
                 # The knee leaves room for the first few modes that the ends allow.
                 samples = min(length / KNEES[knee], count / np.pi / (n + 2 * (self._offsets and name == "t")))
                 yield {name * n: self._ones * (samples * step) ** n}

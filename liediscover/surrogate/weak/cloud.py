@@ -21,6 +21,8 @@ MISSING = 1 / 3
 # The error of the quadrature may be so many times the difference between two degrees. This share of its variance is
 # unrelated to how that difference changes in time.
 MARGIN, ERRATIC = 3.0, 0.1
+# Where noise fills that difference, this share of its square may still be an error of the quadrature.
+HIDDEN = 0.05
 
 
 class CloudOperator(WeakOperator):
@@ -56,11 +58,11 @@ class CloudOperator(WeakOperator):
         self.clear = self._clear_rows()
 
     def integrals(self, i: int, word: str) -> Any:
-        return self.bumps[i].matrix(len(word)) if i < len(self.bumps) else self.patches.matrix(self._orders(word))
+        return super().integrals(i, word) if i < len(self.bumps) else self.patches.matrix(self._orders(word))
 
     def pointwise(self, i: int, word: str) -> Any:
         if i < len(self.bumps):
-            return self.bumps[i].pointwise(len(word))
+            return super().pointwise(i, word)
         return self.cloud.derivative(self._orders(word), self.cloud.point_degree)
 
     def low_passed(self, rows: Array, share: float) -> Array:
@@ -82,7 +84,9 @@ class CloudOperator(WeakOperator):
         for lag in range(times):
             band[lag * count, :, : times - lag] = np.sum(errors[:, :, lag:] * errors[:, :, : times - lag], axis=0)
         band[0] += ERRATIC * (band[0] + band[0].mean(axis=1, keepdims=True))
-        return band.reshape(len(band), -1)
+        bands = [band.reshape(len(band), -1)]
+        bands += [self._interpolation_covariance(white, spreads, 1)] if self.bumps else []
+        return np.sum([np.pad(each, [(0, times * count - len(each)), (0, 0)]) for each in bands], axis=0)
 
     def _quadrature_errors(self, field: Array, white: Any) -> Iterator[Array]:
         """For each common derivative, how far its rows move beyond the noise if the weights lose two degrees.
@@ -103,7 +107,7 @@ class CloudOperator(WeakOperator):
                 expected.append(mapped(self.matrix(0, self.own(0, word)) ** 2, noise, 1) if in_time else noise)
         over = (0, *(i + 2 for i in in_time))
         seen, chance = (np.sum(each, axis=over, keepdims=True)[0] for each in (np.square(moves), np.array(expected)))
-        beyond = np.sqrt(np.clip(1 - 3 * chance / (seen + 1e-100), 0, 1))
+        beyond = np.sqrt(np.clip(1 - 2 * chance / (seen + 1e-100), HIDDEN, 1))
         return (move * beyond for move in moves)
 
     def _orders(self, word: str) -> tuple[int, ...]:

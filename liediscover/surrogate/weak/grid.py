@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from liediscover.arrays import Array, rms
+from liediscover.arrays import Array
 from liediscover.data.trajectories import Block
 from liediscover.surrogate.weak.bumps import SPACING, Bumps, correlation_length, most_bumps
 from liediscover.surrogate.weak.operator import Adjoint, WeakOperator, mapped
@@ -39,28 +39,13 @@ class GridOperator(WeakOperator):
             spacings = [min(s, len(a) / n) / 1.5 for s, a, n in zip(spacings, block.axes, counts, strict=True)]
         self.counts, self.centres = counts, [each.centres for each in self.bumps]
 
-    def integrals(self, i: int, word: str) -> Any:
-        return self.bumps[i].matrix(len(word))
-
-    def pointwise(self, i: int, word: str) -> Any:
-        return self.bumps[i].pointwise(len(word))
-
     def low_passed(self, rows: Array, share: float) -> Array:
         widths = np.multiply(self.lengths, self.shape[1:]) / self.grid[1:] * share
         return ndimage.gaussian_filter(rows, (0, *widths, 0))
 
     def unresolved(self, white: Sequence[Any], spreads: Array) -> Array:
-        """The error of interpolation beyond the noise, as the share by which it could move a third derivative."""
-        squares = np.zeros(self.grid)
-        for field, size, spread in zip(self.block.values.swapaxes(0, 1), white, spreads, strict=True):
-            for i, matrix in enumerate((bumps.interpolation_error for bumps in self.bumps), start=1):
-                errors = mapped(matrix.toarray() if matrix.shape[0] < 300 else matrix, field, i) ** 2
-                if np.any(size):
-                    expected = mapped(matrix**2, np.broadcast_to(np.square(size), field.shape), i)
-                    errors = ndimage.uniform_filter1d(errors - 9 * expected, 5, i).clip(0)
-                samples = np.clip(spread / (rms(np.diff(field[:2], axis=i)) + 1e-100), 1, 30)
-                squares += errors * (10 * samples**3 / spread) ** 2
-        return self.covariance([{"": np.sqrt(squares)}])
+        """The error of interpolation, as far as it could move a third derivative."""
+        return self._interpolation_covariance(white, spreads, 3)
 
     def edges(self) -> Iterator[Adjoint]:
         """There a boundary condition may hold in place of the law."""

@@ -12,18 +12,19 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
-from liediscover.arrays import Array, along
+from liediscover.arrays import Array, along, rms
 from liediscover.data.noise import gaussian_weights
 from liediscover.data.trajectories import Block
+from liediscover.surrogate.weak.bumps import Bumps
 
 # A linear map of a change δ of one field, Σ D_along(weight × δ). Each weight broadcasts to the samples of that field.
 Adjoint = Mapping[str, Array]
 
 
 class WeakOperator(ABC):
-    """`dimensions` has the letters of the variables that run along each, such as t and xy.
+    """`dimensions` has the letters of the variables that run along each, such as t and xy. Each axis has its `bumps`.
 
     `grid` is the shape of one field's samples, to which the coordinates in `lines` broadcast, and `shape` that of the
     rows. Those that are not `clear` rest on masked samples.
@@ -33,6 +34,7 @@ class WeakOperator(ABC):
     of each bump of that dimension.
     """
 
+    bumps: list[Bumps]
     shape: tuple[int, ...]
     clear: Array
     samples: list[float]
@@ -51,13 +53,13 @@ class WeakOperator(ABC):
         self.matrix, self._products = cache(self._fast_integrals), cache(self._pair_products)
         self._pairs = cache(self._overlapping_pairs)
 
-    @abstractmethod
     def integrals(self, i: int, word: str) -> Any:
         """The sparse matrix (bump, sample) of ∫ bump × D_word along dimension `i`."""
+        return self.bumps[i].matrix(len(word))
 
-    @abstractmethod
     def pointwise(self, i: int, word: str) -> Any:
         """The sparse matrix (sample, sample) of D_word along dimension `i`."""
+        return self.bumps[i].pointwise(len(word))
 
     @abstractmethod
     def low_passed(self, rows: Array, share: float) -> Array:
@@ -147,6 +149,19 @@ class WeakOperator(ABC):
             full[n] += effect.reshape(count, -1) @ effect.reshape(count, -1).T
         row, column = np.tril_indices(count)
         return self._band(row, column, full[:, row, column])
+
+    def _interpolation_covariance(self, white: Sequence[Any], spreads: Array, order: int) -> Array:
+        """The error of interpolation along the axes beyond the noise, as a share of a derivative of `order`."""
+        squares = np.zeros(self.grid)
+        for field, size, spread in zip(self.block.values.swapaxes(0, 1), white, spreads, strict=True):
+            for i, matrix in enumerate((bumps.interpolation_error for bumps in self.bumps), start=1):
+                errors = mapped(matrix.toarray() if matrix.shape[0] < 300 else matrix, field, i) ** 2
+                if np.any(size):
+                    expected = mapped(matrix**2, np.broadcast_to(np.square(size), field.shape), i)
+                    errors = ndimage.uniform_filter1d(errors - 9 * expected, 5, i).clip(0)
+                samples = np.clip(spread / (rms(np.diff(field[:2], axis=i)) + 1e-100), 1, 30)
+                squares += errors * (10 * samples**order / spread) ** 2
+        return self.covariance([{"": np.sqrt(squares)}])
 
     def _band(self, row: Array, column: Array, entries: Array) -> Array:
         band = np.zeros(((row - column).max() + 1, self.shape[0], prod(self.shape[1:])))
