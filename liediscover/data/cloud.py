@@ -12,7 +12,7 @@ from scipy import sparse
 from liediscover.arrays import Array
 
 # A fit takes so many points for each of its monomials, and at most this share of all points.
-SURPLUS, LOCAL = 2, 1 / 4
+SURPLUS, LOCAL = 2, 1 / 6
 # By the dimension, the highest degree of the fit under a bump, and of that around each point.
 BUMP_DEGREE, POINT_DEGREE = {2: 10, 3: 8}, {2: 6, 3: 4}
 LOWEST_DEGREE = 4

@@ -68,6 +68,9 @@ def families_of(grammar: Grammar, design: Design, among: Collection[str]) -> Ite
     for z in grammar.space.symbols[: len(grammar.space.independent)]:
         for family in _of_any(z, grammar.centred[z], *ranges[z]):
             yield family, family.terms(carriers, inside=False)
+    if len(directions) > 1 and (grammar.data.is_steady or grammar.data.is_scattered):
+        for family in _sources([sp.Symbol(name) for name in directions], grammar.centred, ranges):
+            yield family, family.terms([Term(sp.S.One)], inside=False)
     # The highest degree of a monomial beside a function.
     degree = 1 if directions or len(states) > 4 else 2
     multipliers = [m.xreplace(grammar.centred) for m in monomials(tuple(states), degree)]
@@ -110,6 +113,19 @@ def _of_any(z: sp.Symbol, centred: sp.Expr, low: float, high: float) -> Iterator
     if low > 0 and centred == z:
         yield Family((z**A,), (Scale(),), _grid((-1.5, -0.5, 0.5, 1.5, 2.5)))
         yield Family((sp.log(z),))
+
+
+def _sources(
+    axes: Sequence[sp.Symbol], centred: dict[sp.Symbol, sp.Expr], ranges: dict[sp.Symbol, tuple[float, float]]
+) -> Iterator[Family]:
+    """Sources that vary along several axes, and have too few waves for a periodogram of few bumps to show them."""
+    spans, cycles = [float(np.ptp(ranges[z])) for z in axes], np.log((3, 6, 9.5, 13) if len(axes) == 2 else (3, 7))
+    yield replace(waves([centred[z] for z in axes], [1 / span for span in spans]), trials=_grid(*[cycles] * len(axes)))
+    yield from (Family((centred[a] * centred[b],)) for a, b in combinations(axes, 2))
+    if len(axes) == 2:
+        middles = (Scale(span, float(np.mean(ranges[z]))) for z, span in zip(axes, spans, strict=True))
+        bell, places = sp.exp(-A * ((axes[0] - B) ** 2 + (axes[1] - C) ** 2)), (-0.25, 0, 0.25)
+        yield Family((bell,), (Scale(1 / spans[0] / spans[1], log=True), *middles), _grid((3.4,), places, places))
 
 
 def _of_state(z: sp.Symbol, low: float, high: float) -> Iterator[Family]:

@@ -43,7 +43,7 @@ def notes(chosen: Selection) -> Iterator[str]:
         gain = sizes.get(GAIN, 0) / rms(noise.weak.data.blocks[0].values[:, field])
         what, size = ("gain", percent(gain)) if gain else ("baseline", f"{sizes[BASELINE]:.1g}")
         yield f"the {what} of {name} flickers by {size} from frame to frame, which the error bars allow for"
-    if SHARED in noise.variances:
+    if SHARED in noise.variances and noise.weak.data.blocks[0].axes:
         yield f"neighbouring values of {name} share their noise, which the error bars allow for"
     if chosen.rough:
         yield f"the law leaves more than noise: {cause(chosen)}"

@@ -1,10 +1,11 @@
 """The weak operator of scattered points. A row belongs to a bump in time, if there is time, and one in space."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
-from scipy import spatial
+from scipy import linalg, spatial
 
 from liediscover.arrays import Array, rms
 from liediscover.data.cloud import Cloud, cloud_of
@@ -18,11 +19,14 @@ from liediscover.surrogate.weak.patches import Patches
 FEWEST_BUMPS = 4
 # A row is left out if more than this share of its weight lies on missing readings.
 MISSING = 1 / 3
-# The error of the quadrature may be so many times the difference between two degrees. This share of its variance is
-# unrelated to how that difference changes in time.
-MARGIN, ERRATIC = 3.0, 0.1
-# Where noise fills that difference, this share of its square may still be an error of the quadrature.
-HIDDEN = 0.05
+# The error of the quadrature may be so many times the difference between two degrees.
+MARGIN = 3.0
+# This share of its variance does not follow that difference, and has this correlation from one bump in time to the next.
+ERRATIC, LASTING = 0.1, 0.8
+# Noise may hide an error with this share of the variance that it gives the difference.
+HIDDEN = 0.3
+# Centres are at least this share of a radius apart. Without time, closer bumps are the only way to more rows.
+APART = {"evolving": 0.35, "steady": 0.2}
 
 
 class CloudOperator(WeakOperator):
@@ -35,7 +39,8 @@ class CloudOperator(WeakOperator):
         super().__init__(block, [*names[: len(block.axes)], names[len(block.axes) :]])
         fewest = [min(most_bumps(axis), max(round(rows ** (1 / len(names))), 4)) for axis in block.axes]
         alike = _points_alike(cloud, block.values[:4])
-        self.patches = Patches(cloud, max(int(rows / np.prod(fewest)), FEWEST_BUMPS), alike)
+        most = max(int(rows / prod(fewest)), FEWEST_BUMPS)
+        self.patches = Patches(cloud, most, alike, APART["evolving" if block.axes else "steady"])
         if self.patches.count < FEWEST_BUMPS or cloud.size < 2 * cloud.points_for(cloud.bump_degree):
             raise InconclusiveError(
                 f"the {cloud.size} points are too few, or fill their region too thinly, to give derivatives in space"
@@ -74,41 +79,54 @@ class CloudOperator(WeakOperator):
         return rows
 
     def unresolved(self, white: Sequence[Any], spreads: Array) -> Array:
-        """The quadrature's error. It differs from bump to bump in space, and follows the fields in time."""
-        runs, count = self.shape[0], self.patches.count
+        """The error of the quadrature in space, and that of interpolation in time."""
         fields = zip(self.block.values.swapaxes(0, 1), white, strict=True)
-        errors = np.array([each for field, size in fields for each in self._quadrature_errors(field, size)])
-        errors = MARGIN * errors.reshape(len(errors), runs, -1, count)
-        times = errors.shape[2]
-        band = np.zeros(((times - 1) * count + 1, runs, times, count))
-        for lag in range(times):
-            band[lag * count, :, : times - lag] = np.sum(errors[:, :, lag:] * errors[:, :, : times - lag], axis=0)
-        band[0] += ERRATIC * (band[0] + band[0].mean(axis=1, keepdims=True))
-        bands = [band.reshape(len(band), -1)]
-        bands += [self._interpolation_covariance(white, spreads, 1)] if self.bumps else []
-        return np.sum([np.pad(each, [(0, times * count - len(each)), (0, 0)]) for each in bands], axis=0)
+        errors, hidden = zip(*(self._quadrature_errors(field, size) for field, size in fields), strict=True)
+        row, column = np.tril_indices(prod(self.shape[1:]))
+        runs = zip(np.concatenate(errors).swapaxes(0, 1), np.sum(hidden, axis=0), strict=True)
+        band = self._band(row, column, np.array([self._error_covariance(*each)[row, column] for each in runs]))
+        if self.bumps:
+            in_time = self._interpolation_covariance(white, spreads, 1)
+            band[: len(in_time)] += in_time
+        return band
 
-    def _quadrature_errors(self, field: Array, white: Any) -> Iterator[Array]:
-        """For each common derivative, how far its rows move beyond the noise if the weights lose two degrees.
+    def _quadrature_errors(self, field: Array, white: Any) -> tuple[Array, Array]:
+        """How far the rows of a few derivatives move beyond the noise if the weights lose two degrees.
 
-        That is a share of the size of such derivatives, times the rows of the constant 1.
+        Each move is a share of the size of such derivatives, times the rows of the constant 1, and all have the shape
+        (derivative, run, bump in time, bump in space). The second array is the variance that noise gives their sum.
         """
-        in_time, directions = range(len(self.bumps)), self.dimensions[-1]
+        in_time, directions, last = range(len(self.bumps)), self.dimensions[-1], len(self.dimensions)
         volumes, variances = self.apply(np.ones([1] * len(self.shape))), np.broadcast_to(np.square(white), self.grid)
-        moves, expected = [], []
+        changes, chance = [], np.zeros(self.shape)
         for words in (["t" * len(in_time)], list(directions), [2 * name for name in directions]):
             units = [np.prod(self.cloud.units ** self._orders(word)) for word in words]
             size = rms(np.array([k * self.apply(field, w) / volumes for k, w in zip(units, words, strict=True)]))
             for unit, word in zip(units, words, strict=True):
                 fine, coarse = (self.patches.matrix(self._orders(word), each) for each in (False, True))
                 change = (fine - coarse) * (unit / (size + 1e-100))
-                moves.append(mapped(change, self.apply(field, word, in_time), len(self.dimensions)))
-                noise = mapped(change**2, variances, len(self.dimensions))
-                expected.append(mapped(self.matrix(0, self.own(0, word)) ** 2, noise, 1) if in_time else noise)
-        over = (0, *(i + 2 for i in in_time))
-        seen, chance = (np.sum(each, axis=over, keepdims=True)[0] for each in (np.square(moves), np.array(expected)))
-        beyond = np.sqrt(np.clip(1 - 2 * chance / (seen + 1e-100), HIDDEN, 1))
-        return (move * beyond for move in moves)
+                changes.append(mapped(change, self.apply(field, word, in_time), last))
+                noise = mapped(change**2, variances, last)
+                chance += mapped(self.matrix(0, self.own(0, word)) ** 2, noise, 1) if in_time else noise
+        chance = chance.reshape(len(chance), -1, self.patches.count)
+        moves = np.reshape(changes, (-1, *chance.shape))
+        noisy = chance.sum(axis=1, keepdims=True) / (np.sum(moves**2, axis=(0, 2))[:, None] + 1e-100)
+        return moves * np.sqrt(np.clip(1 - 3 * noisy, 0, 1)), chance
+
+    def _error_covariance(self, moves: Array, chance: Array) -> Array:
+        """That of one run's rows, as a full matrix.
+
+        Most of the error is each bump's own, and follows its `moves` in time. The rest is partly shared by bumps that
+        overlap, and fades slowly in time. It has the size of the moves, or of what noise could hide of them.
+        """
+        times, count = chance.shape
+        flat, overlap = moves.reshape(len(moves), -1), self.integrals(len(self.bumps), "")
+        own = flat.T @ flat * np.kron(np.ones((times, times)), np.eye(count))
+        variances = np.sum(moves**2, axis=0)
+        sizes = np.sqrt(variances + ERRATIC * variances.mean(axis=1, keepdims=True) + HIDDEN * chance).ravel()
+        in_space = (overlap @ overlap.T).toarray() + np.eye(count)
+        erratic = np.outer(sizes, sizes) * np.kron(linalg.toeplitz(LASTING ** np.arange(times)), in_space)
+        return MARGIN**2 * (own + ERRATIC * erratic)
 
     def _orders(self, word: str) -> tuple[int, ...]:
         return tuple(map(word.count, self.dimensions[-1]))

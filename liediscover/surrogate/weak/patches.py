@@ -14,21 +14,22 @@ from liediscover.arrays import Array
 from liediscover.data.cloud import Cloud, exponents
 
 POWER = 4
-# Where points abound, a ball grows until so many balls cover each point, or until it reaches so many correlation lengths.
+# Where points abound, a ball grows until so many cover each point, or until it reaches so many correlation lengths.
 COVER, REACH = 4, 2.5
-# Centres are at least this share of a radius apart. Closer bumps would only repeat each other.
-APART = 0.35
 
 
 class Patches:
-    """At most `most` bumps, spread evenly by the local density. `alike` points lie within a correlation length."""
+    """At most `most` bumps, spread by the local density and at least `apart` radii from each other.
 
-    def __init__(self, cloud: Cloud, most: int, alike: float) -> None:
+    So many points are `alike`: they lie within one correlation length.
+    """
+
+    def __init__(self, cloud: Cloud, most: int, alike: float, apart: float) -> None:
         self.cloud, self.degree = cloud, cloud.bump_degree
         fewest = cloud.points_for(self.degree)
         self._members = max(int(min(COVER * cloud.size / most, REACH**cloud.dimension * alike)), fewest)
         while True:
-            self.centres = _spread(*cloud.clear_balls(self._members), most)
+            self.centres = _spread(*cloud.clear_balls(self._members), most, apart)
             if 2 * len(self.centres) > most or self._members == fewest:
                 break
             # Smaller balls fit between the holes.
@@ -62,10 +63,10 @@ def _moments(powers: Array, orders: Array) -> Array:
     return special.perm(powers, orders).prod(axis=1) * integrals * (left % 2 == 0).all(axis=1)
 
 
-def _spread(centres: Array, radii: Array, most: int) -> Array:
+def _spread(centres: Array, radii: Array, most: int, apart: float) -> Array:
     """Farthest-point sampling, with each distance in units of the ball's own radius."""
     chosen, distances = list[int](), np.full(len(centres), np.inf)
-    while len(chosen) < most and distances.max(initial=0) >= APART:
+    while len(chosen) < most and distances.max(initial=0) >= apart:
         chosen.append(int(distances.argmax()))
         distances = np.minimum(distances, np.linalg.norm(centres - centres[chosen[-1]], axis=1) / radii)
     return centres[chosen][np.argsort(centres[chosen, 0])]
