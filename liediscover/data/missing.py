@@ -39,7 +39,9 @@ def _of_block(block: Block) -> Block:
 
 def _smoothing_step(field: Array, masked: Array, matrices: list[Any]) -> Array:
     """The change of the `masked` values that minimises the squared differences, each over its typical size."""
-    sizes = [np.quantile(np.abs(along(each, field, i + 1)), 0.4) + 1e-9 * field.std() for i, each in enumerate(matrices)]
+    sizes = [
+        np.quantile(np.abs(along(each, field, i + 1)), 0.4) + 1e-9 * field.std() for i, each in enumerate(matrices)
+    ]
     scaled = [matrix * (min(sizes) / size) for matrix, size in zip(matrices, sizes, strict=True)]
 
     def rough(values: Array) -> Array:

@@ -18,9 +18,10 @@ from tools.benchmarks.cases import LAWS, WIDER, Case, random_case
 from tools.benchmarks.jobs import Job, Row
 from tools.benchmarks.judge import distance, terms_of
 from tools.benchmarks.noise import ANGLE
+from tools.benchmarks.scattered import scattered_case
 from tools.benchmarks.tables import table
 
-CASES, WIDER_CASES = 160, 60
+CASES, WIDER_CASES, SCATTERED_CASES = 160, 60, 24
 GRADES = ("certain", "approximate", "undecided")
 
 
@@ -32,15 +33,25 @@ def wider_jobs() -> Iterator[Job]:
     return (Job("wider", {"seed": seed}, partial(measure, seed, laws=WIDER)) for seed in range(WIDER_CASES))
 
 
+def scattered_jobs() -> Iterator[Job]:
+    return (Job("scattered", {"seed": seed}, partial(measure_scattered, seed)) for seed in range(SCATTERED_CASES))
+
+
 def measure(seed: int, _: Path | None = None, laws: dict[str, Problem] = LAWS) -> Row:
     case = random_case(seed, laws)
+    return _judged(case, "ntx"[: 2 + case.base.dimensions])
+
+
+def measure_scattered(seed: int, _: Path | None = None) -> Row:
+    return _judged(scattered_case(seed), None)
+
+
+def _judged(case: Case, axes: str | None) -> Row:
     true = [field for field in case.base.generators if proves(case.truth, field)]
     row: Row = {"law": case.name, "extra": case.extra, "size": case.size, "flaws": case.flaws, "visible": case.visible}
     row |= {"imitated": case.imitated, "trajectories": case.base.trajectories, "true": len(true)}
     try:
-        result = liediscover.discover(
-            case.arrays, axes="ntx"[: 2 + case.base.dimensions], config={"search.iterations": 0}, progress=False
-        )
+        result = liediscover.discover(case.arrays, axes=axes, config={"search.iterations": 0}, progress=False)
     except liediscover.InconclusiveError:
         return row | {"refused": True} | dict.fromkeys(("false", *GRADES, "bars", "covered"), 0)
     listed: list[Field] = []

@@ -101,7 +101,7 @@ def random_case(seed: int, laws: dict[str, Problem] = LAWS) -> Case:
         size, term = between(*EXTRA_SIZES), replace(base, law={lhs: extra}).equation.solved[lhs]
         jets, sign = _jets(plain, base.length), 1 if extra in ONE_SIGN else rng.choice([-1, 1])
         weight = sp.Rational(f"{sign * size * rms(jets[lhs]) / rms(evaluate(term, jets)):.2g}")
-        truth = _plus(base, lhs, f"({weight})*({extra})")
+        truth = plus(base, lhs, f"({weight})*({extra})")
         try:
             arrays = _solved(truth, start)
         except RuntimeError:
@@ -115,7 +115,7 @@ def random_case(seed: int, laws: dict[str, Problem] = LAWS) -> Case:
         values = np.array([noises[flaw](u, level, rng) for u in values])
     noise = rms(values - clean)
     visible = rms(clean - _values(plain)) > noise
-    imitated = visible and _least_distance(base, start, clean) <= noise
+    imitated = visible and least_distance(base, start, clean) <= noise
     if rng.random() < FLAWED:
         flaws["spikes"] = between(*SPIKE_SHARES)
         values = np.array([spikes(u, flaws["spikes"], rng) for u in values])
@@ -123,18 +123,18 @@ def random_case(seed: int, laws: dict[str, Problem] = LAWS) -> Case:
     return Case(name, base, truth.equation, extra, size, flaws, visible, imitated, arrays)
 
 
-def _plus(problem: Problem, lhs: str, term: str) -> Problem:
+def plus(problem: Problem, lhs: str, term: str) -> Problem:
     return replace(problem, law=problem.law | {lhs: f"{problem.law[lhs]} + {term}"})
 
 
 def _values(arrays: dict[str, Array]) -> Array:
-    return np.array([values for name, values in arrays.items() if name not in "tx"])
+    return np.array([values for name, values in arrays.items() if name not in "txy"])
 
 
-def _least_distance(base: Problem, start: Array, values: Array) -> float:
+def least_distance(base: Problem, start: Array, values: Array) -> float:
     """From `values` to the base law's solution from the same start, after one Newton step on its coefficients."""
     terms = [(lhs, term) for lhs, rhs in base.equation.solved.items() for term in sp.Add.make_args(sp.expand(rhs))]
-    plain, nudged = _values(_solved(base, start)), (_plus(base, lhs, f"({term})/100") for lhs, term in terms)
+    plain, nudged = _values(_solved(base, start)), (plus(base, lhs, f"({term})/100") for lhs, term in terms)
     slopes = np.array([(_values(_solved(each, start)) - plain).ravel() for each in nudged]).T
     return rms((values - plain).ravel() - slopes @ np.linalg.lstsq(slopes, (values - plain).ravel())[0])
 

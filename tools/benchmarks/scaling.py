@@ -1,18 +1,23 @@
-"""Time and memory against the size of a file, and against the number of processes."""
+"""Time and memory against the size of a file, the number of scattered points and the number of processes."""
 
+import os
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from liediscover.problems.catalog import PROBLEMS
 from liediscover.problems.simulator import simulate
+from tools.benchmarks import scattered
 from tools.benchmarks.commands import command_job
 from tools.benchmarks.jobs import Job, Row
+from tools.benchmarks.noise import ANGLE
 from tools.benchmarks.tables import largest, table
 
 NAME = "damped_burgers"
+NODES, NODE_NOISE = (1500, 15000), 0.01
 
 
 def _write(gigabytes: float, folder: Path) -> str:
@@ -38,6 +43,32 @@ def jobs() -> Iterator[Job]:
     for devices in "12":
         options = ("--seeds", *"0123", "--devices", devices)
         yield job(f"4 seeds, {devices} at a time", NAME, lambda _: NAME, *options, command="seeds")
+
+
+def _write_nodes(count: int, folder: Path) -> str:
+    run, rng = simulate(scattered.LAWS["advection"]), np.random.default_rng(0)
+    points = scattered.layout("holes", count, rng)
+    values = rng.normal(scattered.at_points(run, points), NODE_NOISE * run["u"].std())
+    np.savez(folder / "data.npz", t=run["t"], points=points, u=values)
+    return str(folder / "data.npz")
+
+
+def node_jobs() -> Iterator[Job]:
+    def measure(job: Job, folder: Path) -> Row:
+        before, row, after = os.times(), job.measure(folder), os.times()
+        used = after.children_user + after.children_system - before.children_user - before.children_system
+        return row | {"cpu_seconds": round(used, 1)}
+
+    for count in NODES:
+        source, options = partial(_write_nodes, count), ("--search.iterations", "0")
+        job = command_job("nodes", {"points": count, "seed": 0}, scattered.LAWS["advection"], source, options, ANGLE)
+        yield Job(job.section, job.labels, partial(measure, job))
+
+
+def node_table(rows: list[Row]) -> str:
+    costs = ("cpu_seconds", "megabytes")
+    lines = [[f"{row['points']:,}", row["found"], *(largest([row], key) for key in costs)] for row in rows]
+    return table(["points", "known generators found", "CPU seconds", "MB, largest process"], lines)
 
 
 def scaling_table(rows: list[Row]) -> str:

@@ -14,12 +14,14 @@ from liediscover.surrogate.sparse.equation_errors import EDGES
 from liediscover.surrogate.sparse.schemes import HELD
 from liediscover.surrogate.sparse.sources import BASELINE, GAIN, OFFSETS, SHARED
 from liediscover.surrogate.sparse.variation import RUN, curve
-from liediscover.thresholds import SMALL
+from liediscover.thresholds import SMALL, SOLVER_ERROR
 
 
 def notes(chosen: Selection) -> Iterator[str]:
     name, noise = chosen.lhs.inner.name, chosen.regression.noise
-    yield from (f"the law does not hold for {strip}, and that part was left out" for strip in chosen.strips)
+    # Among scattered points, a faint strip only takes up some of the quadrature's error.
+    strips = [s for s in chosen.strips if not noise.weak.data.is_scattered or chosen.regression.error(s) > SOLVER_ERROR]
+    yield from (f"the law does not hold for {strip}, and that part was left out" for strip in strips)
     if chosen.regression.error(EDGES) > SMALL / 10 and not chosen.strips:
         yield f"the law of {name} does not hold near the edges, and that part was given little weight"
     for nuisance in chosen.law.nuisances:

@@ -84,7 +84,11 @@ def unmeasured_sources(regression: Regression, law: Candidate) -> list[Source]:
             break
     drift = Source(DRIFT, [data.spreads] * len(data.levels), 0, SMALL**2, data.blur(WIDEST_BLUR, 1.0), (), False)
     pattern = [replace(drift, name=PATTERN, blur=(), constant=(0,)) for each in data.sources if each.name == OFFSETS]
-    return data.shared(data.blur(*here)) + [drift] * bool(dimensions and data.sources and not data.weak.data.is_steady) + pattern
+    return (
+        data.shared(data.blur(*here))
+        + [drift] * bool(dimensions and data.sources and not data.weak.data.is_steady)
+        + pattern
+    )
 
 
 def unexplained(regression: Regression, law: Candidate) -> float:
