@@ -21,7 +21,7 @@ FEWEST_BUMPS = 4
 MISSING = 1 / 3
 # The error of the quadrature may be so many times the difference between two degrees.
 MARGIN = 3.0
-# This share of its variance does not follow that difference, and has this correlation from one bump in time to the next.
+# This share of its variance does not follow that difference, and is so correlated between successive bumps in time.
 ERRATIC, LASTING = 0.1, 0.8
 # Noise may hide an error with this share of the variance that it gives the difference.
 HIDDEN = 0.3
