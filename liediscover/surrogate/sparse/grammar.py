@@ -12,6 +12,7 @@ from itertools import combinations_with_replacement, permutations
 import numpy as np
 import sympy as sp
 
+from liediscover.data.cloud import cloud_of
 from liediscover.data.trajectories import Trajectories
 from liediscover.notation.numbers import simplest
 from liediscover.surrogate.law import SPACE_ORDER
@@ -52,6 +53,8 @@ class Grammar:
         self.centred = {z: z - centre(data, z.name) for z in self.space.symbols}
         self.input_rates = [] if self.directions else [Term(sp.Symbol(name), "t") for name in self.space.inputs]
         self._sensors = {a.name: len(a) for a in data.blocks[0].axes if a.name != "t" and not a.periodic}
+        clouds = (cloud_of(block.points) for block in data.blocks if block.points is not None)
+        self._highest_order = min((cloud.highest_order for cloud in clouds), default=np.inf)
         self.levels = {sp.Symbol(name): _levels(data, name) for name in self.space.inputs}
         self.own = [term for term in map(self._of_user, own) if not set(term.inner.free_symbols) & self._solved]
         self.carriers, self.common, plain = self._vocabulary()
@@ -109,10 +112,12 @@ class Grammar:
         """Whether the data can tell `term` from simpler ones.
 
         A few sensors, each with an error of its own, show no high derivative and no coefficient that varies among them.
-        A switch takes two values, and so shows no square.
+        Nor do few scattered points show a high derivative. A switch takes two values, and so shows no square.
         """
         jets = [self.space.split(z.name)[1] for z in term.inner.free_symbols if self.space.is_jet(z.name)]
         words = [word + term.along for word in jets]
+        if any(len(word.replace("t", "")) > self._highest_order for word in words):
+            return False
         for name, count in self._sensors.items():
             if any(word.count(name) > max(2, count // 2 - 2) for word in words):
                 return False

@@ -99,7 +99,8 @@ def _up_to_second_order(measurement: Measurement, state: sp.Symbol, own: Sequenc
     if _suffices(laws[0]):
         return laws[0]
     second = second or Search(measurement, Term(state, 2 * along), own)
-    if second.chosen.unexplained <= NO_LAW or laws[0].unexplained >= NO_LAW:
+    # A source may be all of a steady law's right side, and only the costly proposers find one.
+    if second.chosen.unexplained <= NO_LAW or laws[0].unexplained >= NO_LAW or measurement.weak.data.is_steady:
         second.settle()
         chosen = second.complete()
         # A rough law whose terms mostly cancel is a relation among those, and says little of its left side.
