@@ -104,7 +104,9 @@ def test_a_coefficient_that_varies_in_space_is_integrated_with_its_term():
 
 
 def test_bumps_keep_out_of_holes_and_shrink_where_points_crowd():
-    centres, radii = cloud_of(points := spread("holes", 3000)).clear_balls(100)
+    cloud = cloud_of(points := spread("holes", 3000))
+    centres, radii = cloud.clear_balls(100)
+    centres, radii = centres * cloud.units, radii * cloud.units[0]
     for *centre, radius in scattered.HOLES:
         assert (np.linalg.norm(centres + points.mean(axis=0) - centre, axis=1) > radius + radii / 4).all()
     centres, radii = cloud_of(spread("graded", 3000)).clear_balls(100)

@@ -16,8 +16,8 @@ SHIFTS, TURN = ("t: 1", "x: 1", "y: 1"), "x: -y; y: x"
 
 
 def _law(rhs: str, *algebra: str) -> Problem:
-    grid = {"dimensions": 2, "length": 2 * np.pi, "points": 32, "times": (0, 2), "steps": 41}
-    return Problem(law={"u_t": rhs}, algebra=(*SHIFTS, *algebra), trajectories=1, modes=2, amplitude=0.3, **grid)
+    box = Problem(law={"u_t": rhs}, algebra=(*SHIFTS, *algebra), dimensions=2, length=2 * np.pi, points=32)
+    return replace(box, times=(0, 2), steps=41, trajectories=1, modes=2, amplitude=0.3)
 
 
 # Each with a part of its algebra.

@@ -35,11 +35,15 @@ class Scale:
 
 @dataclass(frozen=True)
 class Family:
-    """`functions` share their constants. Each of `trials` has a θ for each of `scales`."""
+    """`functions` share their constants. Each of `trials` has a θ for each of `scales`.
+
+    If those are `rough`, the best one is fitted however badly it scores.
+    """
 
     functions: tuple[sp.Expr, ...]
     scales: tuple[Scale, ...] = ()
     trials: tuple[tuple[float, ...], ...] = ((),)
+    rough: bool = False
 
     @property
     def variables(self) -> set[sp.Symbol]:
@@ -119,13 +123,15 @@ def _sources(
     axes: Sequence[sp.Symbol], centred: dict[sp.Symbol, sp.Expr], ranges: dict[sp.Symbol, tuple[float, float]]
 ) -> Iterator[Family]:
     """Sources that vary along several axes, and have too few waves for a periodogram of few bumps to show them."""
-    spans, cycles = [float(np.ptp(ranges[z])) for z in axes], np.log((3, 6, 9.5, 13) if len(axes) == 2 else (3, 7))
+    spans = [float(np.ptp(ranges[z])) for z in axes]
+    cycles = np.log((3, 6, 9.5, 13) if len(axes) == 2 else (3, 7)).tolist()
     yield replace(waves([centred[z] for z in axes], [1 / span for span in spans]), trials=_grid(*[cycles] * len(axes)))
     yield from (Family((centred[a] * centred[b],)) for a, b in combinations(axes, 2))
     if len(axes) == 2:
         middles = (Scale(span, float(np.mean(ranges[z]))) for z, span in zip(axes, spans, strict=True))
         bell, places = sp.exp(-A * ((axes[0] - B) ** 2 + (axes[1] - C) ** 2)), (-0.25, 0, 0.25)
-        yield Family((bell,), (Scale(1 / spans[0] / spans[1], log=True), *middles), _grid((3.4,), places, places))
+        scales = Scale(1 / spans[0] / spans[1], log=True), *middles
+        yield Family((bell,), scales, _grid((3.4,), places, places), rough=True)
 
 
 def _of_state(z: sp.Symbol, low: float, high: float) -> Iterator[Family]:

@@ -68,7 +68,9 @@ class OpenTerms:
         found = []
         for scan in scans:
             fitted = []
-            for _, terms, offered in sorted(scan, key=lambda each: each[0])[:count]:
+            ranked = sorted(scan, key=lambda each: each[0])
+            rough = [each for each in ranked[count:] if self.families[each[2][0].function].rough]
+            for _, terms, offered in ranked[:count] + rough:
                 terms = self.polished(regression, terms, only=offered[0])
                 whole = [replace(term, constants=terms[-1].constants) for term in offered]
                 fitted.append((regression.fit(terms).score, terms, whole))
