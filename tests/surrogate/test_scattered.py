@@ -160,7 +160,8 @@ def test_a_steady_field_gives_its_law(grid):
 
 def test_the_source_of_a_steady_field_is_found():
     xs, ys = (points := spread("random", 1200)).T
-    harmonic = np.real(np.exp((xs + 1j * ys) / 2) + 1 / (xs + 1j * ys - 5 - 1j))
+    z = (xs + 1j * ys) / 3
+    harmonic = np.real(np.exp(1.5 * z) + 1j * z**3 + 1 / (z - 1.6 - 0.4j) + 0.5j * np.exp(-2j * z))
     law = law_of(data_of(harmonic + np.sin(xs) * np.sin(ys), points=points))
     assert law.equation.solved == {"u_xx": sp.sympify("-u_yy - 2*sin(x)*sin(y)")}
 

@@ -57,7 +57,7 @@ def node_jobs() -> Iterator[Job]:
     def measure(job: Job, folder: Path) -> Row:
         before, row, after = os.times(), job.measure(folder), os.times()
         used = after.children_user + after.children_system - before.children_user - before.children_system
-        return row | {"cpu_seconds": round(used, 1)}
+        return {key: value for key, value in row.items() if key != "seconds"} | {"cpu_seconds": round(used, 1)}
 
     for count in NODES:
         source, options = partial(_write_nodes, count), ("--search.iterations", "0")
