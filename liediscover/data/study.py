@@ -86,5 +86,5 @@ def _axis(data: Trajectories, name: str) -> dict[str, Any]:
 
 def _relative_noise(block: Block) -> list[float]:
     values, masked = block.values[:MEASURED], None if block.masked is None else block.masked[:MEASURED]
-    levels = noise_levels(replace(block, values=values, masked=masked)) if block.axes else np.zeros(values.shape[1])
+    levels = noise_levels(replace(block, values=values, masked=masked))
     return [level / (values[:, i].std() or 1) for i, level in enumerate(levels)]
