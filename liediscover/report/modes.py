@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # It loads each subpackage on first use, and a typed equation needs few.
 import sympy as sp
-from scipy.optimize import root
 
 from liediscover.arrays import Array
 from liediscover.errors import InputError
@@ -131,7 +131,9 @@ class _Law:
         """A zero of f near `guess`, or NaN."""
         # The unknowns start at one, since the solver's tolerance is relative and y may be zero.
         sizes = np.abs(self.matrix(guess, c)) @ self.sizes + 1e-300
-        found = root(lambda z: np.array(self.rates(guess + (z - 1) * self.sizes, c)) / sizes, np.ones(len(guess)))
+        found = scipy.optimize.root(
+            lambda z: np.array(self.rates(guess + (z - 1) * self.sizes, c)) / sizes, np.ones(len(guess))
+        )
         return guess + (found.x - 1) * self.sizes if np.abs(found.fun).max() < ZERO else np.nan * guess
 
     def stable_rest_points(self) -> list[Array]:

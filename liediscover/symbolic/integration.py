@@ -8,9 +8,8 @@ from math import inf
 from typing import Any
 
 import numpy as np
+import scipy  # It loads each subpackage on first use, and a typed equation needs few.
 import sympy as sp
-from scipy.integrate import LSODA, OdeSolver, Radau, solve_ivp
-from scipy.interpolate import PchipInterpolator
 
 from liediscover.arrays import Array
 from liediscover.errors import InputError
@@ -28,8 +27,6 @@ FLOOR, GUESSES = 1e-2, 6
 LAYER = 10.0
 # The solver's own first step can be too long for it to notice that the law is stiff. This is a share of the interval.
 FIRST_STEP = 1e-13
-# A solution has ended if so many steps advance it by less than this share of the interval.
-STALL_STEPS, STALL_SHARE = 5000, 1e-7
 # An input function is differentiated over this share of the interval.
 DIFFERENCE = 1e-6
 
@@ -121,6 +118,10 @@ class FirstOrderSystem:
         They share their steps, so their differences are smooth in the starts. `sizes` are typical of the coordinates.
         All are NaN from where one blows up or leaves the law's domain, or the `budget` is spent.
         """
+        from scipy.integrate import solve_ivp
+
+        from liediscover.symbolic.steppers import GuardedLSODA, GuardedRadau
+
         (copies, count), span = starts.shape, times[-1] - times[0]
         # The solver sees the interval [0, 1] and values of order one, whatever the units and the origin of time.
         shares, widths, units = (times - times[0]) / span, LAYER * tolerance * sizes, np.tile(sizes, copies)
@@ -143,12 +144,12 @@ class FirstOrderSystem:
         problem = slope, (0, 1), starts.ravel() / units
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "lsoda")
-            solved = solve_ivp(*problem, _GuardedLSODA, shares, **options, **band)
+            solved = solve_ivp(*problem, GuardedLSODA, shares, **options, **band)
             # LSODA can lose its way where a sign switches. Radau is slower, and does not.
             if not solved.success and self.rates.has(sign) and budget.evaluations > 0:
                 # It refuses a Jacobian that is not finite.
                 with suppress(ValueError):
-                    solved = max(solved, solve_ivp(*problem, _GuardedRadau, shares, **options), key=lambda s: len(s.t))
+                    solved = max(solved, solve_ivp(*problem, GuardedRadau, shares, **options), key=lambda s: len(s.t))
         found = np.full((copies * count, len(times)), np.nan)
         found[:, : len(solved.t)] = np.reshape(solved.y, (len(found), -1)) * units[:, None]
         found[:, 0] = starts.ravel()
@@ -159,32 +160,7 @@ class FirstOrderSystem:
         signal, order = inputs[self.space.split(name)[0]], self.space.order(name)
         if not callable(signal):
             rising = np.argsort(times)
-            return PchipInterpolator((times - times[0])[rising], signal[rising]).derivative(order)
+            return scipy.interpolate.PchipInterpolator((times - times[0])[rising], signal[rising]).derivative(order)
         step = max(DIFFERENCE * abs(times[-1] - times[0]), 1e4 * np.spacing(np.abs(times).max()))
         offsets = step * (np.arange(order + 1) - order / 2)
         return lambda elapsed: np.diff([signal(times[0] + elapsed + each) for each in offsets], order)[0] / step**order
-
-
-class _Guarded(OdeSolver):
-    """Fails, and so keeps what has been integrated, where the solver itself would go on without end."""
-
-    def __init__(self, *arguments: Any, budget: Budget, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self._budget, self._steps, self._milestone = budget, 0, 0.0
-
-    def _step_impl(self) -> tuple[bool, str | None]:
-        before = self.t
-        success, message = super()._step_impl()
-        self._steps += 1
-        if self.t - self._milestone > STALL_SHARE:
-            self._steps, self._milestone = 0, self.t
-        moving = self.t > before and self._steps < STALL_STEPS
-        return success and moving and self._budget.evaluations > 0 and np.isfinite(self.y).all(), message
-
-
-class _GuardedLSODA(_Guarded, LSODA):
-    pass
-
-
-class _GuardedRadau(_Guarded, Radau):
-    pass
