@@ -128,9 +128,10 @@ def test_random_forcing_is_named():
     assert "random forcing" in said({"t": np.arange(2000.0), "u": np.array(values)})
 
 
-def test_a_hidden_state_is_named():
-    arrays = record(lambda _, u, p, q, r: (p, q - 2 * u, r, u - 5 * q), [[1, 0, 2, 0], [0, 1, -1, 2]], 40, 0.001, "u")
-    assert "hidden state" in said(arrays)
+def test_more_hidden_states_than_a_law_of_fourth_order_holds_are_named():
+    t, rng = np.linspace(0, 40, 601), np.random.default_rng(0)
+    modes = np.cos(np.outer([1, 1.7, 2.6], t) + rng.uniform(0, 6, (2, 3, 1))) * [[1], [0.3], [0.1]]
+    assert "hidden state" in said({"t": t, "u": modes.sum(axis=1) + rng.normal(0, 0.001, (2, 601))})
 
 
 def test_a_law_of_high_order_with_a_function_is_sampled_on_the_jets_that_its_symmetries_need():
