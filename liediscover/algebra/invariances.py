@@ -8,18 +8,23 @@ import sympy as sp
 
 from liediscover.algebra.commutators import commutators
 from liediscover.algebra.findings import Findings
-from liediscover.algebra.invariant_fields import approximate_invariances, exact_invariances, only_fits, without
+from liediscover.algebra.invariant_fields import (
+    approximate_invariances,
+    exact_invariances,
+    only_fits,
+    polynomials,
+    without,
+)
 from liediscover.algebra.multiples import is_new, is_whole, order
 from liediscover.algebra.names import name_of
 from liediscover.config import Config
 from liediscover.criterion.columns import Criterion
-from liediscover.criterion.library import Library, atoms, initial_library
+from liediscover.criterion.library import Library, atoms
 from liediscover.criterion.rates import MOST_POINTS, Rates
 from liediscover.criterion.spectrum import spectrum
 from liediscover.notation.parse import as_text
 from liediscover.surrogate.law import Law
 from liediscover.symbolic.generator import Generator
-from liediscover.symbolic.jets import monomials
 from liediscover.symbolic.scalings import from_logarithms
 from liediscover.thresholds import ACCURATE, LOOSEST, WORST_EXACT
 
@@ -40,7 +45,7 @@ class Invariances:
         self.law, self.config = law, config
         self.whole = Criterion(law.samples, config.criterion), Criterion(law.held_out, config.criterion.whitened())
         self.criterion, self.twin = self.whole
-        self.linear = initial_library(self.criterion.space, "linear")
+        self.linear = polynomials(law.samples, 1)
         # In logarithms, only translations are sought, which are the scalings of the columns themselves.
         self.linear = self.linear.keeping([sp.S.One]) if law.logarithmic else self.linear
         self.shifts, self.found = [], exact_invariances(self.linear, *self.whole, [])
@@ -52,9 +57,9 @@ class Invariances:
             self.found = [g for g in self.found if g not in self.shifts]
             self.criterion, self.twin = (without(each, idle, MOST_POINTS) for each in self.whole)
         space, self.known, self.lacking = self.criterion.space, list[sp.Expr](), inf
-        self.start, self.rates = initial_library(space, "linear"), Rates(self.criterion, 1)
+        self.start, self.rates = polynomials(self.criterion.samples, 1), Rates(self.criterion, 1)
         for degree in range(2, config.algebra.degree + 1) if nonlinear and config.algebra.completion else ():
-            self._offer(self.start.extended(monomials(space.symbols, degree), "product"))
+            self._offer(self.start.extended(polynomials(self.criterion.samples, degree).found_by, "product"))
         self.wanted = nonlinear and len(space.symbols) <= MOST_SEARCHED_VARIABLES and self._incomplete()
 
     def findings(self, searched: Library) -> Findings:
@@ -71,6 +76,8 @@ class Invariances:
         bare = criterion if law.samples.error <= WORST_EXACT else Criterion(law.bare, criterion.config)
         near, unrounded = approximate_invariances(bare, found)
         near = [generator for generator in near if not (law.logarithmic and order(generator.components))]
+        # Beside a whole set of exact ones, a field is small only where the rows are few.
+        near = [] if found and is_whole([g.components for g in found], criterion.samples) else near
         for generator in self.fitting:
             if is_new(generator.components, [g.components for g in (*found, *near)], criterion.samples, LOOSEST):
                 near.append(generator)

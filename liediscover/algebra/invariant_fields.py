@@ -13,9 +13,12 @@ from liediscover.algebra.multiples import NONLINEAR, is_new, order
 from liediscover.algebra.names import name_of
 from liediscover.arrays import Array
 from liediscover.criterion.columns import Criterion
-from liediscover.criterion.library import Library, initial_library
+from liediscover.criterion.library import INITIAL, Library
 from liediscover.criterion.spectrum import Bounds, System, singular_vectors, spectrum
+from liediscover.notation.numbers import simplest
+from liediscover.surrogate.samples import Samples
 from liediscover.symbolic.generator import Field, Generator
+from liediscover.symbolic.jets import monomials
 from liediscover.thresholds import APART, CLEAR_GAP, CONFIRMED, EXACT, ROUGHEST, SHARP, WORST_EXACT
 
 # Rounding turns them by about their largest singular value, and by no more than this.
@@ -26,6 +29,8 @@ CARE = (1, 3, 10, 100)
 SHIFT_GAIN = 1.5
 # Whole coefficients are preferred if they raise the defect by no more than this factor.
 WHOLE_COST = 1.2
+# A variable is far from zero if its mean is so many times its spread.
+FAR = 100.0
 
 
 def exact_invariances(
@@ -53,6 +58,17 @@ def exact_invariances(
     return new
 
 
+def polynomials(samples: Samples, degree: int) -> Library:
+    """The monomials up to `degree`. Those of a variable far from zero are nearly dependent, so it is centred."""
+    origins = {
+        sp.Symbol(name): sp.Symbol(name) - simplest(float(z.mean()), float(z.std()))
+        for name, z in samples.points.items()
+        if 0 < FAR * z.std() < abs(z.mean())
+    }
+    terms = monomials(samples.space.symbols, degree)
+    return Library(dict.fromkeys((term.xreplace(origins) for term in terms), INITIAL))
+
+
 def only_fits(generator: Generator) -> bool:
     """Whether a nonlinear field spends more digits on its numbers than it gains on its defect, as a curve fit does."""
     if order(generator.components) != NONLINEAR or generator.residual <= CLEAR_GAP * EXACT:
@@ -70,7 +86,7 @@ def confirming_bound(twin: Criterion) -> float:
 
 def approximate_invariances(criterion: Criterion, known: Sequence[Generator]) -> tuple[list[Generator], list[Field]]:
     """The linear fields below the widest gap above the exact ones; and all below that gap, without rounding."""
-    library, space = initial_library(criterion.space, "linear"), criterion.space
+    library, space = polynomials(criterion.samples, 1), criterion.space
     system = criterion.system(library.terms).compressed()
     found, vectors = singular_vectors(system)
     values = np.maximum(found.values, min(criterion.samples.error, COARSEST))
@@ -83,7 +99,7 @@ def approximate_invariances(criterion: Criterion, known: Sequence[Generator]) ->
     count = start + int(gaps.argmax()) + 1
     threshold = float(np.sqrt(values[count - 1] * values[count]))
     # Small shifts of the origin always help a little, so they must earn their place.
-    centred = library.keeping(space.symbols)
+    centred = library.keeping(term for term in library.found_by if term.free_symbols)
     rival, rival_vectors = singular_vectors(rival_system := criterion.system(centred.terms).compressed())
     if count < len(rival.values) and rival.values[count - 1] <= min(threshold, SHIFT_GAIN * values[count - 1]):
         library, system, vectors = centred, rival_system, rival_vectors
