@@ -30,6 +30,8 @@ def table_symmetries(law: Law, flows: Sequence[Field]) -> Iterator[Entry]:
     """A generating set, beyond what the `flows` reach. Variables on which nothing depends are left alone."""
     group = Group(flows, law.samples.space.variables)
     idle = {name for field in flows if len(field) == 1 for name in field}
+    # The logarithm of an absolute value does not show what a map does to the sign.
+    idle |= set(law.signed)
     return group.generating_set(_beyond(group, law, idle))
 
 
@@ -109,6 +111,8 @@ def _centred(test: FlowTest, element: Signed) -> tuple[list[sp.Expr], float, boo
     for tolerance in (1, 0.01, CONFIRMED * least + 1e-9):
         simple = [simplest(b, tolerance * spread) for b, spread in zip(shift, rows.spreads, strict=True)]
         if rms(changes(np.array(simple, float))) <= CONFIRMED * least + 1e-9:
+            if test.observed is not None and test.refutes(test.rows.values @ matrix.T + np.array(simple, float)):
+                return None
             inside = in_range(values := moved(np.array(simple, float)))
             judged = test.judged(rows.take(inside), [replace(rows, values=values).take(inside)])
             return (simple, judged.change, judged.holds) if judged else None

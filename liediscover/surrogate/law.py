@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -96,7 +97,9 @@ class Law:
 
     A function of a table's rows has a `finite_test`, and `bare` samples that do not demand that a motion keeps the
     relations among the inputs. Those relations would dictate the approximate invariances of a rough fit. In its samples
-    and its preview, each `logarithmic` variable stands for its logarithm.
+    and its preview, each `logarithmic` variable stands for its logarithm, and each `signed` one among those for
+    that of its absolute value. The `functions` of a table are its fit and the twin, as torch modules that map the plain
+    `values` and `fixed` columns to the target in its own units.
     """
 
     kind: str
@@ -115,6 +118,8 @@ class Law:
     finite_test: Callable[[Generator, bool], tuple[Generator, bool]] | None = None
     preview: Preview | None = None
     logarithmic: tuple[str, ...] = ()
+    signed: tuple[str, ...] = ()
+    functions: tuple[Callable[..., Any], ...] = ()
 
 
 def trimmed_rms(errors: Array) -> float:

@@ -8,6 +8,7 @@ from liediscover.arrays import Array, rms
 from liediscover.data.table import Table
 from liediscover.surrogate.law import Law
 from liediscover.surrogate.tabular.predictor import Predictor
+from liediscover.surrogate.tabular.rare_rows import is_refuted
 from liediscover.symbolic.flow import integrated
 from liediscover.symbolic.generator import FiniteTest, Generator, velocity
 from liediscover.thresholds import CLEAR_GAP, CONFIRMED, NEGLIGIBLE_CHANGE
@@ -31,12 +32,13 @@ class Judged:
 
 @dataclass(frozen=True)
 class FlowTest:
-    """For the function `first` of `rows`, its `twin`, and its `law`."""
+    """For the function `first` of `rows`, its `twin`, and its `law`. A fit has the `observed` targets, on its scale."""
 
     rows: Table
     first: Predictor
     twin: Predictor
     law: Law
+    observed: Array | None = None
 
     def __call__(self, generator: Generator, exact: bool) -> tuple[Generator, bool]:
         """`generator` with its test, and whether the change is as small as the function's own error.
@@ -49,7 +51,12 @@ class FlowTest:
         if (found := self.judged(rows, [_moved(rows, generator, sign * eps) for sign in (-1, 1)])) is None:
             return generator, False
         test = FiniteTest(eps, found.change if exact else found.overall, found.flipped)
-        return replace(generator, finite=test), found.holds
+        images = (_moved(self.rows, generator, sign * eps).values for sign in (-1, 1) if self.observed is not None)
+        return replace(generator, finite=test), found.holds and not (exact and any(map(self.refutes, images)))
+
+    def refutes(self, images: Array) -> bool:
+        """Whether a few rows' targets rule out the motion that takes `rows.values` to these `images`."""
+        return is_refuted(self.rows, self.observed, (self.first, self.twin), images)
 
     def judged(self, rows: Table, moved: list[Table]) -> Judged | None:
         """None if the function is defined at none of the `moved` copies of the `rows`."""
