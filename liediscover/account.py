@@ -6,10 +6,13 @@ from importlib import metadata
 from math import inf
 from typing import Any
 
+import sympy as sp
+
 from liediscover.algebra.findings import Findings
 from liediscover.config import Config
 from liediscover.data.study import Study, summarise
 from liediscover.evidence import Evidence
+from liediscover.io.units import group_dimension
 from liediscover.result import Result
 from liediscover.surrogate.law import Law
 from liediscover.symbolic.jets import JetSpace
@@ -23,8 +26,10 @@ def described(
 ) -> Result:
     """`sections` of `result.json` and `doubts` are those that the law and the findings do not hold."""
     spectrum, doubts = findings.spectrum, findings.doubts + doubts
+    products = _groups(findings, data.space) if data.space.is_static else []
+    summary = summarise(data)
     details = sections | {
-        "data": summarise(data),
+        "data": summary,
         "fingerprint": data.fingerprint,
         "surrogate": {
             "kind": law.kind,
@@ -37,7 +42,8 @@ def described(
             "missed": law.uncertainty.missed,
             "flaws": list(law.flaws),
         },
-        "groups": _groups(findings, data.space) if data.space.is_static else [],
+        "groups": list(map(str, products)),
+        "group_dimensions": [group_dimension(group, summary.get("units", {})) for group in products],
         "library": [
             {"term": str(term), "found_by": findings.library.found_by[term]} for term in findings.library.terms
         ],
@@ -71,7 +77,7 @@ def described(
     )
 
 
-def _groups(findings: Findings, space: JetSpace) -> list[str]:
+def _groups(findings: Findings, space: JetSpace) -> list[sp.Expr]:
     """Of the exact scalings, or of the approximate ones if there are none."""
     exact, near = ([g.components for g in each] for each in (findings.generators, findings.approximate))
-    return list(map(str, groups(exact, space.variables) or groups(exact + near, space.variables)))
+    return groups(exact, space.variables) or groups(exact + near, space.variables)

@@ -87,6 +87,8 @@ NEAR_NULL = (2.0, 4.0)
 OPEN_JACOBIAN = ROUGHEST / NEAR_NULL[1]
 # With a larger error of a table's gradients nothing is called exact, and above the second nothing nonlinear is sought.
 WORST_EXACT, ACCURATE = 2e-2, 1e-3
+# A formula stands for a table if it leaves less than this share of the target's spread, as rounding to six digits may.
+CLOSED_FORM = 3e-5
 # Each term of a nonlinear invariance must lower its defect by this factor. A term of a curve fit gains far less.
 # A fitted number in it costs as much, and all of its numbers together must not cost more than they gain.
 SHARP = 300.0

@@ -4,15 +4,18 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from liediscover.arrays import Array
+from liediscover.data.relations import relations
 from liediscover.data.table import ModelSamples, Table
 from liediscover.errors import InputError
 from liediscover.io.readers.memory import as_array
 from liediscover.io.spellings import RESERVED
+from liediscover.io.units import name_and_unit
 
 FEWEST_ROWS = 30
 # A column with no more values than this holds codes, along which there is no gradient. As a target it holds classes.
@@ -52,15 +55,17 @@ def tabulated(arrays: Mapping[str, Array], target: str, vectors: int | None, acc
     variables = {name: keys[: vectors or None] for name, keys in variables.items()}
     values = np.stack([np.stack([columns[key] for key in keys], axis=1) for keys in variables.values()], axis=2)
 
-    names = identifiers(list(variables))
+    names, units = _names_and_units(list(variables))
     keys = {name: " … ".join(dict.fromkeys((k[0], k[-1]))) for name, k in zip(names, variables.values(), strict=True)}
-    return Table(
+    table = Table(
         names,
         values.astype(np.result_type(values, np.float32)),
         np.array([columns[key] for key in fixed], dtype=float).reshape(len(fixed), len(values)).T,
         *_targets(labels[whole], target),
-        account | {"target": target, "keys": keys, "fixed": fixed, "notes": notes},
+        account | {"target": target, "keys": keys, "units": units, "fixed": fixed, "notes": notes},
     )
+    levels = {key: len(np.unique(columns[key])) for key in fixed if not is_continuous(columns[key])}
+    return replace(table, account=table.account | {"levels": levels, "relations": list(map(str, relations(table)))})
 
 
 def model_samples(model: Any, samples: Any, names: Sequence[str] | None) -> ModelSamples:
@@ -122,6 +127,15 @@ def identifiers(headings: Sequence[str]) -> tuple[str, ...]:
             name += "_"
         names.append(name)
     return tuple(names)
+
+
+def _names_and_units(headings: Sequence[str]) -> tuple[tuple[str, ...], dict[str, str]]:
+    """A unit stays in a name only if another heading would have the same name without it."""
+    stems, units = zip(*map(name_and_unit, headings), strict=True)
+    names = identifiers(
+        [stem if stems.count(stem) == 1 else whole for stem, whole in zip(stems, headings, strict=True)]
+    )
+    return names, {name: unit for name, unit in zip(names, units, strict=True) if unit}
 
 
 def _flattened(arrays: Mapping[str, Array]) -> dict[str, Array]:

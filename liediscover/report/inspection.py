@@ -40,6 +40,10 @@ def _table(data: dict[str, Any]) -> Iterator[str]:
     if data["target"] is not None:
         classes = f"the classes {', '.join(data['classes'][:MOST_LISTED])}" if data["classes"] else "a number"
         yield f"Target     {data['target']!r}: {classes}"
+    yield from (f"Computed   {relation}; an invariance must keep this" for relation in data.get("relations", ()))
+    if levels := list(data.get("levels", {}).items())[:MOST_LISTED]:
+        told = (f"{key!r} is constant" if count == 1 else f"{key!r} has {count} values" for key, count in levels)
+        yield f"Levels     {', '.join(told)}"
 
 
 def _trajectories(data: dict[str, Any]) -> Iterator[str]:

@@ -94,6 +94,9 @@ def detection_limit(surrogate: dict[str, Any]) -> str | None:
 
 def groups_phrase(result: Result) -> str | None:
     groups = [pretty(parse_freely(text)) for text in result.details.get("groups", ())]
+    for i, dimension in enumerate(result.details.get("group_dimensions", ())):
+        if dimension is not None:
+            groups[i] += " (free of dimensions)" if dimension == "1" else f" (in {dimension.replace('**', '^')})"
     return (
         f"The scalings leave {'these groups' if groups[1:] else 'this group'} unchanged:  {',  '.join(groups)}"
         if groups

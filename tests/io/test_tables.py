@@ -70,7 +70,7 @@ def test_a_wide_csv_with_words_codes_and_gaps(tmp_path, capsys):
     frame.assign(site=LABELS > 0).to_csv(tmp_path / "a.csv")
     assert main(["inspect", str(tmp_path / "a.csv"), "--target", "y"]) == 0
     out = capsys.readouterr().out
-    for text in ("298 rows", "size_i_m = 'size i (m)'", "classes cat, dog", "Held fixed 'site'", "Ignored    'remark'"):
+    for text in ("298 rows", "size_i = 'size i (m)'", "classes cat, dog", "Held fixed 'site'", "Ignored    'remark'"):
         assert text in out and "column1" not in out
 
 

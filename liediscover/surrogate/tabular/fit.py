@@ -5,19 +5,34 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import torch
 from scipy.spatial import KDTree
 
 from liediscover.arrays import Array, rms
 from liediscover.config import Config
+from liediscover.data.relations import inputs_of, relations
 from liediscover.data.table import Table
 from liediscover.errors import InconclusiveError, InputError
 from liediscover.surrogate.law import Law, Uncertainty
 from liediscover.surrogate.tabular.classifier import Classifier
-from liediscover.surrogate.tabular.gradients import drawn, with_gradients
-from liediscover.surrogate.tabular.power_law import curved_part, has_one_sign, logarithms, power_law, spans_decades
+from liediscover.surrogate.tabular.closed_form import Compressed, small_size
+from liediscover.surrogate.tabular.gradients import drawn, relation_normals, with_gradients
+from liediscover.surrogate.tabular.one_group import one_group_form
+from liediscover.surrogate.tabular.power_law import curved_part, power_law
 from liediscover.surrogate.tabular.predictor import Predictor, split, wanted
+from liediscover.surrogate.tabular.rational import rational_form
+from liediscover.surrogate.tabular.scales import InOwnUnits, Logarithms, OfLogarithms, Scale, logarithms, spans_decades
 from liediscover.surrogate.tabular.small_networks import STEPS, IndexFit, Shape
-from liediscover.thresholds import ACCURATE, BEST_JACOBIAN, BOUND, SIGNIFICANT, WORST_EXACT
+from liediscover.thresholds import (
+    ACCURATE,
+    BEST_JACOBIAN,
+    BOUND,
+    CLEAR_GAP,
+    CLOSED_FORM,
+    EXACT,
+    SIGNIFICANT,
+    WORST_EXACT,
+)
 from liediscover.training.setup import Setup
 from liediscover.training.trainer import fit
 
@@ -26,6 +41,7 @@ SHAPES = (Shape(1, 1), Shape(1, 2), Shape(2, 2), Shape(3, 2, free=True))
 # In logarithms, a linear form is a product of powers. The target may be a function of so many.
 MOST_GROUPS = 3
 MOST_ROWS = 4000
+MOST_FORMULA_ROWS, MOST_FORMULA_INPUTS = 5000, 10
 # Below this error the MLP, which is slow and never as accurate, is not tried.
 GOOD_FIT = 1e-2
 # A simpler fit is as good as the best if its error is within this factor, and within BOUND standard errors.
@@ -52,25 +68,66 @@ class Candidate:
         return np.mean(self.errors**2, axis=1)
 
 
+@dataclass(frozen=True)
+class Fits:
+    """A fit, its twin, and the `scale` on which both predict the target."""
+
+    first: Predictor
+    twin: Predictor
+    scale: Scale
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A table with what is known of it before any fit: its `computed` columns, and the `normals` of all relations."""
+
+    table: Table
+    computed: list[int]
+    normals: Array
+
+    def law(self, logs: Logarithms | None, fits: Fits, error: float, least: float, reason: str) -> Law:
+        """That of `fits` which take the plain columns or `logs`; see `with_gradients`."""
+        table, normals = self.table, self.normals
+        if logs is not None:
+            table, stretch = logs.table, drawn(replace(logs.table, values=logs.stretch)).values
+            normals = normals * (stretch * drawn(table).spreads / drawn(self.table).spreads)[..., None]
+        observed = None if table.classes else fits.scale.of(drawn(self.table).targets)
+        law = with_gradients(table, fits.first, fits.twin, error, least, reason, normals, observed)
+        law = replace(law, functions=tuple(InOwnUnits(each, fits.scale, logs) for each in (fits.first, fits.twin)))
+        return replace(law, logarithmic=logs.names, signed=logs.signed) if logs else law
+
+
 def table_law(table: Table, config: Config, setup: Setup, trained: Classifier | None = None) -> Law:
-    """A power law if one fits closely. Else networks, on the columns or on their logarithms, whichever pins more."""
-    logs, names = logarithms(table)
-    if not names or config.surrogate.kind == "neural" or trained is not None:
-        return _network_law(table, SHAPES, config, setup, trained)
-    power = _power_law(logs, names) if has_one_sign(table) else None
+    """A formula or a power law if one fits closely. Else networks, on the columns or on their logarithms."""
+    found = relations(table)
+    inputs = Inputs(table, [relation.column for relation in found], relation_normals(drawn(table), found))
+    if config.surrogate.kind == "neural" or trained is not None:
+        return _network_law(inputs, None, SHAPES, config, setup, trained)
+    positive, signed = logarithms(table), logarithms(table, signs=True)
+    power = _power_law(inputs, positive) or (_power_law(inputs, signed) if signed.signed else None)
+    # Signs can flip, which only a formula of the plain columns shows.
+    if power and power.samples.error <= (BEST_JACOBIAN if not power.signed else 0):
+        return power
+    if formula := _formula_law(inputs, signed):
+        return replace(formula, uncertainty=power.uncertainty) if power else formula
     if power and power.samples.error <= WORST_EXACT:
         return power
+    wide = [name for name, column in table.points.items() if spans_decades(column)]
+    logs = signed if set(wide) & set(signed.signed) else positive
 
     def plain() -> Law:
-        return _network_law(table, SHAPES, config, setup)
+        return _network_law(inputs, None, SHAPES, config, setup)
 
     def logarithmic() -> Law:
         shapes = (*(Shape(count, 1) for count in range(1, min(len(table.names), MOST_GROUPS + 1))), SHAPES[-1])
-        law = _network_law(logs, shapes, replace(config, surrogate=replace(config.surrogate, kind="sparse")), setup)
-        return replace(law, logarithmic=names, reason=f"{law.reason}, in logarithms")
+        small = replace(config, surrogate=replace(config.surrogate, kind="sparse"))
+        law = _network_law(inputs, logs, shapes, small, setup)
+        return replace(law, reason=f"{law.reason}, in logarithms")
 
     laws, failures = [power] if power else [], []
-    ways = [logarithmic, plain] if spans_decades(table, names) else [plain, logarithmic][: 2 - bool(table.classes)]
+    ways = [plain, logarithmic][: 1 + (bool(logs.names) and not table.classes)]
+    if set(wide) & set(logs.names) or (logs.names and not table.classes and spans_decades(table.targets)):
+        ways = [logarithmic, plain]
     for way in ways:
         try:
             laws.append(way())
@@ -84,18 +141,55 @@ def table_law(table: Table, config: Config, setup: Setup, trained: Classifier | 
     return next(law for law in laws if law.samples.error <= AS_GOOD * least)
 
 
-def _power_law(logs: Table, names: tuple[str, ...]) -> Law | None:
-    rows = drawn(logs)
-    if (found := power_law(rows, names)) is None:
+def _power_law(inputs: Inputs, logs: Logarithms) -> Law | None:
+    if not logs.names or logs.sign is None:
+        return None
+    rows = drawn(logs.table)
+    if (found := power_law(rows, logs.names, inputs.computed)) is None:
         return None
     reason = "a power law, to which a quadric in the logarithms adds nothing"
-    law = with_gradients(rows, found.plane, found.quadric, rms(found.errors), _misfit(rows, found.errors), reason)
-    return replace(law, logarithmic=names, uncertainty=Uncertainty(coefficients=found.exponents))
+    least = max(_misfit(rows, found.errors), BEST_JACOBIAN)
+    fits = Fits(found.plane, found.quadric, Scale(sign=logs.sign).standardised(rows.targets))
+    law = inputs.law(logs, fits, rms(found.errors), least, reason)
+    return replace(law, uncertainty=Uncertainty(coefficients=found.exponents))
+
+
+def _formula_law(inputs: Inputs, logs: Logarithms) -> Law | None:
+    """For clean rows. A ratio of polynomials has every kind of invariance, and a function of one group has scalings."""
+    if inputs.table.is_set or inputs.table.classes:
+        return None
+    rows = inputs.table.take(np.random.default_rng(0).permutation(len(inputs.table))[:MOST_FORMULA_ROWS])
+    x, y = inputs_of(rows), rows.targets
+    columns = [j for j, column in enumerate(x.T) if j not in inputs.computed and np.ptp(column)]
+    if not 0 < len(columns) <= MOST_FORMULA_INPUTS or not np.ptp(y):
+        return None
+    ratio = rational_form(x[:, columns], y)
+    profile = None if ratio and ratio.error <= EXACT else one_group_form(x[:, columns], y)
+    form = min(filter(None, (ratio, profile)), key=lambda each: each.error, default=None)
+    if form is None or form.error > CLOSED_FORM:
+        return None
+    plain = ratio is not None and ratio.error <= CLEAR_GAP * form.error
+    form, scale = ratio if ratio and plain else form, Scale(unit=small_size(y))
+    first, twin = (
+        Predictor(network if plain else OfLogarithms(network, logs), "sparse")
+        for network in (Compressed(each, columns, scale) for each in (form.first, form.twin))
+    )
+    least = CLEAR_GAP * max(form.error, EXACT)
+    return inputs.law(None if plain else logs, Fits(first, twin, scale), form.error, least, form.name)
 
 
 def _network_law(
-    table: Table, shapes: Sequence[Shape], config: Config, setup: Setup, trained: Classifier | None = None
+    inputs: Inputs,
+    logs: Logarithms | None,
+    shapes: Sequence[Shape],
+    config: Config,
+    setup: Setup,
+    trained: Classifier | None = None,
 ) -> Law:
+    table = inputs.table if logs is None else logs.table
+    scale = Scale(sign=logs.sign if logs else None)
+    if trained is None and not table.classes and scale.sign is None and (tamed := Scale.for_tails(table.targets)):
+        scale, table = tamed, replace(table, targets=tamed.compressed(torch.tensor(table.targets)).numpy())
     train, held_out = split(table, config.seed)
     candidates = _candidates(train, held_out, shapes, config, setup, trained)
     best = min(candidates, key=lambda each: each.losses.mean())
@@ -113,7 +207,8 @@ def _network_law(
     # A twin of the same simple shape shares its bias. A quadric's slope is about twice its size.
     rows = drawn(table)
     misfit = max(misfit, 2 * curved_part(rows, chosen.predictor.errors(rows, train))[0] / unit)
-    return with_gradients(table, chosen.predictor, twin, rms(chosen.errors) / unit, misfit, reason)
+    fits = Fits(chosen.predictor, twin, scale.standardised(train.targets))
+    return inputs.law(logs, fits, rms(chosen.errors) / unit, max(misfit, BEST_JACOBIAN), reason)
 
 
 def _is_biased(candidate: Candidate, table: Table, train: Table) -> bool:

@@ -1,5 +1,6 @@
-"""A table in the logarithms of its positive columns, where a power law is a plane and a scaling a translation."""
+"""A power law: a plane in the logarithms of a table's columns, to which a quadric adds nothing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,9 +14,6 @@ from liediscover.surrogate.law import Coefficient
 from liediscover.surrogate.tabular.predictor import Predictor, wanted
 from liediscover.surrogate.tabular.small_networks import pairs
 from liediscover.thresholds import BEST_JACOBIAN, FALSE_ALARM
-
-# A column spans decades if its middle nine tenths cover this factor.
-DECADES = 100.0
 
 
 @dataclass(frozen=True)
@@ -31,13 +29,14 @@ class PowerLaw:
 class Polynomial(nn.Module):
     """Of the standardised columns, fitted by least squares."""
 
-    def __init__(self, table: Table, degree: int) -> None:
+    def __init__(self, table: Table, degree: int, unused: Sequence[int] = ()) -> None:
         super().__init__()
         inputs = np.hstack([table.values[:, 0], table.fixed])
         self.degree, self.centre = degree, torch.tensor(inputs.mean(0))
         self.spread = torch.tensor(np.where(inputs.std(0) > 0, inputs.std(0), 1))
+        self.spread[list(unused)] = np.inf
         self.design = self._terms(torch.tensor(table.values), torch.tensor(table.fixed)).numpy()
-        weights, _, self.rank, _ = np.linalg.lstsq(self.design, wanted(table, table))
+        weights, _, self.rank, _ = np.linalg.lstsq(self.design, wanted(table, table), rcond=1e-10)
         self.weights = torch.tensor(weights)
 
     def _terms(self, values: Tensor, fixed: Tensor) -> Tensor:
@@ -48,33 +47,15 @@ class Polynomial(nn.Module):
         return self._terms(values, fixed) @ self.weights
 
 
-def logarithms(table: Table) -> tuple[Table, tuple[str, ...]]:
-    """And the variables that are positive, and so were replaced. The target is too, if it has one sign."""
-    positive = (table.values > 0).all(axis=(0, 1)) & (not table.is_set)
+def power_law(rows: Table, names: tuple[str, ...], computed: Sequence[int] = ()) -> PowerLaw | None:
+    """None unless a plane fits the logarithms better than a constant, and a quadric no better than the plane.
 
-    def logged(values: Array, where: Array | np.bool) -> Array:
-        return np.where(where, np.log(np.abs(np.where(where, values, 1)), dtype=float), values)
-
-    values, fixed = logged(table.values, positive), logged(table.fixed, (table.fixed > 0).all(axis=0))
-    targets = logged(table.targets, np.True_) if has_one_sign(table) else table.targets
-    return replace(table, values=values, fixed=fixed, targets=targets), tuple(np.array(table.names)[positive].tolist())
-
-
-def has_one_sign(table: Table) -> bool:
-    return not table.classes and bool((table.targets > 0).all() or (table.targets < 0).all())
-
-
-def spans_decades(table: Table, names: tuple[str, ...]) -> bool:
-    columns = [table.points[name] for name in names] + [np.abs(table.targets)] * has_one_sign(table)
-    return any(np.quantile(column, 0.95) > DECADES * np.quantile(column, 0.05) for column in columns)
-
-
-def power_law(rows: Table, names: tuple[str, ...]) -> PowerLaw | None:
-    """None unless a plane fits the logarithms better than a constant, and a quadric no better than the plane."""
-    plane, quadric = Polynomial(rows, 1), Polynomial(rows, 2)
+    The variables in the positions `computed` follow from the others, and get no exponent.
+    """
+    plane, quadric = Polynomial(rows, 1, computed), Polynomial(rows, 2, computed)
     fits = [Predictor(each, "sparse") for each in (plane, quadric)]
     flat, curved = (fit.errors(rows, rows) for fit in fits)
-    if plane.rank <= len(rows.names) or len(rows) < 2 * quadric.rank:
+    if plane.rank <= len(rows.names) - len(computed) or len(rows) < 2 * quadric.rank:
         return None
     if not _gains(1, rms(flat), 1, plane.rank, len(rows)):
         return None
@@ -88,6 +69,7 @@ def power_law(rows: Table, names: tuple[str, ...]) -> PowerLaw | None:
     exponents = (
         Coefficient("log(target)", f"log({name})" if name in names else name, float(value), float(error))
         for name, value, error in zip(rows.names, values, errors, strict=False)
+        if rows.names.index(name) not in computed
     )
     return PowerLaw(fits[0], fits[1], held_out[:, None], tuple(exponents))
 
