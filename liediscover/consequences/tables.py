@@ -43,6 +43,8 @@ def _beyond(group: Group, law: Law, idle: set[str]) -> Iterator[tuple[Signed, En
         if element in group or (found := _centred(test, element)) is None:
             continue
         shifts, change, holds = found
+        if law.keeps_relations and not law.keeps_relations(_images(test, element, shifts)):
+            continue
         images = images_of(
             element, names, [0 if name in law.logarithmic else b for name, b in zip(names, shifts, strict=True)]
         )
@@ -54,6 +56,11 @@ def _beyond(group: Group, law: Law, idle: set[str]) -> Iterator[tuple[Signed, En
         elif change <= min(CONFIRMED * law.samples.error, SMALL):
             reason = f"it changes the predictions by {percent(change)}"
             yield element, {"map": as_text(images), "grade": APPROXIMATE, "reason": reason}
+
+
+def _images(test: FlowTest, element: Signed, shifts: Sequence[sp.Expr]) -> Array:
+    """Those of all the rows of a table that is no set."""
+    return np.asarray(np.sign(element) * test.rows.values[..., np.abs(element) - 1] + np.array(shifts, float))
 
 
 def _involutions(names: Sequence[str], idle: set[str], logarithmic: Sequence[str]) -> Iterator[Signed]:
@@ -108,10 +115,10 @@ def _centred(test: FlowTest, element: Signed) -> tuple[list[sp.Expr], float, boo
         shift = shift - np.linalg.lstsq(slopes[steady], now[steady], rcond=1e-3)[0] @ directions
     if (least := rms(changes(shift))) > SMALL:
         return None
-    for tolerance in (1, 0.01, CONFIRMED * least + 1e-9):
+    for tolerance in (2, 1, 0.01, CONFIRMED * least + 1e-9):
         simple = [simplest(b, tolerance * spread) for b, spread in zip(shift, rows.spreads, strict=True)]
         if rms(changes(np.array(simple, float))) <= CONFIRMED * least + 1e-9:
-            if test.observed is not None and test.refutes(test.rows.values @ matrix.T + np.array(simple, float)):
+            if test.observed is not None and test.refutes(_images(test, element, simple)):
                 return None
             inside = in_range(values := moved(np.array(simple, float)))
             judged = test.judged(rows.take(inside), [replace(rows, values=values).take(inside)])

@@ -1,7 +1,7 @@
 """Columns of a table that are computed from others, such as a Reynolds number."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -9,6 +9,7 @@ import sympy as sp
 
 from liediscover.arrays import Array, rms
 from liediscover.data.table import Table
+from liediscover.thresholds import TRUSTED_SHARE
 
 ROWS = 1000
 # A column is computed if a formula leaves less than this share of its spread, as rounding to three digits does.
@@ -39,6 +40,15 @@ class Relation:
         return np.stack(
             np.broadcast_arrays(*sp.lambdify(self.symbols, slopes)(*inputs_of(table).T), table.targets)[:-1], 1
         )
+
+    def is_kept(self, table: Table, images: Array) -> bool:
+        """Whether it holds about as well at the `images` of the rows, which are like `table.values`."""
+        sides = sp.lambdify(self.symbols, [self.left, self.left - self.right])
+        with np.errstate(all="ignore"):
+            left, before = sides(*inputs_of(table).T)
+            after = sides(*inputs_of(replace(table, values=images)).T)[1]
+        allowed = GAIN * (rms(before) + COMPUTED * np.median(np.abs(left - np.median(left))))
+        return bool(np.mean(np.abs(after) <= allowed) >= TRUSTED_SHARE)
 
     def __str__(self) -> str:
         left, right = self.left, self.right

@@ -99,7 +99,8 @@ class Law:
     relations among the inputs. Those relations would dictate the approximate invariances of a rough fit. In its samples
     and its preview, each `logarithmic` variable stands for its logarithm, and each `signed` one among those for
     that of its absolute value. The `functions` of a table are its fit and the twin, as torch modules that map the plain
-    `values` and `fixed` columns to the target in its own units.
+    `values` and `fixed` columns to the target in its own units. `keeps_relations` says whether computed columns are
+    still right at some images of the rows of the finite test.
     """
 
     kind: str
@@ -119,6 +120,7 @@ class Law:
     preview: Preview | None = None
     logarithmic: tuple[str, ...] = ()
     signed: tuple[str, ...] = ()
+    keeps_relations: Callable[[Array], bool] | None = None
     functions: tuple[Callable[..., Any], ...] = ()
 
 

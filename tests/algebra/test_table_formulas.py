@@ -98,6 +98,11 @@ def test_a_law_gives_its_fits_in_the_units_of_the_target(target):
         assert np.median(np.abs(found / target - 1)) < 0.01
 
 
+def test_a_flip_keeps_a_computed_column():
+    result = discovered(X**2 + Y**3, {"x": X, "y": Y, "twice": 2 * X})
+    assert [entry["map"] for entry in result.details["discrete"]] == [{"x": "-x", "twice": "-twice"}]
+
+
 def test_an_offset_hides_no_rotation():
     assert texts(discovered(X**2 + Y**2, {"x": X + 1e5, "y": Y}).generators) == ["y ∂x + (100000 − x) ∂y"]
 

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from liediscover.arrays import Array, rms
 from liediscover.config import Config
-from liediscover.data.relations import inputs_of, relations
+from liediscover.data.relations import Relation, inputs_of, relations
 from liediscover.data.table import Table
 from liediscover.errors import InconclusiveError, InputError
 from liediscover.surrogate.law import Law, Uncertainty
@@ -79,11 +79,21 @@ class Fits:
 
 @dataclass(frozen=True)
 class Inputs:
-    """A table with what is known of it before any fit: its `computed` columns, and the `normals` of all relations."""
+    """A table with what is known of it before any fit: its `relations`, and the `normals` of their surface."""
 
     table: Table
-    computed: list[int]
+    relations: list[Relation]
     normals: Array
+
+    @property
+    def computed(self) -> list[int]:
+        return [relation.column for relation in self.relations]
+
+    def keeps_relations(self, logarithmic: tuple[str, ...], images: Array) -> bool:
+        """For `images` of the drawn rows, in which the `logarithmic` variables stand for their logarithms."""
+        rows, logged = drawn(self.table), np.isin(self.table.names, logarithmic)
+        images = np.where(logged, np.sign(rows.values) * np.exp(images * logged), images)
+        return all(relation.is_kept(rows, images) for relation in self.relations)
 
     def law(self, logs: Logarithms | None, fits: Fits, error: float, least: float, reason: str) -> Law:
         """That of `fits` which take the plain columns or `logs`; see `with_gradients`."""
@@ -94,13 +104,15 @@ class Inputs:
         observed = None if table.classes else fits.scale.of(drawn(self.table).targets)
         law = with_gradients(table, fits.first, fits.twin, error, least, reason, normals, observed)
         law = replace(law, functions=tuple(InOwnUnits(each, fits.scale, logs) for each in (fits.first, fits.twin)))
+        if self.relations:
+            law = replace(law, keeps_relations=partial(self.keeps_relations, logs.names if logs else ()))
         return replace(law, logarithmic=logs.names, signed=logs.signed) if logs else law
 
 
 def table_law(table: Table, config: Config, setup: Setup, trained: Classifier | None = None) -> Law:
     """A formula or a power law if one fits closely. Else networks, on the columns or on their logarithms."""
     found = relations(table)
-    inputs = Inputs(table, [relation.column for relation in found], relation_normals(drawn(table), found))
+    inputs = Inputs(table, found, relation_normals(drawn(table), found))
     if config.surrogate.kind == "neural" or trained is not None:
         return _network_law(inputs, None, SHAPES, config, setup, trained)
     positive, signed = logarithms(table), logarithms(table, signs=True)
