@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from liediscover.algebra.structure import LieAlgebra as LieAlgebra
     from liediscover.api import discover as discover
+    from liediscover.api import discover_equivariances as discover_equivariances
     from liediscover.api import discover_invariances as discover_invariances
     from liediscover.callbacks.best_library import BestLibrary as BestLibrary
     from liediscover.callbacks.done import StopWhenDone as StopWhenDone
@@ -67,6 +68,7 @@ _HOMES = {
     "check": "uses.check.verdict",
     "discover": "api",
     "discover_equation": "uses.equation.find",
+    "discover_equivariances": "api",
     "discover_invariances": "api",
     "load": "result",
     "load_solver": "uses.fno.forecaster",

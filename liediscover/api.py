@@ -1,21 +1,21 @@
 """The Python entry points: each reads its arguments into a study, and runs the pipeline."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from liediscover.config import Config, keys_of, load_config
+from liediscover.data.table import ModelSamples
+from liediscover.errors import InputError
 from liediscover.inputs import located, read_study, without_arrays
 from liediscover.io.to_table import model_samples
 from liediscover.io.writing import check_writable
 from liediscover.result import FILE_NAME, Result
 from liediscover.run.run import Run, run_discovery
 from liediscover.training.setup import Setup
-
-if TYPE_CHECKING:
-    from torch import nn
 
 
 def discover(
@@ -54,7 +54,8 @@ def discover(
 
     `t`, `x`, `y` and `z` are coordinates, or their keys. These and the arguments up to `names` are the options
     of the command, and are guessed if left out.
-    With `target`, the data are a labelled table, and the result holds the invariances of that column.
+    With `target`, the data are a labelled table, and the result holds the invariances of that column. With several,
+    as in `"fx,fy,fz"`, it holds their equivariances.
     `terms` are further terms that the fitted law may hold, as in `"sign(u_t), u*exp(-v)"` or a list of such formulas.
     `config` is a YAML file, a named config or a mapping such as `{"search.iterations": 10}`. The other arguments
     override it. With `out`, that folder gets `result.json`, `report.html`, logs and a checkpoint.
@@ -72,10 +73,12 @@ def discover(
 
 
 def discover_invariances(
-    model: "nn.Module",
+    model: Callable[..., Any],
     samples: Any,
     *,
     names: Sequence[str] | None = None,
+    args: Sequence[Any] = (),
+    kwargs: Mapping[str, Any] | None = None,
     seed: int | None = None,
     config: str | Path | Mapping[str, Any] | None = None,
     out: str | Path | None = None,
@@ -84,11 +87,49 @@ def discover_invariances(
     """Find the motions of `samples` that leave the outputs of `model` alone. The model is neither trained nor changed.
 
     `samples` has shape (row, variable), or (row, vector, variable) for vectors that move alike, padded with zeros.
-    `names` are those of the variables. The other arguments are those of `discover`.
+    `names` are those of the variables. `model` is a torch module or a function of tensors, and is called as
+    `model(samples, *args, **kwargs)`. The other arguments are those of `discover`.
     """
     settings = load_config(config or {}, {} if seed is None else {"seed": seed})
     run = _run(settings, progress, out)
-    return run_discovery(model_samples(model, samples, names), run)
+    return run_discovery(_samples(model, samples, names, args, kwargs), run)
+
+
+def discover_equivariances(
+    model: Callable[..., Any],
+    samples: Any,
+    *,
+    names: Sequence[str] | None = None,
+    outputs: Sequence[str] | None = None,
+    args: Sequence[Any] = (),
+    kwargs: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    config: str | Path | Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    progress: bool = True,
+) -> Result:
+    """Find the affine motions of `samples` that an affine motion of the outputs of `model` matches.
+
+    The generators are over `names` and `outputs`, which are x0, x1, ... and y0, y1, ... by default. They include the
+    affine invariances. For samples of shape (row, vector, variable), the model may return (row, vector, output), and a
+    generator then acts alike on all of those vectors. The other arguments are those of `discover_invariances`.
+    """
+    from liediscover.surrogate.tabular.user_model import model_graph
+
+    settings = load_config(config or {}, {} if seed is None else {"seed": seed})
+    run = _run(settings, progress, out)
+    return run_discovery(model_graph(_samples(model, samples, names, args, kwargs), outputs), run)
+
+
+def _samples(
+    model: Any, samples: Any, names: Sequence[str] | None, args: Sequence[Any], kwargs: Mapping[str, Any] | None
+) -> ModelSamples:
+    if not isinstance(args, tuple | list):
+        raise InputError(f"args is a {type(args).__name__}; pass a tuple, as in args=(value,)")
+    if not isinstance(kwargs, Mapping | None):
+        raise InputError(f"kwargs is a {type(kwargs).__name__}; pass a mapping, as in kwargs={{'name': value}}")
+    table = model_samples(model, samples, names)
+    return replace(table, args=args, kwargs=kwargs or {}, account=table.account | {"moving": table.moving.tolist()})
 
 
 def _run(config: Config, progress: bool, out: str | Path | None) -> Run:

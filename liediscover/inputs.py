@@ -38,6 +38,7 @@ from liediscover.io.sources import Part, parts_in, parts_of
 from liediscover.io.spellings import ROLES, find
 from liediscover.io.subsampling import MOST_TRAJECTORIES
 from liediscover.io.table_columns import read_columns
+from liediscover.io.to_graph import tabulated_targets, target_keys
 from liediscover.io.to_points import load_mesh
 from liediscover.io.to_table import tabulated
 from liediscover.io.to_trajectories import check_count, joined, load
@@ -124,7 +125,10 @@ def _read_trajectories(
 
 
 def read_table(source: Any, options: DataConfig, target: str) -> Table:
-    """`source` is a path, named arrays, a pandas table, or a list of these with the same columns."""
+    """`source` is a path, named arrays, a pandas table, or a list of these with the same columns.
+
+    `target` is a column, or several with commas between them.
+    """
     sources, parts = as_list(source), []
     for each in sources:
         name = each if is_path(each) else None
@@ -133,13 +137,17 @@ def read_table(source: Any, options: DataConfig, target: str) -> Table:
         held = opened(Path(name), options, labelled=True) if name else nullcontext(from_memory(each))
         with held as contents, reading(name or "the data"):
             for sheet in (contents, *contents.others):
-                columns, ignored = read_columns(sheet, target, options, len(sources) * (1 + len(contents.others)))
-                parts.append(columns)
+                targets, files = target_keys(target, sheet.arrays), len(sources) * (1 + len(contents.others))
+                found = [read_columns(sheet, key, options, files) for key in targets]
+                parts.append({key: values for columns, _ in found for key, values in columns.items()})
+                ignored = [key for key in found[0][1] if key not in targets]
         if len({str({key: values.shape[1:] for key, values in sorted(part.items())}) for part in parts}) > 1:
             raise InputError("the tables have different columns; pass --field with those that they share")
     arrays = {key: np.concatenate([each[key] for each in parts]) for key in parts[0]}
     account = {"kind": contents.kind, "ignored": ignored, "notes": list(contents.notes)}
-    return tabulated(arrays, target, options.vectors, account)
+    if len(targets) > 1:
+        return tabulated_targets(arrays, targets, options.vectors, account)
+    return tabulated(arrays, targets[0], options.vectors, account)
 
 
 def is_typed(source: Any) -> bool:

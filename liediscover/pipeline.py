@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from liediscover.account import described
+from liediscover.algebra.equivariances import Equivariances
 from liediscover.algebra.findings import Finder
 from liediscover.algebra.invariances import Invariances
 from liediscover.algebra.origins import recentred
@@ -85,6 +86,8 @@ def _with_found_inputs(data: Trajectories, law: Law) -> Trajectories:
 
 
 def _finder(law: Law, config: Config) -> Finder:
+    if law.samples.space.outputs:
+        return Equivariances(law, config)
     if not law.samples.order:
         return Invariances(law, config)
     return ExactSymmetries(law, config) if law.kind == "typed" else Symmetries(law, config)

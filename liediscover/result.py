@@ -96,6 +96,8 @@ class Result:
 
     def __repr__(self) -> str:
         lines = list(map(str, self.generators)) or ["no generators"]
+        if self.space.is_static and not self.generators:
+            lines += [f"uncertain: {note}" for note in self.details.get("notes", ())]
         lines += [f"approximately: {generator}" for generator in self.approximate]
         return "\n".join([*lines, *(f"undecided: {generator}" for generator in self.uncertain)])
 

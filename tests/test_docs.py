@@ -44,7 +44,15 @@ def test_the_simulation_example_prints_its_comment(capsys):
 
 def test_the_model_example_runs():
     with seeded(0):
-        assert str(run_example("tables.md")["result"].generators[0]) == "px ∂E + E ∂px"
+        exec(blocks("python", [ROOT / "docs" / "models.md"])[0], names := {})
+    assert str(names["result"].generators[0]) == "px ∂E + E ∂px"
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_an_equivariance_example_prints_its_comment(number, capsys):
+    with seeded(0):
+        exec(example := blocks("python", [ROOT / "docs" / "models.md"])[number], {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"(?m)^# (.*)", example)
 
 
 def blocks(kind, pages=PAGES):

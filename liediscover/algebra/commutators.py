@@ -29,7 +29,7 @@ def commutators(fields: Sequence[Field], points: Mapping[str, Array], tolerance:
     taylor = Taylor(points, 1)
     series = np.stack([field_series(field, taylor) for field in fields])
     values, slopes = series[:, :, 0], series[:, :, [taylor.row[(name,)] for name in points]]
-    spreads = np.array([[coordinate.std()] for coordinate in points.values()])
+    spreads = np.array([[coordinate.std() or 1] for coordinate in points.values()])
     basis = (values / spreads).reshape(len(fields), -1).T
     sizes = np.linalg.norm(basis, axis=0)
     inverse = np.linalg.pinv(basis / sizes) / sizes[:, None]

@@ -19,7 +19,7 @@ def echelon_basis(system: System) -> list[Array]:
     threshold = spectrum(system).threshold
     independent: list[int] = []
     basis: list[Array] = []
-    for j in range(len(system.metric)):
+    for j in np.flatnonzero(system.metric.diagonal()).tolist():
         found = spectrum(system.take([*independent, j]))
         if len(found.values) <= len(independent):
             continue

@@ -74,8 +74,9 @@ class Invariances:
         tests = [law.finite_test(generator, True) for generator in found]
         exact, broken = ([generator for generator, holds in tests if holds == wanted] for wanted in (True, False))
         bare = criterion if law.samples.error <= WORST_EXACT else Criterion(law.bare, criterion.config)
-        near, unrounded = approximate_invariances(bare, found)
-        near = [generator for generator in near if not (law.logarithmic and order(generator.components))]
+        low = approximate_invariances(bare, found)
+        unrounded = [low.library.field(bare.space, w) for w in low.vectors]
+        near = [generator for generator in low.generators if not (law.logarithmic and order(generator.components))]
         # Beside a whole set of exact ones, a field is small only where the rows are few.
         near = [] if found and is_whole([g.components for g in found], criterion.samples) else near
         for generator in self.fitting:
@@ -109,6 +110,11 @@ class Invariances:
 
 def _doubts(law: Law, found: int) -> Iterator[str]:
     error, unexplained = law.samples.error, law.fit_error
+    if law.output_count > 1 and not found:
+        yield (
+            f"the model has {law.output_count} outputs, and equivariances, which move those too, were not sought; "
+            "liediscover.discover_equivariances finds them"
+        )
     if error > WORST_EXACT:
         yield f"the gradients are known only to {error:.0%}, too roughly to call any invariance exact"
     elif law.logarithmic:

@@ -1,7 +1,7 @@
 """The invariances of a function of a table's rows: exact ones, library by library, and then approximate ones."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import astuple, dataclass, replace
 from math import prod
 
 import numpy as np
@@ -31,6 +31,15 @@ SHIFT_GAIN = 1.5
 WHOLE_COST = 1.2
 # A variable is far from zero if its mean is so many times its spread.
 FAR = 100.0
+
+
+@dataclass(frozen=True)
+class Near:
+    """The approximate `generators`. The rows of `vectors` span them and the exact ones, unrounded, over `library`."""
+
+    generators: list[Generator]
+    library: Library
+    vectors: Array
 
 
 def exact_invariances(
@@ -84,18 +93,20 @@ def confirming_bound(twin: Criterion) -> float:
     return max(twin.bounds.high, CONFIRMED * twin.samples.error)
 
 
-def approximate_invariances(criterion: Criterion, known: Sequence[Generator]) -> tuple[list[Generator], list[Field]]:
+def approximate_invariances(criterion: Criterion, known: Sequence[Generator]) -> Near:
     """The linear fields below the widest gap above the exact ones; and all below that gap, without rounding."""
     library, space = polynomials(criterion.samples, 1), criterion.space
     system = criterion.system(library.terms).compressed()
     found, vectors = singular_vectors(system)
     values = np.maximum(found.values, min(criterion.samples.error, COARSEST))
     fields, new = [generator.components for generator in known], []
-    low = [library.field(space, w) for w in vectors.T[values <= ROUGHEST * (1 if criterion.whitened else values[-1])]]
-    start = next((i for i, field in enumerate(low) if is_new(field, fields, criterion.samples, ROUGHEST)), len(low))
+    low = vectors.T[values <= ROUGHEST * (1 if criterion.whitened else values[-1])]
+    # On a graph no multiples are left out, so each known field stands for one of the lowest values.
+    unknown = (i for i, w in enumerate(low) if is_new(library.field(space, w), fields, criterion.samples, ROUGHEST))
+    start = min(len(known), len(low)) if space.outputs else next(unknown, len(low))
     gaps = (values[1:] / values[:-1])[start : len(low)]
     if not gaps.size or gaps.max() < APART:
-        return [], low[:start]
+        return Near([], library, low[:start])
     count = start + int(gaps.argmax()) + 1
     threshold = float(np.sqrt(values[count - 1] * values[count]))
     # Small shifts of the origin always help a little, so they must earn their place.
@@ -110,7 +121,7 @@ def approximate_invariances(criterion: Criterion, known: Sequence[Generator]) ->
         if is_new(generator.components, fields, criterion.samples, ROUGHEST) and generator.residual <= threshold:
             fields.append(generator.components)
             new.append(generator)
-    return new, [library.field(space, w) for w in vectors.T[:count]]
+    return Near(new, library, vectors.T[:count])
 
 
 def without(criterion: Criterion, idle: Sequence[str], rows: int) -> Criterion:
@@ -138,7 +149,12 @@ def _simplest(w: Array, library: Library, system: System, judge: Criterion) -> G
 
 
 def rounded_generator(w: Array, library: Library, system: System, judge: Criterion) -> Generator:
-    return _generator(library.field(judge.space, exact.rescaled(exact.rounded(system, w))), judge)
+    """The first coefficient is the unit of the rest. On a graph it is often a shift, so the last is tried too."""
+    roundings = [exact.rounded(system, w)]
+    if judge.space.outputs:
+        roundings.append(exact.rounded(system.take(np.arange(len(w))[::-1]), w[::-1])[::-1])
+    shortest = min(map(exact.rescaled, roundings), key=lambda each: len(str(each)))
+    return _generator(library.field(judge.space, shortest), judge)
 
 
 def _generator(field: Field, judge: Criterion) -> Generator:

@@ -25,11 +25,13 @@ def is_new(field: Field, known: Sequence[Field], samples: Samples, tolerance: fl
     """Whether `field` is no combination of the `known` ones with functions for coefficients.
 
     Among linear fields the coefficients must be constants, or the rotations of space would lose one of their three.
+    So must they among equivariances, since a multiple of one is rarely another.
     """
-    if samples.owners is not None and _holds_alone(field, samples, max(tolerance, PARALLEL)):
+    on_graph = bool(samples.space.outputs)
+    if samples.owners is not None and not on_graph and _holds_alone(field, samples, max(tolerance, PARALLEL)):
         samples = replace(samples, owners=None)
-    own = order(field)
-    lower = [each for each in known if order(each) < own or own == NONLINEAR]
+    own = LINEAR if on_graph else order(field)
+    lower = [each for each in known if not on_graph and (order(each) < own or own == NONLINEAR)]
     peers = [each for each in known if each not in lower]
     span = _span(_values(lower, samples))
     values = _values([*peers, field], samples)

@@ -12,6 +12,8 @@ TIME = sp.Symbol("t")
 
 def name_of(field: Field, space: JetSpace) -> str:
     """What a generator is called. It is named for what it does to t and x, if it moves them at all."""
+    if space.outputs and (of_inputs := {name: value for name, value in field.items() if name not in space.outputs}):
+        return _name_of_invariance(of_inputs) + " of the inputs alone" * (of_inputs == field)
     if space.is_static:
         return _name_of_invariance(field)
     moving = {name: value for name, value in field.items() if name in space.independent}

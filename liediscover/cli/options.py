@@ -21,7 +21,11 @@ READING: Flags = {
     "runs": ("data.runs", "TEXT|all", "of the runs that lines of text part, those under this text"),
     "dates": ("data.dates", "dmy|mdy|ymd", "the order of day, month and year, where the dates leave it open"),
     "axes": ("data.axes", "ORDER", "order of the field's axes, such as xt or ntxyc (n: trajectory, c: component)"),
-    "target": ("data.target", "COLUMN", "read a labelled table, and find the invariances of this column"),
+    "target": (
+        "data.target",
+        "COLUMN",
+        "read a labelled table, and find this column's invariances, or the equivariances of A,B,C",
+    ),
     "names": ("data.names", "NAME[,NAME]", "what to call the fields (default u, v, w)"),
 }
 RUNNING: Flags = {

@@ -76,7 +76,10 @@ def _turns(field: Field, names: Sequence[str]) -> Iterator[Signed]:
     if all(each.is_number for row in slopes for each in row):
         matrix = np.array(slopes, dtype=float)
         for rate in {round(r, 12) for r in np.linalg.eigvals(matrix).imag if r > 1e-9}:
-            for turned in (expm(matrix * angle / rate) for angle in (np.pi / 2, np.pi)):
+            # A slow spiral overflows before it has turned.
+            with np.errstate(all="ignore"):
+                turns = [expm(matrix * angle / rate) for angle in (np.pi / 2, np.pi)]
+            for turned in turns:
                 whole = np.round(turned)
                 if np.allclose(turned, whole, atol=1e-6) and (np.abs(whole).sum(axis=1) == 1).all():
                     yield tuple(int(j) for j in whole @ np.arange(1, len(names) + 1))

@@ -37,7 +37,9 @@ def _table(data: dict[str, Any]) -> Iterator[str]:
     for name, variable in data["axes"].items():
         low, high = variable["range"]
         yield f"  {name + ' = ' + repr(data['keys'][name]):<{width}}  from {low:.6g} to {high:.6g}"
-    if data["target"] is not None:
+    if outputs := data.get("outputs"):
+        yield f"{'Targets' if data['target'] else 'Outputs':<11}{', '.join(outputs)}"
+    elif data["target"] is not None:
         classes = f"the classes {', '.join(data['classes'][:MOST_LISTED])}" if data["classes"] else "a number"
         yield f"Target     {data['target']!r}: {classes}"
     yield from (f"Computed   {relation}; an invariance must keep this" for relation in data.get("relations", ()))

@@ -33,8 +33,13 @@ def joined(formulas: list[list[str]]) -> Line:
     return [part for pieces in formulas for part in (", ", pieces)][1:]
 
 
+def motion_noun(result: Result) -> str:
+    """What a generator of a table or a model is called."""
+    return "equivariance" if result.space.outputs else "invariance"
+
+
 def headline(result: Result) -> str:
-    noun = "exact invariance" if result.space.is_static else "generator"
+    noun = f"exact {motion_noun(result)}" if result.space.is_static else "generator"
     count = counted(len(result.generators), noun, f"{noun}s")
     if result.approximate and not result.space.is_static:
         return f"{len(result.generators)} certain and {approximate_heading(result)}"
@@ -60,7 +65,7 @@ def headline(result: Result) -> str:
 
 
 def approximate_heading(result: Result) -> str:
-    noun = "approximate invariance" if result.space.is_static else "approximate generator"
+    noun = f"approximate {motion_noun(result)}" if result.space.is_static else "approximate generator"
     return counted(len(result.approximate), noun, f"{noun}s")
 
 

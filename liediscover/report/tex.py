@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from liediscover.notation.latex import latex_equations, latex_field, latex_name, latex_text
 from liediscover.report import consequences, typed
 from liediscover.report.names import Names
-from liediscover.report.phrases import Line, commutator_table, family_line, headline
+from liediscover.report.phrases import Line, commutator_table, family_line, headline, motion_noun
 from liediscover.result import Result, is_typed_run, labelled
 
 # A wider table would not fit a page, so the commutators of more generators are listed.
@@ -44,12 +44,13 @@ def _generators(result: Result) -> Iterator[str]:
         for label, g in labelled(result).items()
     ]
     exact, approximate = rows[: len(result.generators)], rows[len(result.generators) :]
+    motion = f"exact {motion_noun(result)}"
     if exact:
-        yield f"The {'exact invariances' if result.space.is_static else 'generators'} are\n{_aligned(exact)}"
+        yield f"The {motion if result.space.is_static else 'generator'}s are\n{_aligned(exact)}"
     else:
-        yield f"No {'exact invariance' if result.space.is_static else 'symmetry'} is confirmed."
+        yield f"No {motion if result.space.is_static else 'symmetry'} is confirmed."
     if approximate:
-        noun = "invariances" if result.space.is_static else "generators"
+        noun = f"{motion_noun(result)}s" if result.space.is_static else "generators"
         yield f"The approximate {noun} are\n{_aligned(approximate)}"
     if result.uncertain:
         yield "Undecided are\n" + _aligned([f"& {_broken(latex_field(g.components))}" for g in result.uncertain])

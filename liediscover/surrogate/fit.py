@@ -29,6 +29,13 @@ def fit_law(study: Study, config: Config, setup: Setup, trained: Any = None) -> 
 
         with one_thread():
             return model_law(study, config.seed)
+    if isinstance(study, Table) and study.outputs:
+        from liediscover.surrogate.tabular.several_targets import targets_law
+
+        if trained is not None or config.surrogate.checkpoint:
+            raise InputError("a trained classifier predicts one target; name only that, or drop the classifier")
+        with one_thread():
+            return targets_law(study, config, setup)
     if trained is not None or config.surrogate.checkpoint:
         trained = _network_for(study, trained, config.surrogate.checkpoint)
     if isinstance(study, Table):

@@ -101,6 +101,7 @@ class Law:
     that of its absolute value. The `functions` of a table are its fit and the twin, as torch modules that map the plain
     `values` and `fixed` columns to the target in its own units. `keeps_relations` says whether computed columns are
     still right at some images of the rows of the finite test.
+    A model whose invariances are sought returns `output_count` numbers for each row.
     """
 
     kind: str
@@ -122,6 +123,7 @@ class Law:
     signed: tuple[str, ...] = ()
     keeps_relations: Callable[[Array], bool] | None = None
     functions: tuple[Callable[..., Any], ...] = ()
+    output_count: int = 1
 
 
 def trimmed_rms(errors: Array) -> float:

@@ -18,7 +18,8 @@ class JetSpace:
 
     The `constants` of a typed equation are generic: no relation holds among them. Its arbitrary `functions` each have a
     name and the text of their arguments. The `inputs` are those of the `dependent` variables that have no equation.
-    The `hidden` ones are in the law but not in the data, as a pressure may be.
+    The `hidden` ones are in the law but not in the data, as a pressure may be. On the graph of a function, the
+    last of the `independent` variables are its `outputs`.
     """
 
     independent: tuple[str, ...]
@@ -27,18 +28,19 @@ class JetSpace:
     functions: tuple[tuple[str, tuple[str, ...]], ...] = ()
     inputs: tuple[str, ...] = ()
     hidden: tuple[str, ...] = ()
+    outputs: tuple[str, ...] = ()
 
     @classmethod
     def from_json(cls, names: Mapping[str, Any]) -> "JetSpace":
         functions = tuple((name, tuple(of)) for name, of in names.get("functions", {}).items())
-        constants, inputs, hidden = (tuple(names.get(key, ())) for key in ("constants", "inputs", "hidden"))
-        return cls(tuple(names["independent"]), tuple(names["dependent"]), constants, functions, inputs, hidden)
+        constants, *roles = (tuple(names.get(key, ())) for key in ("constants", "inputs", "hidden", "outputs"))
+        return cls(tuple(names["independent"]), tuple(names["dependent"]), constants, functions, *roles)
 
     def as_json(self) -> dict[str, Any]:
-        """Constants, functions, inputs and hidden fields are left out if there are none."""
+        """Constants, functions, inputs, hidden fields and outputs are left out if there are none."""
         functions = {name: list(of) for name, of in self.functions}
         further = {"constants": list(self.constants), "functions": functions, "inputs": list(self.inputs)}
-        further["hidden"] = list(self.hidden)
+        further |= {"hidden": list(self.hidden), "outputs": list(self.outputs)}
         names = {"independent": list(self.independent), "dependent": list(self.dependent)}
         return names | {key: value for key, value in further.items() if value}
 

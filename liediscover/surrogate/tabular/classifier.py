@@ -114,6 +114,8 @@ class Classifier(ConfiguredModule):
     def build(self, data: Data, setup: Setup) -> Study:
         if self.settings.data.target is None or not isinstance(table := data.read(self.settings.seed), Table):
             raise InputError("a Classifier learns a column of a table; name that with --target, or use a Surrogate")
+        if table.outputs:
+            raise InputError("a Classifier learns one column; name just one with --target")
         rows, held_out = split(table, self.settings.seed)
         self.take(rows, held_out, rows)
         return table

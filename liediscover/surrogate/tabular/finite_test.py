@@ -1,5 +1,6 @@
 """The finite test: how much the predictions change along a generator's flow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,13 +33,22 @@ class Judged:
 
 @dataclass(frozen=True)
 class FlowTest:
-    """For the function `first` of `rows`, its `twin`, and its `law`. A fit has the `observed` targets, on its scale."""
+    """For the function `first` of `rows`, its `twin`, and its `law`. A fit has the `observed` targets, on its scale.
+
+    On a graph, `observed` are the rows' values with the measured targets, and `fits` has the two fits of each target.
+    """
 
     rows: Table
     first: Predictor
     twin: Predictor
     law: Law
     observed: Array | None = None
+    fits: Sequence[Sequence[Predictor]] = ()
+
+    @property
+    def measured(self) -> Table:
+        """The rows, on a graph with the measured targets in place of the predictions."""
+        return replace(self.rows, values=self.observed) if self.fits and self.observed is not None else self.rows
 
     def __call__(self, generator: Generator, exact: bool) -> tuple[Generator, bool]:
         """`generator` with its test, and whether the change is as small as the function's own error.
@@ -46,17 +56,23 @@ class FlowTest:
         The test of an `exact` candidate gives the change at the rows that are judged, and any other that at all rows.
         """
         rows, field = self.rows.take(slice(ROWS)), generator.components
-        speed = np.linalg.norm(list(map(rms, velocity(field, rows.points))))
+        speed = np.linalg.norm(list(map(rms, velocity(field, rows.points)[: len(rows.inputs)])))
         eps = float(REACH / (speed or 1))
         if (found := self.judged(rows, [_moved(rows, generator, sign * eps) for sign in (-1, 1)])) is None:
             return generator, False
         test = FiniteTest(eps, found.change if exact else found.overall, found.flipped)
-        images = (_moved(self.rows, generator, sign * eps).values for sign in (-1, 1) if self.observed is not None)
+        images = (_moved(self.measured, generator, sign * eps).values for sign in (-1, 1) if self.observed is not None)
         return replace(generator, finite=test), found.holds and not (exact and any(map(self.refutes, images)))
 
     def refutes(self, images: Array) -> bool:
-        """Whether a few rows' targets rule out the motion that takes `rows.values` to these `images`."""
-        return is_refuted(self.rows, self.observed, (self.first, self.twin), images)
+        """Whether a few rows' targets rule out the motion that takes `measured.values` to these `images`."""
+        if not self.fits:
+            return is_refuted(self.rows, self.observed, (self.first, self.twin), images)
+        rows, count = self.measured, len(self.rows.inputs)
+        return any(
+            is_refuted(rows.without_outputs(), rows.values[:, 0, k], fits, images[..., :count], images[:, 0, k])
+            for k, fits in enumerate(self.fits, start=count)
+        )
 
     def judged(self, rows: Table, moved: list[Table]) -> Judged | None:
         """None if the function is defined at none of the `moved` copies of the `rows`."""
@@ -66,6 +82,8 @@ class FlowTest:
             return None
         before, after, doubt = before[defined], after[defined], np.abs(after[defined] - twin[defined]).max(axis=1)
         judged, unit = doubt <= np.quantile(doubt, INSIDE), rms(before - before.mean(axis=0)) or 1
+        # On a graph the function is a defect, which is already a share of the outputs' spread.
+        unit = 1 if rows.outputs else unit
         flipped = float(np.mean(_classes(after) != _classes(before))) if rows.classes else None
         change, overall = rms((after - before)[judged]) / unit, rms(after - before) / unit
         allowed = CLEAR_GAP * (rms(doubt[judged]) / unit + self.law.samples.error)

@@ -17,11 +17,14 @@ NEIGHBOURS = 4
 FEWEST_WITNESSES = 2
 
 
-def is_refuted(rows: Table, observed: Array | None, fits: Sequence[Predictor], images: Array) -> bool:
+def is_refuted(
+    rows: Table, observed: Array | None, fits: Sequence[Predictor], images: Array, expected: Array | None = None
+) -> bool:
     """Whether some `rows` have a target that is clearly not the one at their `images`, which are like `rows.values`.
 
     `observed` are the targets on the scale of the `fits`. A row is a witness if its image lies among rows that are
     fitted well, and those rows and every fit there miss its target on one side, by far more than the usual residual.
+    A motion that moves the targets too gives those that are `expected` at the images.
     """
     if observed is None or rows.is_set:
         return False
@@ -30,7 +33,10 @@ def is_refuted(rows: Table, observed: Array | None, fits: Sequence[Predictor], i
     inside = ((rows.values.min(axis=0) <= images) & (images <= rows.values.max(axis=0))).all(axis=(1, 2))
     if inside.sum() < FEWEST_WITNESSES:
         return False
-    moved, wanted = replace(rows, values=images).take(inside), observed[inside, None]
+    moved, wanted = (
+        replace(rows, values=images).take(inside),
+        (observed if expected is None else expected)[inside, None],
+    )
     units = np.where(np.ptp(points := inputs_of(rows), axis=0) > 0, points.std(axis=0), 1)
     tree = KDTree(points / units)
     usual = np.quantile(tree.query(points / units, NEIGHBOURS + 1)[0][:, -1], TRUSTED_SHARE)

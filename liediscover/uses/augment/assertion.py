@@ -1,6 +1,7 @@
 """A test for a user's own solver or model: whether it respects a run's symmetries."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from liediscover.arrays import Array, rms
 from liediscover.data.grids import block
+from liediscover.data.table import output_vectors
 from liediscover.data.trajectories import Trajectories
 from liediscover.errors import InputError
 from liediscover.io.readers.memory import as_array
-from liediscover.result import Result, result_of
+from liediscover.result import Result, no_generators, result_of
 from liediscover.symbolic.flow import integrated
 from liediscover.symbolic.generator import Field, Generator, velocity
 from liediscover.symbolic.maps import Map
@@ -41,18 +43,22 @@ def assert_symmetric(
     y: ArrayLike | None = None,
     z: ArrayLike | None = None,
     tolerance: float = 1e-3,
+    approximate: bool = False,
 ) -> dict[str, float]:
     """Raise `AssertionError` if `solver` breaks a certain symmetry of `run` by more than `tolerance` of its spread.
 
     `solver(start, t)` returns the states ([field,] t, x, ...) that follow `start` ([field,] x, ...). A torch module
-    instead takes a batch of states one time step on. For a table's run, `solver` maps the rows `start` to outputs.
+    instead takes a batch of states one time step on. For a table's run, `solver` maps the rows `start` to outputs,
+    which must move as the run's equivariances say; with `approximate`, its approximate generators are tested too.
     A state holds only the recorded fields. Returns the error of each symmetry that could be tested.
     """
     result, first = result_of(run), as_array("start", start).astype(float)
     given = {name: points for name, points in zip("txyz", (t, x, y, z), strict=True) if points is not None}
     lines = {name: as_array(name, points).astype(float) for name, points in given.items()}
     if result.space.is_static:
-        pairs = _of_table(lambda rows: _called(solver, rows), result, first)
+        pairs = _of_table(lambda rows: _called_on_rows(solver, rows), result, first, approximate)
+    elif approximate:
+        raise InputError("approximate generators are tested only for a table or a model; drop approximate=True")
     elif result.space.inputs:
         raise InputError("the run's law has a measured input, and solver(start, t) takes none; test a free system")
     elif tuple(lines) != result.space.independent:
@@ -60,6 +66,8 @@ def assert_symmetric(
     else:
         pairs = (_of_series if result.space.is_series else _of_field)(_as_solver(solver), result, first, lines)
     errors = {str(symmetry): rms(got - wanted) / (wanted.std() or 1) for symmetry, wanted, got in pairs}
+    if not errors and result.space.is_static and not result.generators:
+        raise InputError(no_generators(result, "approximate=True"))
     if not errors:
         raise InputError(
             "none of the run's certain symmetries can be tested here; pass a longer t, or a periodic start"
@@ -163,20 +171,53 @@ def _of_series(solver: Solver, result: Result, start: Array, lines: dict[str, Ar
             yield symmetry, np.array(states), _solved(solver, np.array(states)[:, 0], times, start.shape)
 
 
-def _of_table(model: Callable[[Array], Array], result: Result, rows: Array) -> Iterator[Pair]:
-    names = result.space.variables
-    if rows.ndim < 2 or rows.shape[-1] != len(names):
+def _of_table(model: Callable[[Array], Array], result: Result, rows: Array, approximate: bool) -> Iterator[Pair]:
+    """The rows of a model's run may hold its fixed columns too. Padding is neither moved nor compared."""
+    outputs = result.space.outputs
+    names = [name for name in result.space.variables if name not in outputs]
+    moving = result.details.get("data", {}).get("moving", ())
+    if rows.ndim < 2 or rows.shape[-1] not in (len(names), len(moving)):
         raise InputError(f"start has the shape {rows.shape}; pass rows of {', '.join(names)}")
-    points, before = dict(zip(names, rows.reshape(-1, len(names)).T, strict=True)), model(rows)
-    symmetries: list[Generator | Map] = [*result.generators, *result.discrete]
+    columns = np.flatnonzero(moving) if rows.shape[-1] == len(moving) else np.arange(len(names))
+    vectors, before = rows.reshape(len(rows), -1, rows.shape[-1]), model(rows)
+    present = vectors[..., columns].any(axis=2) | (vectors.shape[1] == 1)
+
+    def at_points(returned: Array) -> Array:
+        """The model's outputs, with the shape (output, point)."""
+        found = output_vectors(returned, vectors.shape[1], len(outputs))
+        if found.shape[2] != len(outputs):
+            raise InputError(f"the model returns the shape {returned.shape}; return rows of {', '.join(outputs)}")
+        return np.broadcast_to(found, (*present.shape, len(outputs)))[present].T
+
+    inputs = dict(zip(names, vectors[present].T[columns], strict=True))
+    points = inputs | (dict(zip(outputs, at_points(before), strict=True)) if outputs else {})
+    symmetries: list[Generator | Map] = [*result.generators, *result.approximate * approximate, *result.discrete]
     for symmetry in symmetries:
-        image = _mapped(symmetry, points) if isinstance(symmetry, Map) else _flowed(symmetry.components, points)
-        if np.isfinite(values := np.array(list(image.values())).T.reshape(rows.shape)).all():
-            yield symmetry, before, model(values)
+        image = _mapped(symmetry, points) if isinstance(symmetry, Map) else _flowed(symmetry.components, points, names)
+        if np.isfinite(values := np.array(list(image.values()))).all():
+            changed = vectors.copy()
+            for column, new in zip(columns, values, strict=False):
+                changed[present, column] = new
+            after = model(changed.reshape(rows.shape))
+            yield (symmetry, values[len(names) :], at_points(after)) if outputs else (symmetry, before, after)
 
 
-def _flowed(field: Field, points: dict[str, Array]) -> dict[str, Array]:
-    return integrated(field, points, REACH / (np.abs(velocity(field, points)).max() or 1))
+def _called_on_rows(model: Callable[..., Any], rows: Array) -> Array:
+    """What fails on an array, or without gradients, gets a tensor with them, in the finest precision that it takes."""
+    try:
+        return _called(model, rows)
+    except (TypeError, AttributeError, RuntimeError) as error:
+        for dtype in (torch.float64, torch.float32):
+            with suppress(TypeError, AttributeError, RuntimeError), torch.enable_grad():
+                return as_array("the model's output", model(torch.tensor(rows, dtype=dtype, requires_grad=True)))
+        error.add_note("The model also fails on these rows as a tensor; pass a function of the rows alone.")
+        raise
+
+
+def _flowed(field: Field, points: dict[str, Array], leading: Sequence[str] = ()) -> dict[str, Array]:
+    """The `leading` variables, or else all, set the length of the step."""
+    speeds = velocity(field, {name: points[name] for name in leading or points})
+    return integrated(field, points, REACH / (np.abs(speeds).max() or 1))
 
 
 def _mapped(given: Map, points: dict[str, Array]) -> dict[str, Array]:

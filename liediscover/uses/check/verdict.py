@@ -16,9 +16,10 @@ from liediscover.algebra.solved import TABLE_SECONDS, as_sum
 from liediscover.algebra.survival import Survival, crossings
 from liediscover.config import load_config
 from liediscover.criterion.columns import Criterion
+from liediscover.criterion.graph import local_defect
 from liediscover.errors import InconclusiveError, InputError
 from liediscover.evidence import FILE_NAME, Evidence
-from liediscover.notation.numbers import rounded
+from liediscover.notation.numbers import percent, rounded
 from liediscover.notation.pretty import SHOWN_DIGITS, combination
 from liediscover.notation.typed import most_digits, read_field
 from liediscover.result import Result, is_typed_run, labelled, result_of
@@ -98,6 +99,7 @@ def check(run: Result | str | Path, generator: Generator | Map | Mapping[str, An
     if isinstance(generator, Map | Mapping) or (isinstance(generator, str) and ARROW.search(generator)):
         return _of_map(read_map(generator, result.space), result)
     field = _field(generator, result)
+    _check_sides(field, result.space.outputs)
     if is_typed_run(result) and result.equation:
         return _of_typed(field, result, result.equation)
     evidence = result.evidence or _refitted(result)
@@ -133,7 +135,7 @@ def _of_data(field: Field, generator: Generator | str, result: Result, evidence:
         notes.append(f"it is defined at {len(samples) / len(evidence.samples):.0%} of the points, and judged there")
 
     crossed = _crossed(field, result.equation, criterion)
-    residual = max(residual, crossed)
+    residual = max(residual, crossed, local_defect(field, samples) if result.space.outputs else 0.0)
 
     rough = result.space.is_static and samples.error > WORST_EXACT
     tolerance = ROUGHEST if rough else confirming_bound(criterion) if result.space.is_static else criterion.bounds.high
@@ -167,11 +169,26 @@ def _of_data(field: Field, generator: Generator | str, result: Result, evidence:
     else:
         grade, note = CERTAIN, None
     notes += [note] if note else []
-    if grade != CERTAIN and not result.space.is_static and result.approximate:
+    if grade != CERTAIN and (not result.space.is_static or _grades_by_degree(result)) and result.approximate:
         near = nearest(field, listed := labelled(result), samples.points, same)
     if grade in (None, UNDECIDED) and close and 1 < digits < ROUNDED_DIGITS:
         notes.append("short decimals are taken as exact; if yours are rounded, write fractions such as 2/3")
     return _verdict(Generator(field, residual=residual), grade, tolerance, near, listed, notes)
+
+
+def _grades_by_degree(result: Result) -> bool:
+    """Whether a small defect is a near symmetry, as a trained model's is."""
+    return bool(result.space.outputs or result.details.get("surrogate", {}).get("kind") == "model")
+
+
+def _check_sides(field: Field, outputs: Sequence[str]) -> None:
+    """An equivariance moves the inputs by a field of the inputs, and the outputs by a field of the outputs."""
+    for name, value in field.items():
+        if foreign := sorted(z for z in map(str, value.free_symbols) if (z in outputs) != (name in outputs)):
+            raise InputError(
+                f"the component along {name} holds {foreign[0]}, so it is no equivariance; "
+                "move the inputs by functions of the inputs, and the outputs by functions of the outputs"
+            )
 
 
 def _crossed(field: Field, equation: Equation | None, criterion: Criterion) -> float:
@@ -234,6 +251,13 @@ def _of_failing(field: Field, residual: float, result: Result, evidence: Evidenc
     """A field that is no symmetry of the fitted law may be one of its core, or of a law that the data allow."""
     uncertainty, points = evidence.uncertainty, criterion.samples.points
     near = nearest(field, labelled(result), points, SLIGHT)
+    if _grades_by_degree(result):
+        exact = nearest(field, {f"v{i}": g for i, g in enumerate(result.generators, start=1)}, points, SLIGHT)
+        # A slightly wrong copy of an exact generator is a mistake, and no near symmetry of the function.
+        miscopied = exact is not None and exact.distance <= ROUGHEST and not result.approximate
+        listed = near is not None and near.distance <= SLIGHT and any(label[0] == "a" for label in near.weights)
+        if residual <= (ROUGHEST if listed else SLIGHT) and not miscopied:
+            return APPROXIMATE, f"it is broken by about {percent(residual)}"
     if result.approximate and not result.space.is_static and near and near.distance <= SLIGHT:
         reasons = [reason for label in near.weights if (reason := labelled(result)[label].reason)]
         # The listed ones have the coefficients of a fit. Where that is exact, so must the field be.
