@@ -4,6 +4,7 @@ import shlex
 import numpy as np
 import pytest
 import scipy.io
+import scipy.signal
 from support import ROOT, arrays
 
 from liediscover.cli import main
@@ -75,12 +76,15 @@ def test_the_readme_s_commands_run_on_small_files(tmp_path, monkeypatch):
     scipy.io.savemat("measurements.mat", arrays("kdv"))
     a, b = np.random.default_rng(0).normal(size=(2, 600))
     np.savetxt("table.csv", np.c_[a, b, a * b], delimiter=",", header="a,b,label", comments="")
+    t, power = np.arange(300.0), np.repeat([0.0, 80, 20, 50, 0, 80], 50)
+    heat = scipy.signal.lsim(([0.3], [30, 1]), power, t, interp=False)[1] + a[:300] / 20
+    np.savetxt("heater.csv", np.c_[t, power, heat], delimiter=",", header="time,power,heat", comments="")
     short = {"discover": ["--search.iterations=0"], "fno": ["--fno.steps=1", "--fno.copies=1", "--wandb.mode=disabled"]}
     commands = [
         shlex.split(line, comments=True)
         for line in re.findall(r"(?m)^liediscover (.*)", "".join(blocks("sh", PAGES[:1])))
     ]
-    assert [main(words + short.get(words[0], [])) for words in commands] == [0] * 7
+    assert [main(words + short.get(words[0], [])) for words in commands] == [0] * 8
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
