@@ -54,7 +54,7 @@ def _read(source: Any, config: Config, result: Result) -> Study:
     data = read_study(source, config.data, config.seed)
     if not isinstance(data, Trajectories):
         return data
-    keys, fields = result.details["data"].get("keys", {}), result.space.recorded.dependent
+    keys, fields = result.details.get("data", {}).get("keys", {}), result.space.recorded.dependent
     data = data.with_inputs([keys[name] for name in result.space.inputs])
     wanted, offered = [keys.get(name) for name in fields], {*data.keys.values(), *data.ignored}
     if (data.fields, [data.keys[name] for name in data.fields]) == (fields, wanted) or not set(wanted) <= offered:
